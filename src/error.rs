@@ -1,0 +1,207 @@
+//! The crate's error type.
+
+use std::{fmt, path::PathBuf};
+
+/// The error of a user's model. Any error type converts into it with `?`, and a run hands it
+/// back as [`Error::Model`], from which it can be downcast.
+pub type ModelError = Box<dyn std::error::Error + Send + Sync>;
+
+/// Why a call gave no answer. An answer that exists but is doubtful carries a
+/// [`Warning`](crate::Warning) instead.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// An argument is outside its range.
+    #[error("invalid {name}: got {value}, expected {expected}")]
+    #[non_exhaustive]
+    InvalidArgument {
+        /// The argument's name.
+        name: &'static str,
+        /// What was given.
+        value: String,
+        /// What is accepted.
+        expected: String,
+    },
+
+    /// A function of the model gave NaN, or an infinity that has no meaning.
+    #[error("{quantity} is not finite{} at the state {state:?}", at_step(*.step))]
+    #[non_exhaustive]
+    NotFinite {
+        /// The function at fault.
+        quantity: String,
+        /// The step, counted from 1, if a population was running.
+        step: Option<u64>,
+        /// The coordinates of the state.
+        state: Vec<f64>,
+    },
+
+    /// A replica ran off to infinity.
+    #[error(
+        "the dynamics diverged in step {step}, from the state {state:?}: try a smaller time step \
+         than {time_step}, and check that the drift confines the paths"
+    )]
+    #[non_exhaustive]
+    Diverged {
+        /// The step, counted from 1.
+        step: u64,
+        /// The step's length.
+        time_step: f64,
+        /// The replica's last good coordinates.
+        state: Vec<f64>,
+    },
+
+    /// Every replica has weight zero.
+    #[error(
+        "the population went extinct at time {time} (step {step}): every weight is zero; start \
+         inside the allowed region, and use more replicas or a smaller time step"
+    )]
+    #[non_exhaustive]
+    Extinct {
+        /// The step, counted from 1.
+        step: u64,
+        /// The time at the end of that step, burn-in included.
+        time: f64,
+    },
+
+    /// The user's model returned an error of its own.
+    #[error("the model failed: {0}")]
+    Model(#[source] ModelError),
+
+    /// A hand-written derivative disagrees with finite differences.
+    #[error("{derivative} is wrong at the state {state:?}: got {given}, finite differences give {expected}")]
+    #[non_exhaustive]
+    WrongDerivative {
+        /// The derivative at fault.
+        derivative: String,
+        /// Where it was checked.
+        state: Vec<f64>,
+        /// The user's value.
+        given: f64,
+        /// The finite-difference value.
+        expected: f64,
+    },
+
+    /// The Fourier basis does not resolve the quantity asked for.
+    #[error("{quantity} is unresolved with N = {modes} modes: {reason}")]
+    #[non_exhaustive]
+    Unresolved {
+        /// What was asked for.
+        quantity: &'static str,
+        /// The highest Fourier mode tried.
+        modes: usize,
+        /// The check that failed.
+        reason: String,
+    },
+
+    /// The operator back end was given a function that does not have the torus's periods.
+    #[error("{quantity} is not periodic in coordinate {coordinate}, as a torus requires")]
+    #[non_exhaustive]
+    NotPeriodic {
+        /// The function at fault.
+        quantity: &'static str,
+        /// The coordinate, counted from 0.
+        coordinate: usize,
+    },
+
+    /// The right-hand side of a Poisson equation does not have mean zero.
+    #[error("the right-hand side is not centred: subtract its mean, {mean}, under {measure}")]
+    #[non_exhaustive]
+    NotCentred {
+        /// The mean found.
+        mean: f64,
+        /// The measure under which it must vanish.
+        measure: &'static str,
+    },
+
+    /// The problem is past a limit of the operator back end.
+    #[error("the problem is too large for the operator back end ({limit}): estimate it with a Population")]
+    #[non_exhaustive]
+    TooLarge {
+        /// The limit that was passed.
+        limit: String,
+    },
+
+    /// A checkpoint could not be written or read.
+    #[error("checkpoint {}: {fault}", path.display())]
+    #[non_exhaustive]
+    Checkpoint {
+        /// The file.
+        path: PathBuf,
+        /// What is wrong with it.
+        #[source]
+        fault: CheckpointFault,
+    },
+
+    /// Another MPI rank failed. That rank returns the original error.
+    #[error("rank {rank} failed: {message}")]
+    #[non_exhaustive]
+    OtherRank {
+        /// The first rank that failed.
+        rank: usize,
+        /// The text of its error.
+        message: String,
+    },
+}
+
+/// What is wrong with a checkpoint file.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum CheckpointFault {
+    /// The operating system refused to read or write it.
+    #[error(transparent)]
+    Io(#[from] std::io::Error),
+    /// It was not written by this crate.
+    #[error("this is a foreign file, not a feynman-kac checkpoint")]
+    Foreign,
+    /// It was written by a later release.
+    #[error("its format version, {0}, is newer than this release reads")]
+    Newer(u32),
+    /// It ends early.
+    #[error("the file is truncated")]
+    Truncated,
+    /// Its checksum or its structure is wrong.
+    #[error("the file is corrupt")]
+    Corrupt,
+    /// It belongs to a run with other settings.
+    #[error("it was saved with another {setting}: {saved} there, {current} here")]
+    #[non_exhaustive]
+    Mismatch {
+        /// The setting that differs.
+        setting: &'static str,
+        /// Its value in the file.
+        saved: String,
+        /// Its value in this run.
+        current: String,
+    },
+}
+
+fn at_step(step: Option<u64>) -> String {
+    step.map_or_else(String::new, |step| format!(" in step {step},"))
+}
+
+impl From<ModelError> for Error {
+    /// Wraps a model's error, unless it is one of this crate's.
+    fn from(error: ModelError) -> Self {
+        error.downcast().map_or_else(Self::Model, |own| *own)
+    }
+}
+
+impl Error {
+    pub(crate) fn invalid(name: &'static str, value: impl fmt::Debug, expected: impl Into<String>) -> Self {
+        Self::InvalidArgument { name, value: format!("{value:?}"), expected: expected.into() }
+    }
+}
+
+/// Fails unless `holds`, naming the argument and its range.
+pub(crate) fn require(
+    holds: bool,
+    name: &'static str,
+    value: impl fmt::Debug,
+    expected: impl fmt::Display,
+) -> Result<(), Error> {
+    if holds { Ok(()) } else { Err(Error::invalid(name, value, expected.to_string())) }
+}
+
+pub(crate) fn require_positive(name: &'static str, value: f64) -> Result<(), Error> {
+    require(value > 0.0 && value.is_finite(), name, value, "a finite number above 0")
+}

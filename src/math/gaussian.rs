@@ -1,0 +1,61 @@
+//! Standard Gaussians from random words, by the Box–Muller transform.
+//!
+//! One word gives a pair. The radius takes 40 bits (31 for `f32`), which reach 7.5 (6.6) standard
+//! deviations. The angle takes 24 bits: an even grid of angles averages smooth functions exactly.
+
+use super::{Real, dispatch::vectorised, row::ROW_LEN};
+
+/// The parts of the transform that depend on the width of the type.
+pub trait BoxMuller: Sized {
+    /// A uniform number in (0, 1), from the top of `word`.
+    #[doc(hidden)]
+    fn radial_uniform(word: u64) -> Self;
+    /// The value, negated if bit `bit` of `word` is set.
+    #[doc(hidden)]
+    fn flip_sign(self, word: u64, bit: u32) -> Self;
+}
+
+impl BoxMuller for f64 {
+    #[inline(always)]
+    fn radial_uniform(word: u64) -> Self {
+        2.0 - f64::from_bits(1f64.to_bits() | (word >> 24) << 12 | 1 << 11)
+    }
+
+    #[inline(always)]
+    fn flip_sign(self, word: u64, bit: u32) -> Self {
+        f64::from_bits(self.to_bits() ^ (word >> bit) << 63)
+    }
+}
+
+impl BoxMuller for f32 {
+    #[inline(always)]
+    fn radial_uniform(word: u64) -> Self {
+        ((word >> 33) as i32 as f32 + 0.5) * (0.5 / (1 << 30) as f32)
+    }
+
+    #[inline(always)]
+    fn flip_sign(self, word: u64, bit: u32) -> Self {
+        f32::from_bits(self.to_bits() ^ (word as u32 >> bit) << 31)
+    }
+}
+
+/// Writes two Gaussians for each word to the front of `gaussians`.
+pub(crate) fn box_muller<F: Real>(words: &[u64], gaussians: &mut [F; ROW_LEN]) {
+    vectorised(
+        gaussians,
+        #[inline(always)]
+        |gaussians| {
+            let (cosines, sines) = gaussians.split_at_mut(words.len());
+            for (radius, &word) in cosines.iter_mut().zip(words) {
+                *radius = F::radial_uniform(word).lane_ln_normal(F::zero()) * F::from_f64(-2.0);
+            }
+            for ((cosine, sine), &word) in cosines.iter_mut().zip(sines).zip(words) {
+                let odd = F::from_f64(f64::from((word as i32 >> 1 | 1) & 0x7f_ffff));
+                let turns = odd * F::from_f64(0.25 / f64::from(1 << 23));
+                let radius = cosine.sqrt();
+                *sine = (radius * turns.lane_quarter_sine()).flip_sign(word, 0);
+                *cosine = (radius * (F::from_f64(0.25) - turns).lane_quarter_sine()).flip_sign(word, 1);
+            }
+        },
+    );
+}

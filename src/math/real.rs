@@ -1,0 +1,41 @@
+//! The scalar trait.
+
+use super::{elementary::Elementary, gaussian::BoxMuller, row::Pooled};
+use std::fmt::{Debug, Display};
+
+/// The type of a coordinate: `f64` or `f32`. Sums and statistics are in `f64` for both.
+///
+/// The trait is sealed.
+pub trait Real:
+    num_traits::Float + Default + Debug + Display + Send + Sync + 'static + Elementary + BoxMuller + Pooled
+{
+    /// The nearest value of this type.
+    fn from_f64(value: f64) -> Self;
+
+    /// The same value as an `f64`.
+    fn into_f64(self) -> f64;
+}
+
+impl Real for f64 {
+    #[inline(always)]
+    fn from_f64(value: f64) -> Self {
+        value
+    }
+
+    #[inline(always)]
+    fn into_f64(self) -> f64 {
+        self
+    }
+}
+
+impl Real for f32 {
+    #[inline(always)]
+    fn from_f64(value: f64) -> Self {
+        value as f32
+    }
+
+    #[inline(always)]
+    fn into_f64(self) -> f64 {
+        f64::from(self)
+    }
+}

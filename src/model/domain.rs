@@ -1,0 +1,179 @@
+//! Where the states live.
+
+use super::{Block, State};
+use crate::{
+    Error,
+    error::{require, require_positive},
+    math::{Real, dispatch::vectorised},
+};
+use std::sync::Arc;
+
+/// Euclidean space, of the state's dimension.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Euclidean;
+
+/// A torus: coordinate i lives in [0, Lᵢ).
+///
+/// The model's functions must have these periods, since an integrator also evaluates the drift a
+/// step's length outside the cell.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Torus(Domain);
+
+impl Torus {
+    /// Period 1 in every coordinate.
+    pub fn unit() -> Self {
+        Self(Domain(Periods::Shared(Some(1.0))))
+    }
+
+    /// One period for each coordinate, or a single one for all of them.
+    ///
+    /// # Errors
+    /// If there is no period, or one is not positive and finite.
+    pub fn new(periods: impl IntoIterator<Item = f64>) -> Result<Self, Error> {
+        Ok(Self(match Domain::mixed(periods.into_iter().map(Some))? {
+            Domain(Periods::Each(periods)) if periods.len() == 1 => Domain(Periods::Shared(periods[0])),
+            domain => domain,
+        }))
+    }
+}
+
+/// A state space in which each coordinate is periodic or free. [`Torus`] and [`Euclidean`] convert
+/// into it.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Domain(Periods);
+
+#[derive(Clone, Debug, PartialEq)]
+enum Periods {
+    Shared(Option<f64>),
+    Each(Arc<[Option<f64>]>),
+}
+
+impl From<Euclidean> for Domain {
+    fn from(_: Euclidean) -> Self {
+        Self(Periods::Shared(None))
+    }
+}
+
+impl From<Torus> for Domain {
+    fn from(torus: Torus) -> Self {
+        torus.0
+    }
+}
+
+impl Domain {
+    /// A period, or `None`, for each coordinate: `[Some(1.0), None]` is a cylinder.
+    ///
+    /// # Errors
+    /// If there is no coordinate, or a period is not positive and finite.
+    pub fn mixed(periods: impl IntoIterator<Item = Option<f64>>) -> Result<Self, Error> {
+        let periods: Arc<[Option<f64>]> = periods.into_iter().collect();
+        require(!periods.is_empty(), "number of periods", 0, "at least 1")?;
+        periods.iter().flatten().try_for_each(|&period| require_positive("period", period))?;
+        Ok(Self(Periods::Each(periods)))
+    }
+
+    /// The period of a coordinate, if it has one.
+    pub fn period(&self, coordinate: usize) -> Option<f64> {
+        match &self.0 {
+            Periods::Shared(period) => *period,
+            Periods::Each(periods) => periods.get(coordinate).copied().flatten(),
+        }
+    }
+
+    /// The same point, with each periodic coordinate in [0, period).
+    pub fn wrap<X: State>(&self, mut state: X) -> X {
+        for index in 0..state.dimension() {
+            if let Some(period) = self.period(index) {
+                let coordinate = state.coordinate_mut(index);
+                *coordinate =
+                    wrap(*coordinate, X::Scalar::from_f64(period), X::Scalar::from_f64(period.recip()));
+            }
+        }
+        state
+    }
+
+    /// Checks that states of type `X` with `dimension` coordinates can live here.
+    pub(crate) fn admit<X: State>(&self, dimension: usize) -> Result<(), Error> {
+        const LARGEST: usize = 1 << 20;
+        require((1..=LARGEST).contains(&dimension), "dimension", dimension, format_args!("1 to {LARGEST}"))?;
+        let actual = X::origin(dimension).dimension();
+        require(actual == dimension, "dimension", dimension, format_args!("that of the state, {actual}"))?;
+        match &self.0 {
+            Periods::Each(periods) => require(
+                periods.len() == dimension,
+                "number of periods",
+                periods.len(),
+                format_args!("the dimension, {dimension}"),
+            ),
+            Periods::Shared(_) => Ok(()),
+        }
+    }
+
+    /// Writes `start + displacement`, wrapped, to `end`. Returns whether every move was sound.
+    pub(crate) fn translate<X: State>(
+        &self,
+        start: &Block<X>,
+        displacement: &Block<X>,
+        end: &mut Block<X>,
+    ) -> bool {
+        vectorised(
+            end.rows_mut(),
+            #[inline(always)]
+            |rows| {
+                let mut unsound = 0u32;
+                for (index, row) in rows.iter_mut().enumerate() {
+                    let reach = X::Scalar::from_f64(self.reach::<X::Scalar>(index));
+                    let moves = start.coordinate(index).iter().zip(displacement.coordinate(index));
+                    let targets = row.lanes.iter_mut().zip(moves.map(|(&start, &shift)| start + shift));
+                    if let Some(period) = self.period(index) {
+                        let (period, inverse) =
+                            (X::Scalar::from_f64(period), X::Scalar::from_f64(period.recip()));
+                        for (end, target) in targets {
+                            unsound += u32::from(!within(target, reach));
+                            *end = wrap(target, period, inverse);
+                        }
+                    } else {
+                        for (end, target) in targets {
+                            unsound += u32::from(!within(target, reach));
+                            *end = target;
+                        }
+                    }
+                }
+                unsound == 0
+            },
+        )
+    }
+
+    /// Whether one replica's move stays within reach.
+    pub(crate) fn is_sound<X: State>(
+        &self,
+        start: &Block<X>,
+        displacement: &Block<X>,
+        replica: usize,
+    ) -> bool {
+        (0..start.dimension()).all(|index| {
+            let target = start.coordinate(index)[replica] + displacement.coordinate(index)[replica];
+            within(target, X::Scalar::from_f64(self.reach::<X::Scalar>(index)))
+        })
+    }
+
+    /// The size past which a coordinate counts as diverged: where wrapping loses half its digits,
+    /// or well before low powers of a free coordinate overflow.
+    #[inline]
+    fn reach<F: Real>(&self, coordinate: usize) -> f64 {
+        let free = if size_of::<F>() == 8 { 1e50 } else { 1e18 };
+        self.period(coordinate).map_or(free, |period| period / F::epsilon().into_f64().sqrt())
+    }
+}
+
+#[inline(always)]
+fn within<F: Real>(x: F, reach: F) -> bool {
+    x.abs() < reach
+}
+
+#[inline(always)]
+fn wrap<F: Real>(x: F, period: F, inverse: F) -> F {
+    let wrapped = x - (x * inverse).floor() * period;
+    // Rounding can land just outside the cell, at either end; both ends are the point 0.
+    if (wrapped < F::zero()) | (wrapped >= period) { F::zero() } else { wrapped }
+}

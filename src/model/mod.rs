@@ -1,0 +1,29 @@
+//! What a user's model is made of: states, domains, functions and dynamics.
+
+mod block;
+mod derivative_check;
+pub(crate) mod differences;
+mod diffusion;
+mod domain;
+mod dynamics;
+pub(crate) mod function;
+mod guide;
+mod guided;
+mod langevin;
+mod noise;
+pub(crate) mod state;
+
+pub use block::Block;
+pub use derivative_check::check_drift_laplacian;
+pub use diffusion::{Diffusion, Laplacian};
+pub use domain::{Domain, Euclidean, Torus};
+pub use dynamics::{AdditiveNoise, DriftLaplacian, Driftless, Dynamics, Measure};
+pub use function::{Batched, Field, Observable, Zero};
+pub use guide::{AnalyticGuide, Guide, NumericalGuide};
+pub use guided::{Guided, GuidedWeight};
+pub use langevin::Langevin;
+pub use noise::{DiagonalNoise, Noise, ScalarNoise};
+pub use state::{FixedState, Phase, State};
+
+/// The type of a coordinate of the dynamics `S`.
+pub type Scalar<S> = <<S as Dynamics>::State as State>::Scalar;

@@ -1,0 +1,110 @@
+//! A dynamics, an integrator and a weight rule, composed.
+
+use super::{Integrator, Orders, WeightRule};
+use crate::{
+    Error,
+    error::require_positive,
+    model::{Domain, Dynamics},
+};
+use std::sync::{
+    Arc,
+    atomic::{AtomicU64, Ordering},
+};
+
+/// A discretised Feynman–Kac semigroup: the operator
+///
+/// (Q φ)(q) = E\[exp(χ(q, q′)) φ(q′)\],
+///
+/// where the [`Integrator`] `I` draws q′ for the [`Dynamics`] `S` and the [`WeightRule`] `W` gives χ.
+/// Its principal eigenvalue is exp(Δt λ_Δt). A [`Population`](crate::Population) samples this very
+/// operator and `Galerkin` diagonalises it, so each checks the other.
+///
+/// A scheme is immutable and cheap to clone. To return one from a function or keep it in a struct,
+/// leave the closures unnamed:
+///
+/// ```
+/// use feynman_kac::prelude::*;
+///
+/// fn tilted(k: f64) -> Result<FeynmanKacScheme<Diffusion<f64, impl Field<f64>>, Heun, Trapezoid<impl Observable<f64>>>, Error> {
+///     let dynamics = Diffusion::new(Euclidean, |q: f64| -q, 1.0)?;
+///     FeynmanKacScheme::new(dynamics, Heun, Trapezoid::new(move |q: f64| k * q), 0.01)
+/// }
+/// assert_eq!(tilted(0.5)?.orders(), Orders::new(2, 2));
+/// # Ok::<(), Error>(())
+/// ```
+pub struct FeynmanKacScheme<S, I, W> {
+    pub(super) parts: Arc<Parts<S, I, W>>,
+    pub(super) time_step: f64,
+    /// Tells schemes of one type apart, so that nothing cached under one serves another.
+    pub(super) identity: u64,
+}
+
+pub(super) struct Parts<S, I, W> {
+    pub(super) dynamics: S,
+    pub(super) integrator: I,
+    pub(super) rule: W,
+    pub(super) domain: Domain,
+    pub(super) dimension: usize,
+}
+
+opaque_debug!(FeynmanKacScheme<S, I, W>, time_step);
+
+impl<S, I, W> Clone for FeynmanKacScheme<S, I, W> {
+    fn clone(&self) -> Self {
+        Self { parts: Arc::clone(&self.parts), ..*self }
+    }
+}
+
+impl<S: Dynamics, I: Integrator<S>, W: WeightRule<S>> FeynmanKacScheme<S, I, W> {
+    /// Composes a scheme with the step Δt.
+    ///
+    /// # Errors
+    /// If Δt is not positive and finite, or the dynamics' dimension fits neither its state nor its domain.
+    pub fn new(dynamics: S, integrator: I, rule: W, time_step: f64) -> Result<Self, Error> {
+        let (domain, dimension) = (dynamics.domain(), dynamics.dimension());
+        domain.admit::<S::State>(dimension)?;
+        Self::from_parts(Arc::new(Parts { dynamics, integrator, rule, domain, dimension }), time_step)
+    }
+
+    /// The orders in Δt of λ_Δt and of averages: the lower of the integrator's and the rule's.
+    pub fn orders(&self) -> Orders {
+        let order = self.parts.integrator.order();
+        self.parts.rule.orders().min(Orders::new(order, order))
+    }
+}
+
+impl<S, I, W> FeynmanKacScheme<S, I, W> {
+    fn from_parts(parts: Arc<Parts<S, I, W>>, time_step: f64) -> Result<Self, Error> {
+        static SCHEMES: AtomicU64 = AtomicU64::new(0);
+        require_positive("time step Δt", time_step)?;
+        Ok(Self { parts, time_step, identity: SCHEMES.fetch_add(1, Ordering::Relaxed) })
+    }
+
+    /// The same model with another step.
+    ///
+    /// # Errors
+    /// If Δt is not positive and finite.
+    pub fn with_time_step(&self, time_step: f64) -> Result<Self, Error> {
+        Self::from_parts(Arc::clone(&self.parts), time_step)
+    }
+
+    /// Δt.
+    pub fn time_step(&self) -> f64 {
+        self.time_step
+    }
+
+    /// The dynamics.
+    pub fn dynamics(&self) -> &S {
+        &self.parts.dynamics
+    }
+
+    /// The integrator.
+    pub fn integrator(&self) -> &I {
+        &self.parts.integrator
+    }
+
+    /// The weight rule.
+    pub fn rule(&self) -> &W {
+        &self.parts.rule
+    }
+}

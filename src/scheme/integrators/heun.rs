@@ -1,0 +1,23 @@
+use crate::{model::Block, scheme::Motion};
+
+/// q′ = q + (b(q) + b(e))Δt/2 + ξ, with the kick ξ = σ√Δt G and the Euler point e = q + b(q)Δt + ξ.
+///
+/// Weak order 2 for additive noise, with no derivative: the usual choice. With noise that depends
+/// on the state it does not compile; use [`Platen`](crate::Platen) there.
+///
+/// ```compile_fail,E0277
+/// use feynman_kac::prelude::*;
+///
+/// let varying = Diffusion::new(Euclidean, |q: f64| -q, ScalarNoise(|q: f64| 1.0 + q * q))?;
+/// FeynmanKacScheme::new(varying, Heun, Trapezoid::new(Zero), 0.01)?;
+/// # Ok::<(), Error>(())
+/// ```
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Heun;
+
+integrator!(Heun for AdditiveNoise, order 2, |dynamics, start, dt, gaussians| {
+    let noise = dynamics.noises(start, &gaussians.draw(start))?;
+    let here = dynamics.drifts(start)?;
+    let there = dynamics.drifts(&Block::combine([(1.0, start), (dt, &here), (dt.sqrt(), &noise)]))?;
+    Ok(Motion::new(Block::combine([(0.5 * dt, &here), (0.5 * dt, &there), (dt.sqrt(), &noise)])))
+});

@@ -1,0 +1,20 @@
+//! Discretisation: integrators, weight rules, and their composition.
+
+mod composed;
+mod integrator;
+mod integrators;
+mod reweighting;
+mod rule;
+mod rules;
+mod segment;
+pub(crate) mod stepper;
+
+pub use composed::FeynmanKacScheme;
+pub use integrator::{Gaussians, Integrator, Motion};
+pub use integrators::{Baoab, EulerMaruyama, ExactHalves, Heun, ModifiedMidpoint, Platen, Splitting};
+pub use reweighting::Reweighting;
+pub use rule::{ContinuousLimit, DeltaRule, Orders, WeightRule, Weights};
+pub use rules::{
+    Absorption, Current, Delta, FourthOrder, LeftPoint, RuleSum, Simpson, Trapezoid, UniformField,
+};
+pub use segment::Segment;

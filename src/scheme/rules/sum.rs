@@ -1,0 +1,72 @@
+//! Sums of weight rules.
+
+use super::{Absorption, Current, Delta, FourthOrder, LeftPoint, Simpson, Trapezoid};
+use crate::{
+    ModelError,
+    math::Real,
+    model::{Block, Dynamics, Scalar},
+    scheme::{ContinuousLimit, Orders, Segment, WeightRule, Weights},
+};
+
+/// Two weight rules whose log-weights add. `+` builds it when the left rule is a built-in one.
+///
+/// A path that either rule kills is dead, whatever the other says, so W may be undefined beyond a wall.
+///
+/// ```
+/// use feynman_kac::prelude::*;
+///
+/// // The oscillator with a node at 0: its first excited state.
+/// let rule = Trapezoid::new(|q: f64| -0.5 * q * q) + Absorption::new(|q: f64| q);
+/// FeynmanKacScheme::new(Diffusion::new(Euclidean, Zero, 1.0)?, Heun, rule, 0.01)?;
+/// # Ok::<(), Error>(())
+/// ```
+#[derive(Clone, Copy, Debug)]
+pub struct RuleSum<A, B>(pub A, pub B);
+
+#[inline(always)]
+fn add_logarithms<F: Real>([left, right]: [F; 2]) -> F {
+    let dead = F::neg_infinity();
+    if (left == dead) | (right == dead) { dead } else { left + right }
+}
+
+impl<S: Dynamics, A: WeightRule<S>, B: WeightRule<S>> WeightRule<S> for RuleSum<A, B> {
+    fn orders(&self) -> Orders {
+        self.0.orders().min(self.1.orders())
+    }
+
+    fn weigh(
+        &self,
+        dynamics: &S,
+        segment: &mut Segment<'_, S::State>,
+    ) -> Result<Weights<Scalar<S>>, ModelError> {
+        let (left, right) = (self.0.weigh(dynamics, segment)?, self.1.weigh(dynamics, segment)?);
+        let potentials = left.potential.zip(right.potential);
+        Ok(Weights {
+            logarithms: Block::zip([&left.logarithms, &right.logarithms], add_logarithms),
+            potential: potentials.map(|(left, right)| Block::zip([&left, &right], add_logarithms)),
+        })
+    }
+}
+
+impl<S: Dynamics, A: ContinuousLimit<S>, B: ContinuousLimit<S>> ContinuousLimit<S> for RuleSum<A, B> {
+    fn potentials(&self, states: &Block<S::State>) -> Result<Block<Scalar<S>>, ModelError> {
+        Ok(Block::combine([(1.0, &self.0.potentials(states)?), (1.0, &self.1.potentials(states)?)]))
+    }
+
+    fn current_fields(&self, states: &Block<S::State>) -> Result<Block<S::State>, ModelError> {
+        Ok(Block::combine([(1.0, &self.0.current_fields(states)?), (1.0, &self.1.current_fields(states)?)]))
+    }
+}
+
+macro_rules! addable {
+    ($($name:ident<$($parameter:ident),*>),*) => {$(
+        impl<$($parameter,)* Other> std::ops::Add<Other> for $name<$($parameter),*> {
+            type Output = RuleSum<Self, Other>;
+
+            fn add(self, other: Other) -> Self::Output {
+                RuleSum(self, other)
+            }
+        }
+    )*};
+}
+addable!(LeftPoint<W>, Trapezoid<W>, Delta<W>, Simpson<W>, FourthOrder<W, G>, Current<V>, Absorption<D>, RuleSum<A, B>);

@@ -1,0 +1,75 @@
+//! One step of a block of replicas, as a weight rule sees it.
+
+use crate::{
+    Error, ModelError,
+    math::row::Row,
+    model::{Block, State},
+};
+
+/// One step of a block of replicas, as a [`WeightRule`](crate::WeightRule) sees it. On a torus the
+/// points are wrapped and the displacement is not.
+#[derive(Debug)]
+pub struct Segment<'a, X: State> {
+    pub(super) time_step: f64,
+    pub(super) start: &'a Block<X>,
+    pub(super) end: &'a Block<X>,
+    pub(super) displacement: &'a Block<X>,
+    pub(super) midpoint: Option<&'a Block<X>>,
+    /// What `at_ends` found at the end of the previous step; empty if unknown.
+    pub(super) start_values: &'a [Row<X::Scalar>],
+    pub(super) end_values: &'a mut Vec<Row<X::Scalar>>,
+}
+
+impl<'a, X: State> Segment<'a, X> {
+    /// Δt.
+    pub fn time_step(&self) -> f64 {
+        self.time_step
+    }
+
+    /// The states before the step.
+    pub fn start(&self) -> &'a Block<X> {
+        self.start
+    }
+
+    /// The states after the step.
+    pub fn end(&self) -> &'a Block<X> {
+        self.end
+    }
+
+    /// The end minus the start, before wrapping.
+    pub fn displacement(&self) -> &'a Block<X> {
+        self.displacement
+    }
+
+    /// The states between the integrator's two sub-steps.
+    ///
+    /// # Errors
+    /// If the integrator reports none.
+    pub fn midpoint(&self) -> Result<&'a Block<X>, Error> {
+        self.midpoint.ok_or_else(|| {
+            let remedy = "one that reports a midpoint for this weight rule, such as Splitting or ExactHalves";
+            Error::invalid("integrator", format_args!("one without a midpoint"), remedy)
+        })
+    }
+
+    /// The values of `function` at the start and at the end, evaluated once per point: those at
+    /// the end are kept with the replicas and serve as the next step's start. A rule must therefore
+    /// make the same calls, in the same order, in every step.
+    ///
+    /// # Errors
+    /// Those of `function`.
+    pub fn at_ends<Y: State<Scalar = X::Scalar>>(
+        &mut self,
+        function: impl Fn(&Block<X>) -> Result<Block<Y>, ModelError>,
+    ) -> Result<[Block<Y>; 2], ModelError> {
+        let at_end = function(self.end)?;
+        let rows = self.end_values.len()..self.end_values.len() + at_end.dimension();
+        self.end_values.reserve_exact(at_end.dimension());
+        self.end_values.extend_from_slice(at_end.rows());
+        let at_start = match self.start_values.get(rows) {
+            Some(kept) => Block::from_rows(self.start.len(), kept),
+            None => function(self.start)?,
+        };
+        Ok([at_start, at_end])
+    }
+}
