@@ -1,0 +1,211 @@
+//! The tilted generator on a grid.
+//!
+//! With the current's field f it is L + (af)·∇ + [W + f·b + ½ f·af + ½ a:∇f].
+
+use super::{
+    dense::Matrix,
+    grid::{Grid, Point},
+    operator::Operator,
+    sampling::{Functions, Setting, Table, block_at, tabulate},
+    vector::{add_scaled, largest, range},
+};
+use crate::{Error, model::Dynamics, scheme::ContinuousLimit};
+use rustfft::num_complex::Complex64;
+
+/// A continuous problem: the functions b, a by columns, f and W, in that order.
+pub(super) struct Limit<'a> {
+    pub(super) setting: Setting,
+    pub(super) functions: Functions<'a>,
+}
+
+impl<'a> Limit<'a> {
+    pub(super) fn new<S: Dynamics, W: ContinuousLimit<S>>(
+        dynamics: &'a S,
+        rule: &'a W,
+    ) -> Result<Self, Error> {
+        let (setting, dimension) = (Setting::of(dynamics)?, dynamics.dimension());
+        let functions = Functions::new(dimension, move |points| {
+            let (states, len, mut table) = (block_at(points, dimension), points.len(), Table::new());
+            tabulate(&mut table, "the drift", &dynamics.drifts(&states)?.with_shape(len, dimension)?);
+            for axis in 0..dimension {
+                let column = dynamics.covariances(&states, &states.unit_vector(axis))?;
+                tabulate(&mut table, "the noise", &column.with_shape(len, dimension)?);
+            }
+            tabulate(
+                &mut table,
+                "the field of the current",
+                &rule.current_fields(&states)?.with_shape(len, dimension)?,
+            );
+            tabulate(&mut table, "the weight function W", &rule.potentials(&states)?.with_shape(len, 1)?);
+            Ok(table)
+        });
+        Ok(Self { setting, functions })
+    }
+
+    /// The generator on `grid`: the tilted one, or L alone.
+    pub(super) fn generator(&self, grid: &Grid, tilted: bool) -> Result<Generator, Error> {
+        let rows: Vec<Vec<f64>> =
+            self.functions.table(&grid.points(0.0))?.into_iter().map(|(_, values)| values).collect();
+        let dimension = grid.dimension();
+        let (drift, rest) = rows.split_at(dimension);
+        let (covariance, rest) = rest.split_at(dimension * dimension);
+        let (field, w) = (&rest[..dimension], &rest[dimension]);
+        let (mut velocity, mut potential) =
+            (drift.to_vec(), if tilted { w.clone() } else { vec![0.0; grid.len()] });
+        for (i, f) in field.iter().enumerate().filter(|(_, f)| tilted && f.iter().any(|&entry| entry != 0.0))
+        {
+            let coefficients = grid.analyse(f.iter().copied());
+            for j in 0..dimension {
+                let slopes = grid.synthesise(times(&coefficients, &symbol(grid, |k| Complex64::I * k[j])));
+                for (point, a) in covariance[i * dimension + j].iter().enumerate() {
+                    velocity[j][point] += a * f[point];
+                    potential[point] += 0.5 * a * (f[point] * field[j][point] + slopes[point]);
+                }
+            }
+            (0..grid.len()).for_each(|point| potential[point] += f[point] * drift[i][point]);
+        }
+        let mut generator = Generator::multiplication(grid, potential);
+        for (i, velocity) in velocity.into_iter().enumerate() {
+            generator.add(velocity, symbol(grid, |k| Complex64::I * k[i]));
+            for j in i..dimension {
+                let share = if i == j { 0.5 } else { 1.0 };
+                generator.add(
+                    covariance[i * dimension + j].clone(),
+                    symbol(grid, |k| (-share * k[i] * k[j]).into()),
+                );
+            }
+        }
+        Ok(generator)
+    }
+}
+
+fn symbol(grid: &Grid, of: impl Fn(Point) -> Complex64) -> Vec<Complex64> {
+    (0..grid.len()).map(|index| of(grid.wave_vector(index))).collect()
+}
+
+fn times(coefficients: &[Complex64], symbol: &[Complex64]) -> Vec<Complex64> {
+    coefficients.iter().zip(symbol).map(|(coefficient, factor)| coefficient * factor).collect()
+}
+
+/// The generator less the constant `shift`, as a sum of derivatives with coefficients.
+pub(super) struct Generator {
+    pub(super) grid: Grid,
+    pub(super) shift: f64,
+    /// The term with no derivative, less the shift; its largest value is 0.
+    pub(super) potential: Vec<f64>,
+    /// The rate at which the lowest modes change.
+    pub(super) rate: f64,
+    /// The symbol of the mean coefficients, and the terms that vary about them.
+    mean_symbol: Vec<Complex64>,
+    varying: Vec<(Vec<f64>, Vec<Complex64>)>,
+    norm: f64,
+}
+
+impl Generator {
+    fn multiplication(grid: &Grid, mut potential: Vec<f64>) -> Self {
+        let (low, shift) = range(&potential);
+        potential.iter_mut().for_each(|value| *value -= shift);
+        let mean_symbol = vec![Complex64::ZERO; grid.len()];
+        Self {
+            grid: grid.clone(),
+            shift,
+            potential,
+            rate: shift - low,
+            mean_symbol,
+            varying: Vec::new(),
+            norm: shift - low,
+        }
+    }
+
+    fn add(&mut self, mut coefficient: Vec<f64>, symbol: Vec<Complex64>) {
+        let ((low, high), size) = (range(&coefficient), largest(coefficient.iter().copied()));
+        self.norm += size * largest(symbol.iter().map(Complex64::l1_norm));
+        self.rate += size * symbol[self.grid.index_of([1; 3])].l1_norm() / self.grid.dimension() as f64;
+        let middle = 0.5 * (low + high);
+        self.mean_symbol.iter_mut().zip(&symbol).for_each(|(sum, term)| *sum += middle * term);
+        if high > low {
+            coefficient.iter_mut().for_each(|value| *value -= middle);
+            self.varying.push((coefficient, symbol));
+        }
+    }
+
+    /// The dense matrix. Each derivative is a circulant, whose column is the symbol's transform.
+    pub(super) fn matrix(&self) -> Matrix {
+        let (grid, len) = (&self.grid, self.grid.len());
+        let stencil = |symbol: &[Complex64]| {
+            grid.synthesise(symbol.iter().map(|entry| entry.conj() / len as f64).collect())
+        };
+        let (mean, varying): (_, Vec<_>) =
+            (stencil(&self.mean_symbol), self.varying.iter().map(|(_, symbol)| stencil(symbol)).collect());
+        let digits: Vec<_> = (0..len).map(|index| grid.digits(index)).collect();
+        let mut matrix = Matrix::zeros(len, len);
+        for (row, entries) in matrix.entries.chunks_mut(len).enumerate() {
+            let mut local = mean.clone();
+            for ((coefficient, _), stencil) in self.varying.iter().zip(&varying) {
+                add_scaled(&mut local, coefficient[row], stencil);
+            }
+            // The row sums to the potential, without the transforms' rounding.
+            local[0] = self.potential[row] - local[1..].iter().sum::<f64>();
+            for (entry, column) in entries.iter_mut().zip(&digits) {
+                let gaps = column.iter().zip(digits[row]).take(grid.dimension());
+                let gap =
+                    |(&to, from): (&usize, usize)| if to >= from { to - from } else { to + grid.side - from };
+                *entry = local[gaps.map(gap).fold(0, |index, gap| index * grid.side + gap)];
+            }
+        }
+        matrix
+    }
+
+    /// Multiplies the coefficients of `vector` by a function of the mean symbol, or of its transpose.
+    fn filtered(
+        &self,
+        vector: &[f64],
+        transposed: bool,
+        filter: impl Fn(Complex64) -> Complex64,
+    ) -> Vec<Complex64> {
+        let symbols =
+            self.mean_symbol.iter().map(|&symbol| filter(if transposed { symbol.conj() } else { symbol }));
+        self.grid
+            .analyse(vector.iter().copied())
+            .into_iter()
+            .zip(symbols)
+            .map(|(coefficient, factor)| coefficient * factor)
+            .collect()
+    }
+}
+
+impl Operator for Generator {
+    fn apply(&self, vector: &[f64], transposed: bool) -> Vec<f64> {
+        let grid = &self.grid;
+        let mut image: Vec<f64> = self.potential.iter().zip(vector).map(|(w, u)| w * u).collect();
+        let mut spectral = self.filtered(vector, transposed, |symbol| symbol);
+        if transposed {
+            for (coefficient, symbol) in &self.varying {
+                let flux = grid.analyse(coefficient.iter().zip(vector).map(|(c, u)| c * u));
+                spectral
+                    .iter_mut()
+                    .zip(flux.iter().zip(symbol))
+                    .for_each(|(sum, (flux, symbol))| *sum += flux * symbol.conj());
+            }
+        } else {
+            let coefficients = grid.analyse(vector.iter().copied());
+            for (coefficient, symbol) in &self.varying {
+                let derivative = grid.synthesise(times(&coefficients, symbol));
+                image
+                    .iter_mut()
+                    .zip(coefficient.iter().zip(derivative))
+                    .for_each(|(sum, (c, slope))| *sum += c * slope);
+            }
+        }
+        add_scaled(&mut image, 1.0, &grid.synthesise(spectral));
+        image
+    }
+
+    fn precondition(&self, vector: &[f64], transposed: bool) -> Vec<f64> {
+        self.grid.synthesise(self.filtered(vector, transposed, |symbol| (0.5 * self.rate - symbol).inv()))
+    }
+
+    fn norm(&self) -> f64 {
+        self.norm
+    }
+}

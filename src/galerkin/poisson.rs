@@ -1,0 +1,140 @@
+//! The Poisson equations of L + W − λ.
+
+use super::{
+    Discretisation, FourierSeries, Galerkin,
+    discretisation::limit_of,
+    generator::Limit,
+    gmres,
+    grid::Grid,
+    principal::Diagonalised,
+    refinement::unresolved,
+    sampling::Functions,
+    spectrum::Spectrum,
+    vector::{add_scaled, dot, largest},
+};
+use crate::{Error, model::Observable, scheme::ContinuousLimit};
+
+const QUANTITY: &str = "the solution of the Poisson equation";
+
+impl Diagonalised {
+    /// Solves (A − λ)u = g, or its transpose, after projecting the principal eigenvector out of g.
+    /// Then u has no part along that eigenvector either.
+    pub(super) fn invert(&self, source: &[f64], transposed: bool) -> Result<Vec<f64>, Error> {
+        let (operator, principal) = (self.operator(), &self.principal);
+        let (kernel, dual) = if transposed {
+            (&principal.left, &principal.right)
+        } else {
+            (&principal.right, &principal.left)
+        };
+        let mut centred = source.to_vec();
+        add_scaled(&mut centred, -dot(dual, source), kernel);
+        // Moving the zero eigenvalue to −rate makes the operator invertible.
+        let deflated = |vector: &[f64]| {
+            let mut image = operator.apply(vector, transposed);
+            add_scaled(&mut image, -principal.value, vector);
+            add_scaled(&mut image, -self.generator.rate * dot(dual, vector), kernel);
+            image
+        };
+        gmres::solve(deflated, |vector| operator.precondition(vector, transposed), &centred)
+            .ok_or_else(|| unresolved(QUANTITY, &self.generator.grid, "its residual stays large"))
+    }
+}
+
+#[derive(Clone)]
+struct Response {
+    solution: Spectrum,
+    /// The mean of the right-hand side, and its size.
+    mean: f64,
+    size: f64,
+}
+
+impl Galerkin {
+    /// Solves (L + W − λ)u = g, for the u with ∫u dν_W = 0.
+    ///
+    /// ```
+    /// use feynman_kac::prelude::*;
+    ///
+    /// // For Brownian motion with σ = 1, L cos 2πq = −2π² cos 2πq.
+    /// let scheme = FeynmanKacScheme::new(Diffusion::new(Torus::unit(), Zero, 1.0)?, Heun, Trapezoid::new(Zero), 0.01)?;
+    /// let u = Galerkin::new().poisson(&scheme, math::cos_2pi::<f64>)?;
+    /// assert!((u.value(&0.0)? + 0.5 / std::f64::consts::PI.powi(2)).abs() < 1e-12);
+    /// # Ok::<(), Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// [`Error::NotCentred`] unless ∫g dν_W = 0.
+    pub fn poisson<D: Discretisation>(
+        &self,
+        scheme: &D,
+        source: impl Observable<D::State>,
+    ) -> Result<FourierSeries<D::State>, Error>
+    where
+        D::Rule: ContinuousLimit<D::Dynamics>,
+    {
+        self.solve_poisson(&limit_of(scheme)?, &source, false)
+    }
+
+    /// Solves (L\* + W − λ)u = g, for the u with ∫u ĥ_W dν = 0. Here ν is the invariant measure of
+    /// the unweighted dynamics, and L\* is the adjoint of L in L²(ν).
+    ///
+    /// # Errors
+    /// [`Error::NotCentred`] unless ∫g ĥ_W dν = 0; it holds the mean to subtract.
+    pub fn adjoint_poisson<D: Discretisation>(
+        &self,
+        scheme: &D,
+        source: impl Observable<D::State>,
+    ) -> Result<FourierSeries<D::State>, Error>
+    where
+        D::Rule: ContinuousLimit<D::Dynamics>,
+    {
+        self.solve_poisson(&limit_of(scheme)?, &source, true)
+    }
+
+    fn solve_poisson<X: crate::model::State>(
+        &self,
+        limit: &Limit<'_>,
+        source: &impl Observable<X>,
+        adjoint: bool,
+    ) -> Result<FourierSeries<X>, Error> {
+        let source = Functions::observable("the right-hand side", limit.setting.torus.dimension(), source);
+        let tolerance = 10.0 * self.reachable(&limit.setting);
+        let compare = |a: &Response, b: &Response| {
+            let is_constant = (a.mean.abs() - a.size).abs() <= tolerance * a.size;
+            let distance = if is_constant { 0.0 } else { a.solution.distance(&b.solution, usize::MAX) };
+            (distance.max((a.mean - b.mean).abs() / a.size.max(f64::MIN_POSITIVE)) / tolerance).into()
+        };
+        let refinement = limit.refinement(QUANTITY)?.including(&source)?;
+        let response =
+            refinement.run(self, |grid| self.respond(limit, grid, &source, adjoint), compare)?.answer;
+        if response.mean.abs() > 10.0 * tolerance * response.size {
+            return Err(Error::NotCentred {
+                mean: response.mean,
+                measure: if adjoint { "ĥ_W ν" } else { "ν_W" },
+            });
+        }
+        Ok(FourierSeries::new(&response.solution, 1.0))
+    }
+
+    fn respond(
+        &self,
+        limit: &Limit<'_>,
+        grid: &Grid,
+        source: &Functions<'_>,
+        adjoint: bool,
+    ) -> Result<Response, Error> {
+        let solved = Diagonalised::new(limit.generator(grid, true)?, self.algebra)?;
+        let values = source.values(&grid.points(0.0))?;
+        let size = largest(values.iter().copied());
+        if !adjoint {
+            let solution = Spectrum::new(grid, solved.invert(&values, false)?);
+            return Ok(Response { solution, mean: dot(&solved.principal.left, &values), size });
+        }
+        // L*u = Lᵀ(νu)/ν.
+        let invariant = Diagonalised::new(limit.generator(grid, false)?, self.algebra)?.principal.left;
+        let masses: Vec<f64> = values.iter().zip(&invariant).map(|(value, mass)| value * mass).collect();
+        let mean = dot(&solved.principal.right, &masses) / dot(&solved.principal.right, &invariant);
+        let solution =
+            solved.invert(&masses, true)?.into_iter().zip(&invariant).map(|(product, mass)| product / mass);
+        Ok(Response { solution: Spectrum::new(grid, solution), mean, size })
+    }
+}

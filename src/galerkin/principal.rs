@@ -1,0 +1,152 @@
+//! The principal eigenvalue and its two eigenvectors, at one resolution.
+
+use super::{
+    LinearAlgebra, davidson,
+    discretisation::Propagator,
+    generator::Generator,
+    grid::Grid,
+    operator::{DenseOperator, Operator},
+    refinement::unresolved,
+    spectrum::Spectrum,
+    vector::{dot, range, scaled},
+};
+use crate::Error;
+
+pub(super) const QUANTITY: &str = "the principal eigenvalue";
+
+/// Up to this many points a dense factorisation is the cheaper preconditioner in two or three
+/// dimensions. Up to the second number it is the fallback.
+const DENSE_POINTS: [usize; 2] = [400, 4000];
+
+/// Eigenvectors with Σ left = 1 and Σ left × right = 1.
+#[derive(Clone, Debug)]
+pub(super) struct Eigentriple {
+    pub(super) value: f64,
+    pub(super) left: Vec<f64>,
+    pub(super) right: Vec<f64>,
+}
+
+impl Eigentriple {
+    /// By Perron and Frobenius, only the principal eigenvectors keep one sign; this refuses any
+    /// other. A discrete step may have a singular density, whose series does not.
+    fn of(
+        operator: &dyn Operator,
+        grid: &Grid,
+        algebra: LinearAlgebra,
+        smooth_density: bool,
+    ) -> Result<Self, Error> {
+        let vector = |transposed: bool| {
+            let found =
+                davidson::rightmost((operator, transposed), vec![vec![1.0; grid.len()]], (1, 2.0), algebra);
+            let (values, vector) =
+                found.ok_or_else(|| unresolved(QUANTITY, grid, "the eigenvector's residual stays large"))?;
+            let vector = scaled(vector.iter().sum::<f64>().recip(), &vector);
+            let (low, high) = range(&vector);
+            let keeps_sign = low > -1e-2 * high || (transposed && !smooth_density);
+            match values[0].im.abs() <= 1e3 * f64::EPSILON * operator.norm() && high.is_finite() && keeps_sign
+            {
+                true => Ok(vector),
+                false => Err(unresolved(
+                    QUANTITY,
+                    grid,
+                    "the rightmost eigenvalue is spurious, since its eigenvector changes sign",
+                )),
+            }
+        };
+        let (right, left) = (vector(false)?, vector(true)?);
+        let overlap = dot(&left, &right);
+        if overlap * grid.len() as f64 <= 1e-13 {
+            return Err(unresolved(
+                QUANTITY,
+                grid,
+                "the two eigenvectors overlap only within rounding, so it is ill-conditioned",
+            ));
+        }
+        let right = scaled(overlap.recip(), &right);
+        Ok(Self { value: dot(&left, &operator.apply(&right, false)), left, right })
+    }
+}
+
+/// A generator, in the form that its size suits, with its principal eigenvectors.
+pub(super) struct Diagonalised {
+    pub(super) generator: Generator,
+    dense: Option<DenseOperator>,
+    pub(super) principal: Eigentriple,
+}
+
+impl Diagonalised {
+    pub(super) fn new(generator: Generator, algebra: LinearAlgebra) -> Result<Self, Error> {
+        let grid = &generator.grid;
+        if grid.dimension() > 1 && grid.len() > DENSE_POINTS[0] {
+            let attempt = Eigentriple::of(&generator, grid, algebra, true);
+            if attempt.is_ok() || grid.len() > DENSE_POINTS[1] {
+                return attempt.map(|principal| Self { generator, dense: None, principal });
+            }
+        }
+        let dense = DenseOperator::new(generator.matrix(), algebra);
+        Ok(Self { principal: Eigentriple::of(&dense, grid, algebra, true)?, generator, dense: Some(dense) })
+    }
+
+    pub(super) fn operator(&self) -> &dyn Operator {
+        self.dense.as_ref().map_or(&self.generator, |dense| dense)
+    }
+
+    pub(super) fn eigenvalue(&self) -> f64 {
+        self.generator.shift + self.principal.value
+    }
+}
+
+/// The solution at one resolution.
+#[derive(Clone, Debug)]
+pub(super) struct Level {
+    pub(super) eigenvalue: f64,
+    /// The spread of the weight's rate, which tolerances on λ are relative to, and λ's rounding.
+    pub(super) scale: f64,
+    pub(super) rounding: f64,
+    /// The density of ν_W with respect to the uniform probability, and ĥ_W.
+    pub(super) density: Spectrum,
+    pub(super) eigenfunction: Spectrum,
+}
+
+impl Level {
+    fn new(grid: &Grid, triple: &Eigentriple, [eigenvalue, scale, rounding]: [f64; 3]) -> Self {
+        let density = Spectrum::new(grid, triple.left.iter().map(|mass| mass * grid.len() as f64));
+        Self {
+            eigenvalue,
+            scale,
+            rounding,
+            density,
+            eigenfunction: Spectrum::new(grid, triple.right.iter().copied()),
+        }
+    }
+
+    pub(super) fn continuous(solved: &Diagonalised, precision: f64) -> Self {
+        let generator = &solved.generator;
+        let rounding = f64::EPSILON * generator.norm() + 4.0 * precision * generator.shift.abs();
+        Self::new(
+            &generator.grid,
+            &solved.principal,
+            [solved.eigenvalue(), -range(&generator.potential).0, rounding],
+        )
+    }
+
+    pub(super) fn discrete(
+        propagator: Propagator,
+        grid: &Grid,
+        time_step: f64,
+        algebra: LinearAlgebra,
+        precision: f64,
+    ) -> Result<Self, Error> {
+        let (low, high) = range(&propagator.matrix.row_sums());
+        let triple = Eigentriple::of(&DenseOperator::new(propagator.matrix, algebra), grid, algebra, false)?;
+        let logarithms = [
+            propagator.log_scale + triple.value.ln(),
+            (high / low.max(1e-3 * high)).ln(),
+            64.0 * f64::EPSILON + 4.0 * precision * propagator.log_scale.abs(),
+        ];
+        match logarithms.iter().all(|logarithm| logarithm.is_finite()) {
+            true => Ok(Self::new(grid, &triple, logarithms.map(|logarithm| logarithm / time_step))),
+            false => Err(unresolved(QUANTITY, grid, "the operator's eigenvalue is not positive")),
+        }
+    }
+}

@@ -1,0 +1,195 @@
+//! The matrix of a scheme's own step, by quadrature over its Gaussians.
+//!
+//! Row i is E[exp(χ) u(q′)] from grid point i, with u the interpolant of the values. The integrand
+//! oscillates too fast for Gauss–Hermite nodes, while the trapezoidal rule converges geometrically.
+
+use super::{
+    dense::{Matrix, add_product},
+    discretisation::{Propagate, Propagator},
+    grid::{Grid, Point},
+    sampling::{Functions, Setting, Table, block_at, tabulate},
+    vector::{largest, range},
+};
+use crate::{
+    Error,
+    math::{Real, exp, row::ROW_LEN},
+    model::State,
+    scheme::{
+        Gaussians,
+        stepper::{Origin, Points, Stepper},
+    },
+};
+use faer::MatRef;
+use rayon::prelude::*;
+use std::f64::consts::TAU;
+
+/// The radius of the ball of Gaussians that is integrated over.
+const REACH: f64 = 9.0;
+/// The most steps that one matrix may take, and the most nodes of one row.
+const MOST_STEPS: f64 = 4e8;
+const MOST_NODES: f64 = 4e6;
+
+/// Steps from a block of points with `gaussian(draw, lane)`. The table holds the displacement's
+/// coordinates and then the log-weight; the number is that of Gaussians drawn.
+type Step<'a> = dyn Fn(&[Point], &dyn Fn(usize, usize) -> f64) -> Result<(Table, usize), Error> + Sync + 'a;
+
+pub(super) struct Quadrature<'a> {
+    setting: Setting,
+    step: Box<Step<'a>>,
+}
+
+impl<'a> Quadrature<'a> {
+    pub(super) fn new<X: State>(scheme: Box<dyn Stepper<X> + 'a>) -> Result<Self, Error> {
+        let setting = Setting::of(scheme.dynamics())?;
+        let step = move |points: &[Point], gaussian: &dyn Fn(usize, usize) -> f64| {
+            let (states, mut draws) = (block_at::<X>(points, scheme.dimension()), 0);
+            let mut source = |row: &mut [X::Scalar; ROW_LEN], len: usize| {
+                row[..len]
+                    .iter_mut()
+                    .enumerate()
+                    .for_each(|(lane, entry)| *entry = X::Scalar::from_f64(gaussian(draws, lane)));
+                draws += 1;
+            };
+            let transition = scheme.advance(
+                Origin::fresh(&states),
+                &mut Gaussians::new(&mut source),
+                &mut Points::like(&states),
+            )?;
+            let mut table = Table::new();
+            tabulate(&mut table, "the drift or the noise", &transition.displacement);
+            tabulate(&mut table, "the weight", &transition.weights.logarithms);
+            Ok((table, draws))
+        };
+        Ok(Self { setting, step: Box::new(step) })
+    }
+
+    /// The nodes, a row for each Gaussian, spaced to follow the highest mode of `grid`.
+    fn nodes(&self, grid: &Grid) -> Result<Vec<Vec<f64>>, Error> {
+        let sparse = grid.with_side([64, 12, 6][grid.dimension() - 1]).points(0.0);
+        let (centre, draws) = (self.step)(&sparse, &|_, _| 0.0)?;
+        let mut spacings = Vec::new();
+        for draw in 0..draws {
+            let (kicked, _) = (self.step)(&sparse, &|index, _| f64::from(index == draw))?;
+            let shifts = centre
+                .iter()
+                .zip(&kicked)
+                .map(|((_, a), (_, b))| largest(a.iter().zip(b).map(|(a, b)| a - b)));
+            let turns = shifts.zip(&grid.periods).map(|(shift, period)| shift / period).sum::<f64>();
+            // The margin grows with N, so that refining the basis also tests the quadrature.
+            spacings.push(TAU / (grid.modes() as f64 * (TAU * turns + 0.125) + REACH));
+        }
+        let count: f64 = spacings.iter().map(|spacing| 2.0 * REACH / spacing + 1.0).product();
+        if !(count <= MOST_NODES && count * grid.len() as f64 <= MOST_STEPS) {
+            let limit = format!(
+                "{count:.1e} quadrature nodes at each of {} points, and the limit is {MOST_STEPS:e} in all",
+                grid.len()
+            );
+            return Err(Error::TooLarge { limit });
+        }
+        let mut nodes = vec![Vec::new()];
+        for spacing in spacings {
+            let extend = |node: Vec<f64>| {
+                let room = (REACH * REACH - node.iter().map(|g| g * g).sum::<f64>()).max(0.0).sqrt();
+                let steps = (room / spacing) as i64;
+                (-steps..=steps).map(move |k| [&node[..], &[k as f64 * spacing]].concat())
+            };
+            nodes = nodes.into_iter().flat_map(extend).collect();
+        }
+        Ok((0..draws).map(|draw| nodes.iter().map(|node| node[draw]).collect()).collect())
+    }
+
+    /// Fills a row in units of exp(returned value). `log_masses` are those of the nodes.
+    fn fill_row(
+        &self,
+        grid: &Grid,
+        start: Point,
+        (nodes, log_masses): (&[Vec<f64>], &[f64]),
+        weighted: bool,
+        row: &mut [f64],
+    ) -> Result<f64, Error> {
+        let (dimension, side) = (grid.dimension(), grid.side);
+        let mut columns = vec![Vec::with_capacity(log_masses.len()); dimension + 1];
+        for first in (0..log_masses.len()).step_by(ROW_LEN) {
+            let starts = &[start; ROW_LEN][..(log_masses.len() - first).min(ROW_LEN)];
+            let (table, _) =
+                (self.step)(starts, &|draw, lane| nodes.get(draw).map_or(f64::NAN, |row| row[first + lane]))?;
+            columns.iter_mut().zip(table).for_each(|(column, (_, values))| column.extend(values));
+        }
+        let log_weights = columns.pop().filter(|_| weighted).unwrap_or_else(|| vec![0.0; log_masses.len()]);
+        let unit = range(&log_weights).1.max(f64::MIN);
+        let terms: Vec<f64> =
+            log_weights.iter().zip(log_masses).map(|(chi, mass)| exp((chi - unit) + mass)).collect();
+        let (total, rim) = (terms.iter().sum::<f64>(), range(log_masses).1 - 0.5 * (REACH - 0.75).powi(2));
+        if terms.iter().zip(log_masses).any(|(&term, &mass)| mass < rim && term > 1e-11 * total) {
+            let reason = "the weight favours the far tail of the noise: take a smaller time step".into();
+            return Err(Error::Unresolved {
+                quantity: "the quadrature of a step",
+                modes: grid.modes(),
+                reason,
+            });
+        }
+        let mut factors = [vec![0.0; ROW_LEN * side], vec![0.0; ROW_LEN * side]];
+        for (first, terms) in (0..).step_by(ROW_LEN).zip(terms.chunks(ROW_LEN)) {
+            // The row, as a matrix over the two axes, is Σ term × (first weights)ᵀ (second weights).
+            let [leading, last] = &mut factors;
+            let height = if dimension == 2 { side } else { 1 };
+            for (lane, term) in terms.iter().enumerate() {
+                let end = |axis: usize| start[axis] + columns[axis][first + lane];
+                grid.interpolation_weights(
+                    dimension - 1,
+                    end(dimension - 1),
+                    &mut last[lane * side..][..side],
+                );
+                let leading = &mut leading[lane * height..][..height];
+                if dimension == 2 {
+                    grid.interpolation_weights(0, end(0), leading)
+                } else {
+                    leading.fill(1.0)
+                }
+                leading.iter_mut().for_each(|weight| *weight *= term);
+            }
+            let leading =
+                MatRef::from_column_major_slice(&leading[..terms.len() * height], height, terms.len());
+            add_product(
+                row,
+                leading,
+                MatRef::from_row_major_slice(&last[..terms.len() * side], terms.len(), side),
+            );
+        }
+        // Interpolation weights sum to 1; this takes their rounding out of the row's sum.
+        let correction = total / row.iter().sum::<f64>();
+        row.iter_mut().filter(|_| total > 0.0).for_each(|entry| *entry *= correction / total);
+        Ok(unit + total.ln())
+    }
+}
+
+impl Propagate for Quadrature<'_> {
+    fn setting(&self) -> &Setting {
+        &self.setting
+    }
+
+    fn survey(&self) -> Result<usize, Error> {
+        let step = |points: &[Point]| Ok((self.step)(points, &|_, _| 0.5)?.0);
+        Functions::new(self.setting.torus.dimension(), step).survey(&self.setting)
+    }
+
+    fn propagator(&self, grid: &Grid, weighted: bool) -> Result<Propagator, Error> {
+        let nodes = self.nodes(grid)?;
+        let exponent = |node: usize| -0.5 * nodes.iter().map(|row| row[node] * row[node]).sum::<f64>();
+        let exponents: Vec<f64> = (0..nodes.first().map_or(1, Vec::len)).map(exponent).collect();
+        let log_total = exponents.iter().map(|&exponent| exp(exponent)).sum::<f64>().ln();
+        let log_masses: Vec<f64> = exponents.iter().map(|exponent| exponent - log_total).collect();
+        let mut matrix = Matrix::zeros(grid.len(), grid.len());
+        let fill =
+            |(index, row)| self.fill_row(grid, grid.point(index, 0.0), (&nodes, &log_masses), weighted, row);
+        let units: Vec<Result<f64, Error>> =
+            matrix.entries.par_chunks_mut(grid.len()).enumerate().map(fill).collect();
+        let units: Vec<f64> = units.into_iter().collect::<Result<_, _>>()?;
+        let log_scale = range(&units).1;
+        for (row, unit) in matrix.entries.chunks_mut(grid.len()).zip(units) {
+            let factor = exp(unit - log_scale);
+            row.iter_mut().for_each(|entry| *entry *= factor);
+        }
+        Ok(Propagator { matrix, log_scale })
+    }
+}

@@ -1,0 +1,40 @@
+#![doc = include_str!("front_page.md")]
+#![cfg_attr(docsrs, feature(doc_cfg))]
+#![deny(unsafe_code)]
+#![warn(missing_docs, missing_debug_implementations)]
+
+#[macro_use]
+mod macros;
+
+mod error;
+#[cfg(feature = "galerkin")]
+mod galerkin;
+pub mod math;
+mod model;
+mod population;
+mod scheme;
+mod stats;
+
+pub use error::{CheckpointFault, Error, ModelError};
+#[cfg(feature = "galerkin")]
+pub use galerkin::*;
+pub use model::*;
+pub use population::*;
+pub use scheme::*;
+pub use stats::{Estimate, Warning};
+pub use {ndarray, rand_core};
+
+/// What most programs need, for `use feynman_kac::prelude::*`.
+pub mod prelude {
+    pub use crate::{
+        Absorption, AdditiveNoise, AnalyticGuide, Baoab, Batched, BiasCorrection, Bins, Block,
+        ContinuousLimit, Current, Delta, DiagonalNoise, Diffusion, Domain, Dynamics, Ensemble, Error,
+        Estimate, Euclidean, EulerMaruyama, ExactHalves, FeynmanKacScheme, Field, FourthOrder, Gaussians,
+        Guided, Heun, Integrator, Langevin, LeftPoint, Measure, ModelError, ModifiedMidpoint, Motion,
+        NumericalGuide, Observable, Orders, Phase, Platen, Population, ResampleWhen, Resampling, Reweighting,
+        Run, Scalar, ScalarNoise, Segment, Simpson, Splitting, Start, Torus, Trapezoid, Warning, WeightRule,
+        Weights, Zero, math,
+    };
+    #[cfg(feature = "galerkin")]
+    pub use crate::{ExactFlow, Galerkin, InitialLaw};
+}

@@ -1,0 +1,48 @@
+//! Signs, in the weights, that a run's result is wrong.
+
+use super::replicas::Reading;
+use crate::{
+    math::ln,
+    stats::{Warning, Warnings},
+};
+
+#[derive(Clone, Copy, Debug, Default)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(super) struct Health {
+    pub(super) steps: u64,
+    pub(super) resamplings: u64,
+    pub(super) summed_size: f64,
+    pub(super) smallest_size: f64,
+    collapsed_steps: u64,
+    hard_wall: bool,
+    /// The sum and the largest of each step's top log-weight, less its log-gain.
+    summed_excess: f64,
+    largest_excess: f64,
+}
+
+impl Health {
+    pub(super) fn push(&mut self, reading: &Reading, replicas: usize) {
+        let size = reading.effective_size;
+        self.smallest_size = if self.steps == 0 { size } else { self.smallest_size.min(size) };
+        self.steps += 1;
+        self.resamplings += u64::from(reading.resampled);
+        self.summed_size += size;
+        self.collapsed_steps += u64::from(size < (0.15 * replicas as f64).min(100.0));
+        self.hard_wall |= reading.hit_hard_wall;
+        let excess = reading.peak - reading.log_gain;
+        self.summed_excess += excess;
+        self.largest_excess = self.largest_excess.max(excess);
+    }
+
+    pub(super) fn warnings(&self, replicas: usize) -> Warnings {
+        let (steps, replicas) = (self.steps as f64, replicas as f64);
+        let collapsed =
+            self.collapsed_steps as f64 > 0.002 * steps || self.smallest_size < (0.01 * replicas).min(10.0);
+        // With an exponential tail, the largest of n values grows as ln n. A power law outruns that.
+        let expected_excess = self.summed_excess / steps * (1.0 + ln(steps) / ln(replicas.max(3.0)));
+        Warnings::default()
+            .with(Warning::CollapsedWeights, collapsed)
+            .with(Warning::SingularWeight, self.largest_excess > (2.5 * expected_excess).max(0.1))
+            .with(Warning::HardWall, self.hard_wall)
+    }
+}

@@ -1,0 +1,134 @@
+//! Copies the chosen replicas into place, across ranks where need be.
+
+use super::{group::Group, network::Network, workers::Workers};
+use crate::{Error, math::row::ROW_LEN, model::State};
+
+/// A block of parents, with the running count of their offspring.
+type Brood<'a, X> = (&'a Group<X>, &'a [u64]);
+
+/// Fills `children` with the offspring of `parents`, in order and with equal weights. `tallies` are
+/// each block's running counts of offspring, and `firsts` is scratch space.
+pub(super) fn place<X: State>(
+    network: &Network,
+    workers: &Workers,
+    (parents, tallies): (&[Group<X>], &[Vec<u64>]),
+    children: &mut [Group<X>],
+    firsts: &mut Vec<u64>,
+) -> Result<(), Error> {
+    let size = |tally: &[u64]| tally.last().copied().unwrap_or(0);
+    let born_before = network.scan(tallies.iter().map(|tally| size(tally)).sum()).0;
+    let [earlier, later] = migrate(network, parents, tallies, born_before);
+    let brood = |index: usize| -> Brood<'_, X> {
+        let own = index.wrapping_sub(earlier.len());
+        match parents.get(own) {
+            Some(parent) => (parent, &tallies[own]),
+            None => {
+                let (parent, tally) = earlier.get(index).unwrap_or_else(|| &later[own - parents.len()]);
+                (parent, tally)
+            }
+        }
+    };
+    // The broods fill consecutive slots of the population, from these on.
+    let slots = network.replicas_in(network.blocks());
+    let (start, end) = (slots.start as u64, slots.end as u64);
+    let first_later = end - later.iter().map(|(_, tally)| size(tally)).sum::<u64>();
+    firsts.clear();
+    for (mut first, broods) in
+        [(start, earlier.len()), (born_before, parents.len()), (first_later, later.len())]
+    {
+        for _ in 0..broods {
+            let born = size(brood(firsts.len()).1);
+            firsts.push(first);
+            first += born;
+        }
+    }
+    let mut nothing = vec![(); children.len()];
+    workers.each(children, &mut nothing, &|block, child, _| {
+        let first_slot = start + (block * ROW_LEN) as u64;
+        let mut filled = 0;
+        while filled < child.len() {
+            let slot = first_slot + filled as u64;
+            let index = firsts.partition_point(|&first| first <= slot) - 1;
+            let (parent, tally) = brood(index);
+            let skipped = slot - firsts[index];
+            let len = (child.len() - filled).min((size(tally) - skipped) as usize);
+            child.inherit(filled, parent, &ancestors(tally, skipped, len)[..len]);
+            filled += len;
+        }
+        child.log_weights.fill(0.0);
+        Ok(())
+    })
+}
+
+/// The parents of `len` offspring, after the first `skipped`, found without a branch per parent.
+fn ancestors(tally: &[u64], skipped: u64, len: usize) -> [u8; ROW_LEN + 1] {
+    const { assert!(ROW_LEN <= 1 << u8::BITS) };
+    let eldest = tally.partition_point(|&born| born <= skipped);
+    let mut parents = [eldest as u8; ROW_LEN + 1];
+    // Each parent marks where the next one's offspring begin; a later mark replaces an earlier.
+    for (parent, &born) in
+        tally.iter().enumerate().skip(eldest).take_while(|&(_, &born)| born < skipped + len as u64)
+    {
+        parents[(born - skipped) as usize] = parent as u8 + 1;
+    }
+    let mut latest = 0;
+    for parent in &mut parents[..len] {
+        latest = latest.max(*parent);
+        *parent = latest;
+    }
+    parents
+}
+
+/// Sends each parent once to every other rank that its offspring land on. Returns the parents
+/// that came from earlier ranks and from later ones, with their running counts.
+fn migrate<X: State>(
+    network: &Network,
+    parents: &[Group<X>],
+    tallies: &[Vec<u64>],
+    born_before: u64,
+) -> [Vec<(Group<X>, Vec<u64>)>; 2] {
+    let Some(peers) = network.peers() else { return [Vec::new(), Vec::new()] };
+    let end_of = |rank: usize| network.replicas_in(network.blocks_of(rank)).end as u64;
+    let own = network.replicas_in(network.blocks());
+    let mut outgoing = vec![Vec::new(); peers.size()];
+    let (mut rank, mut first) = (0, born_before);
+    for (parent, tally) in parents.iter().zip(tallies) {
+        let (mut slot, last) = (first, first + tally.last().copied().unwrap_or(0));
+        let all_stay = own.start as u64 <= first && last <= own.end as u64;
+        for (lane, born) in tally.iter().enumerate().take_while(|_| !all_stay) {
+            while slot < first + born {
+                while end_of(rank) <= slot {
+                    rank += 1;
+                }
+                let copies = end_of(rank).min(first + born) - slot;
+                if rank != peers.rank() {
+                    outgoing[rank].extend(std::iter::once(copies).chain(parent.record(lane)));
+                }
+                slot += copies;
+            }
+        }
+        first = last;
+    }
+    let incoming = peers.exchange(&outgoing);
+    let Some(model) = parents.first() else { return [Vec::new(), Vec::new()] };
+    let (earlier, later) = incoming.split_at(peers.rank());
+    [earlier, later].map(|messages| unpack(&messages.concat(), model))
+}
+
+fn unpack<X: State>(words: &[u64], model: &Group<X>) -> Vec<(Group<X>, Vec<u64>)> {
+    let width = 1 + model.record(0).count();
+    let broods = words.chunks(width * ROW_LEN).map(|records| {
+        let mut group =
+            Group::new(records.len() / width, model.points.states.dimension(), model.lineage.len());
+        group.points.values.clone_from(&model.points.values);
+        let mut born = 0;
+        let tally = records.chunks(width).enumerate().map(|(lane, record)| {
+            group.restore(lane, &record[1..]);
+            born += record[0];
+            born
+        });
+        let tally = tally.collect();
+        (group, tally)
+    });
+    broods.collect()
+}

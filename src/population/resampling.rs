@@ -1,0 +1,247 @@
+//! How many offspring each replica gets.
+//!
+//! Weights are first rounded to integers. Their sums are then exact in any order, so every method
+//! gives exactly M offspring, none to a weight of zero, and the same on any number of ranks.
+
+use super::{
+    network::Network,
+    stream::{Purpose, Streams, unit_interval},
+    workers::Workers,
+};
+use crate::{
+    Error,
+    error::require,
+    math::{dispatch::vectorised, elementary::Elementary, row::ROW_LEN},
+};
+use rand_distr::{Binomial, Distribution};
+
+/// How M weighted replicas become M equal ones. Each method is unbiased, and costs O(M).
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Resampling {
+    /// M independent draws, as in the paper. It adds the most noise.
+    Multinomial,
+    /// One independent draw from each of M equal slices of the total weight.
+    Stratified,
+    /// The whole part of each expected number of offspring, then independent draws for the rest.
+    Residual,
+    /// M evenly spaced points with one random offset.
+    #[default]
+    Systematic,
+}
+
+/// When to resample. In between, the replicas carry their weights.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum ResampleWhen {
+    /// At every step, with observables measured afterwards, as in the paper.
+    Always,
+    /// When the effective sample size (Σw)²/Σw² falls below this share of M, a number in (0, 1].
+    EssBelow(f64),
+    /// Never: plain importance sampling, for short times.
+    Never,
+}
+
+impl Default for ResampleWhen {
+    /// `EssBelow(0.5)`.
+    fn default() -> Self {
+        Self::EssBelow(0.5)
+    }
+}
+
+impl ResampleWhen {
+    /// The share of M below which the effective size triggers a resampling.
+    pub(super) fn threshold(self) -> Result<f64, Error> {
+        match self {
+            Self::Always => Ok(f64::INFINITY),
+            Self::Never => Ok(0.0),
+            Self::EssBelow(share) => {
+                require(
+                    share > 0.0 && share <= 1.0,
+                    "ESS threshold",
+                    share,
+                    "a share of the replicas in (0, 1]",
+                )?;
+                Ok(share)
+            }
+        }
+    }
+}
+
+/// The sum of all integer weights, to within rounding.
+pub(super) const TOTAL_WEIGHT: f64 = (1u64 << 62) as f64;
+
+/// Rounds weights, whose sum over the population is exp(`log_total`), down to integers.
+pub(super) fn quantise(log_weights: &[f64], log_total: f64, integers: &mut [u64]) {
+    vectorised(
+        integers,
+        #[inline(always)]
+        |integers| {
+            for (integer, log_weight) in integers.iter_mut().zip(log_weights) {
+                // Two exact halves, since a saturating cast would not vectorise.
+                const ROUNDER: f64 = 1.0 / f64::EPSILON;
+                let scaled = (log_weight - log_total).lane_decay() * (TOTAL_WEIGHT / f64::from(1 << 30));
+                let high = scaled.floor();
+                let low = ((scaled - high) * f64::from(1 << 30)).floor();
+                let whole = |x: f64| (x + ROUNDER).to_bits() - ROUNDER.to_bits();
+                *integer = (whole(high) << 30) + whole(low);
+            }
+        },
+    );
+}
+
+/// One resampling of this rank's blocks.
+pub(super) struct Lottery<'a> {
+    pub(super) network: &'a Network,
+    pub(super) workers: &'a Workers,
+    pub(super) streams: Streams,
+    pub(super) step: u64,
+}
+
+impl Lottery<'_> {
+    /// Replaces the integer weights in `tallies` with each block's running count of offspring.
+    /// `sums` is scratch space.
+    pub(super) fn draw(
+        &self,
+        method: Resampling,
+        tallies: &mut [Vec<u64>],
+        sums: &mut Vec<u64>,
+    ) -> Result<(), Error> {
+        let count = self.network.count as u64;
+        sums.resize(tallies.len(), 0);
+        self.workers.each(tallies, sums, &|_, weights, sum| {
+            sum[0] = weights.iter().sum();
+            Ok(())
+        })?;
+        if method == Resampling::Multinomial {
+            return self.multinomial(count, tallies, sums, |weight| (0, weight));
+        }
+        let (before, total) = self.network.scan(sums.iter().sum());
+        if method == Resampling::Residual {
+            let certain = self.network.scan(self.split_off_certain(total, tallies, sums)?).1;
+            return self.multinomial(count - certain, tallies, sums, unpack);
+        }
+        sums.iter_mut().fold(before, |before, sum| before + std::mem::replace(sum, before));
+        let mut offset = [0];
+        self.streams.words(self.step, 0, Purpose::Shares, &mut offset);
+        let offset = unit_interval(offset[0]);
+        self.workers.each(tallies, sums, &|_, weights, before| {
+            if method == Resampling::Systematic {
+                count_points(weights, before[0], total, count, |_| offset);
+            } else {
+                let mut strata = (usize::MAX, [0; ROW_LEN]);
+                count_points(weights, before[0], total, count, |stratum| {
+                    if strata.0 != stratum / ROW_LEN {
+                        strata.0 = stratum / ROW_LEN;
+                        self.streams.words(self.step, strata.0, Purpose::Picks(0), &mut strata.1);
+                    }
+                    unit_interval(strata.1[stratum % ROW_LEN])
+                });
+            }
+            Ok(())
+        })
+    }
+
+    /// Packs each weight as its certain offspring above a 30-bit remainder, sums the remainders
+    /// by block, and returns the number of certain offspring.
+    fn split_off_certain(
+        &self,
+        total: u64,
+        tallies: &mut [Vec<u64>],
+        sums: &mut [u64],
+    ) -> Result<u64, Error> {
+        self.workers.each(tallies, sums, &|_, weights, sum| {
+            for weight in weights.iter_mut() {
+                let expected = u128::from(*weight) * self.network.count as u128;
+                let certain = expected / u128::from(total);
+                let rest = (expected - certain * u128::from(total)) as f64 / total as f64;
+                *weight = (certain as u64) << 32 | (rest * f64::from(1 << 30)).ceil() as u64;
+            }
+            sum[0] = weights.iter().map(|&packed| unpack(packed).1).sum();
+            Ok(())
+        })?;
+        Ok(tallies.iter().flatten().map(|&packed| unpack(packed).0).sum())
+    }
+
+    /// Shares `draws` among the blocks by binomials, then within each by independent picks.
+    /// `unpack` splits a tally into certain offspring and a weight, whose sums by block are `sums`.
+    fn multinomial(
+        &self,
+        draws: u64,
+        tallies: &mut [Vec<u64>],
+        sums: &mut Vec<u64>,
+        unpack: impl Fn(u64) -> (u64, u64) + Sync,
+    ) -> Result<(), Error> {
+        let blocks = self.network.blocks();
+        self.network.assemble(sums, blocks.clone(), self.network.count.div_ceil(ROW_LEN));
+        let (mut draws_left, mut weight_left) = (draws, sums.iter().sum::<u64>());
+        self.streams.with_generator(self.step, 0, Purpose::Shares, |generator| {
+            for sum in &mut sums[..blocks.end] {
+                let binomial = Binomial::new(draws_left, *sum as f64 / weight_left.max(1) as f64);
+                weight_left -= *sum;
+                *sum = binomial.map_or(0, |binomial| binomial.sample(generator));
+                draws_left -= *sum;
+            }
+        });
+        self.workers.each(tallies, &mut sums[blocks.clone()], &|index, tally, draws| {
+            let (mut offspring, mut cumulative, mut total) = ([0; ROW_LEN], [u64::MAX; ROW_LEN], 0);
+            for (lane, (certain, weight)) in tally.iter().map(|&packed| unpack(packed)).enumerate() {
+                total += weight;
+                (offspring[lane], cumulative[lane]) = (certain, total);
+            }
+            let mut words = [0; 2 * ROW_LEN];
+            for (round, done) in (0..).zip((0..draws[0] as usize).step_by(words.len())) {
+                let words = &mut words[..(draws[0] as usize - done).min(2 * ROW_LEN)];
+                self.streams.words(self.step, blocks.start + index, Purpose::Picks(round), words);
+                pick(&cumulative, total, words, &mut offspring);
+            }
+            tally.iter_mut().zip(offspring).fold(0, |before, (tally, offspring)| {
+                *tally = before + offspring;
+                *tally
+            });
+            Ok(())
+        })
+    }
+}
+
+fn unpack(packed: u64) -> (u64, u64) {
+    (packed >> 32, packed & u64::from(u32::MAX))
+}
+
+/// Adds an offspring for each word, by a search that has no branch and takes a fixed time.
+fn pick(cumulative: &[u64; ROW_LEN], total: u64, words: &[u64], offspring: &mut [u64; ROW_LEN]) {
+    for &word in words {
+        let point = ((u128::from(word) * u128::from(total)) >> 64) as u64;
+        let mut lane = 0;
+        for level in (0..ROW_LEN.ilog2()).rev() {
+            lane += usize::from(cumulative[lane + (1 << level) - 1] <= point) << level;
+        }
+        offspring[lane] += 1;
+    }
+}
+
+/// Replaces each weight with the number of points that fall on it or on earlier ones of the block.
+/// Point j lies at (j + `offset(j)`)/`count` of the `total`, and the block starts at `before`.
+fn count_points(
+    weights: &mut [u64],
+    before: u64,
+    total: u64,
+    count: u64,
+    mut offset: impl FnMut(usize) -> f64,
+) {
+    let scale = count as f64 / total as f64;
+    let mut points_below = |cumulative: u64| {
+        let position = cumulative as i64 as f64 * scale;
+        let stratum = position as i64;
+        let points = stratum as u64 + u64::from(offset(stratum as usize) < position - stratum as f64);
+        if cumulative == total { count } else { points.min(count) }
+    };
+    let (first, mut cumulative) = (points_below(before), before);
+    for weight in weights {
+        cumulative += *weight;
+        *weight = points_below(cumulative) - first;
+    }
+}
+
+#[cfg(test)]
+mod tests;
