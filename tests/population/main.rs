@@ -1,0 +1,11 @@
+//! The Monte Carlo back end.
+
+mod agreement;
+mod bias;
+#[path = "../common/mod.rs"]
+mod common;
+mod ensemble;
+mod faults;
+mod guides;
+mod models;
+mod own_types;
