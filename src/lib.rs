@@ -14,6 +14,7 @@ mod model;
 mod population;
 mod scheme;
 mod stats;
+mod study;
 
 pub use error::{CheckpointFault, Error, ModelError};
 #[cfg(feature = "galerkin")]
@@ -22,6 +23,7 @@ pub use model::*;
 pub use population::*;
 pub use scheme::*;
 pub use stats::{Estimate, Warning};
+pub use study::*;
 pub use {ndarray, rand_core};
 
 /// What most programs need, for `use feynman_kac::prelude::*`.
@@ -32,8 +34,8 @@ pub mod prelude {
         Estimate, Euclidean, EulerMaruyama, ExactHalves, FeynmanKacScheme, Field, FourthOrder, Gaussians,
         Guided, Heun, Integrator, Langevin, LeftPoint, Measure, ModelError, ModifiedMidpoint, Motion,
         NumericalGuide, Observable, Orders, Phase, Platen, Population, ResampleWhen, Resampling, Reweighting,
-        Run, Scalar, ScalarNoise, Segment, Simpson, Splitting, Start, Torus, Trapezoid, Warning, WeightRule,
-        Weights, Zero, math,
+        Run, Scalar, ScalarNoise, Segment, Simpson, Splitting, Start, Tolerance, Torus, Trapezoid, Warning,
+        WeightRule, Weights, Zero, math,
     };
     #[cfg(feature = "galerkin")]
     pub use crate::{ExactFlow, Galerkin, InitialLaw};

@@ -8,8 +8,8 @@ use super::{
 use crate::{
     Error, ModelError,
     error::require,
-    math::{Real, row::ROW_LEN},
-    model::{Block, Dynamics, Measure, Observable, State},
+    math::{Real, precision, row::ROW_LEN},
+    model::{Block, Dynamics, Measure, Observable, Scalar, State},
 };
 
 /// The torus of a problem, and what its scalar type and dynamics imply.
@@ -36,7 +36,7 @@ impl Setting {
             format_args!("an unbounded one"),
             "a Torus; elsewhere use a Population",
         )?;
-        let precision = <<S::State as State>::Scalar as num_traits::Float>::epsilon().into_f64();
+        let precision = precision::<Scalar<S>>();
         Ok(Self { torus: Grid { periods, side: 1 }, precision, measure: dynamics.measure() })
     }
 }

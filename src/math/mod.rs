@@ -20,6 +20,7 @@ pub(crate) mod reduce;
 pub(crate) mod row;
 
 pub use real::Real;
+pub(crate) use real::precision;
 
 /// eˣ, with a relative error below 2ε, or one unit in the last place of a subnormal result.
 /// It overflows to +∞ and underflows to 0.

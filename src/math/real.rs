@@ -16,6 +16,11 @@ pub trait Real:
     fn into_f64(self) -> f64;
 }
 
+/// The type's ε, as an `f64`.
+pub(crate) fn precision<F: Real>() -> f64 {
+    F::epsilon().into_f64()
+}
+
 impl Real for f64 {
     #[inline(always)]
     fn from_f64(value: f64) -> Self {

@@ -1,12 +1,15 @@
 //! Central finite differences over blocks.
 
 use super::{Block, Dynamics, State};
-use crate::{ModelError, math::Real};
+use crate::{
+    ModelError,
+    math::{Real, precision},
+};
 
 /// The offset that balances rounding against truncation in a second difference, for a function
 /// that varies on a scale of 1.
 pub(crate) fn default_offset<F: Real>() -> f64 {
-    F::epsilon().into_f64().sqrt().sqrt()
+    precision::<F>().sqrt().sqrt()
 }
 
 /// A function's values at `states` ± `offset` × `direction`.

@@ -4,7 +4,7 @@ use super::{Block, State};
 use crate::{
     Error,
     error::{require, require_positive},
-    math::{Real, dispatch::vectorised},
+    math::{Real, dispatch::vectorised, precision},
 };
 use std::sync::Arc;
 
@@ -162,7 +162,7 @@ impl Domain {
     #[inline]
     fn reach<F: Real>(&self, coordinate: usize) -> f64 {
         let free = if size_of::<F>() == 8 { 1e50 } else { 1e18 };
-        self.period(coordinate).map_or(free, |period| period / F::epsilon().into_f64().sqrt())
+        self.period(coordinate).map_or(free, |period| period / precision::<F>().sqrt())
     }
 }
 

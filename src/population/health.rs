@@ -15,8 +15,9 @@ pub(super) struct Health {
     pub(super) smallest_size: f64,
     collapsed_steps: u64,
     hard_wall: bool,
-    /// The sum and the largest of each step's top log-weight, less its log-gain.
+    /// The sum, the summed squares and the largest of each step's top log-weight, less its log-gain.
     summed_excess: f64,
+    summed_squared_excess: f64,
     largest_excess: f64,
 }
 
@@ -31,7 +32,16 @@ impl Health {
         self.hard_wall |= reading.hit_hard_wall;
         let excess = reading.peak - reading.log_gain;
         self.summed_excess += excess;
+        self.summed_squared_excess += excess * excess;
         self.largest_excess = self.largest_excess.max(excess);
+    }
+
+    /// The scale of the upper tail of one step's log-weights, from the scatter of their maximum,
+    /// which follows Gumbel's law. It is near 0 for a weight that is bounded above.
+    pub(super) fn tail_scale(&self) -> f64 {
+        let (mean, square) =
+            (self.summed_excess / self.steps as f64, self.summed_squared_excess / self.steps as f64);
+        (6.0 * (square - mean * mean).max(0.0)).sqrt() / std::f64::consts::PI
     }
 
     pub(super) fn warnings(&self, replicas: usize) -> Warnings {

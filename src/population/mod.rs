@@ -36,4 +36,5 @@ pub use resampling::{ResampleWhen, Resampling};
 pub use run::Run;
 pub use snapshot::Snapshot;
 pub use start::Start;
+pub(crate) use stream::Streams;
 pub use time_series::TimeSeries;

@@ -70,7 +70,7 @@ impl<'a, X: State> Population<'a, X> {
     pub fn new(replicas: usize) -> Self {
         Self {
             count: replicas,
-            streams: Streams::new::<rand_pcg::Pcg64Mcg>(0),
+            streams: Streams::default(),
             start: Start::default(),
             burn_in: None,
             duration: None,

@@ -18,13 +18,19 @@ type Key = [u64; 4];
 
 /// A seed and a generator type.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Streams {
+pub(crate) struct Streams {
     pub(super) seed: u64,
     /// Tells generator types apart in checkpoints.
     #[cfg(feature = "serde")]
     pub(super) signature: u64,
     fill: fn(Key, &mut [u64]),
     lend: fn(Key, &mut dyn FnMut(&mut dyn Rng)),
+}
+
+impl Default for Streams {
+    fn default() -> Self {
+        Self::new::<rand_pcg::Pcg64Mcg>(0)
+    }
 }
 
 impl Streams {
@@ -63,7 +69,7 @@ impl Streams {
     }
 
     /// A source that gives one block its rows of Gaussians, one after another.
-    pub(super) fn gaussians<F: Real>(self, step: u64, block: usize) -> impl FnMut(&mut [F; ROW_LEN], usize) {
+    pub(crate) fn gaussians<F: Real>(self, step: u64, block: usize) -> impl FnMut(&mut [F; ROW_LEN], usize) {
         let mut row = 0;
         move |gaussians, len| {
             let words = &mut [0; ROW_LEN / 2][..len.div_ceil(2)];
@@ -80,7 +86,7 @@ pub(super) fn unit_interval(word: u64) -> f64 {
 }
 
 /// A seed for the `index`-th of several independent runs.
-pub(crate) fn derived_seed(seed: u64, index: u64) -> u64 {
+pub(super) fn derived_seed(seed: u64, index: u64) -> u64 {
     mix(mix(seed) ^ index)
 }
 

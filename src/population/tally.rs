@@ -114,6 +114,15 @@ impl Tally {
         ))
     }
 
+    /// Whether single replicas on rare excursions can carry the growth. A replica in the upper tail
+    /// of the log-weights keeps its lead for a correlation time, so its worth has a power-law tail
+    /// whose index falls as the product below rises. For W = kq² the product reaches 0.6 about where
+    /// the third moment becomes infinite, and 1 where the variance does.
+    fn has_heavy_tails(&self, growth: &Estimate) -> bool {
+        !growth.warnings.contains(Warning::NotStationary)
+            && self.health.tail_scale() * self.correlation(growth) > 0.6
+    }
+
     /// The results so far, each with `warnings` and its own; `None` before the first step.
     pub(super) fn results(&self, plan: &Plan, warnings: Warnings) -> Option<Run> {
         let (steps, growth) = (self.health.steps, self.plain.growth_estimate()?);
@@ -128,6 +137,7 @@ impl Tally {
         };
         let sampled = warnings
             .union(self.health.warnings(plan.replicas))
+            .with(Warning::HeavyTails, self.has_heavy_tails(&growth))
             .with(Warning::PopulationBias, is_biased(&bias, &growth));
         let corrected = if matches!(choice, Some((_, true))) {
             sampled.without(Warning::PopulationBias)

@@ -144,22 +144,40 @@ fn a_wall_feels_only_the_noise_normal_to_it() -> Outcome {
 }
 
 #[test]
-fn a_curved_wall_has_order_one() -> Outcome {
+fn a_curved_wall() -> Outcome {
     let disc = Absorption::new(|[x, y]: [f64; 2]| 1.0 - (x * x + y * y).sqrt());
-    let scheme = FeynmanKacScheme::new(Diffusion::new(Euclidean, Zero, 1.0)?, Heun, disc, 0.04)?;
+    let scheme = FeynmanKacScheme::new(Diffusion::new(Euclidean, Zero, 1.0)?, Heun, disc, 0.02)?;
+    // 2.4048… is the first zero of the Bessel function J₀.
+    assert_agrees(
+        Population::new(10_000).duration(50.0).run(&scheme)?.eigenvalue(),
+        -0.5 * 2.404825557695773f64.powi(2),
+        4e-3,
+    );
+    Ok(())
+}
+
+#[test]
+fn absorption_has_order_one() -> Outcome {
+    // dq = q dB on (1, e³): ln q is a Brownian motion with drift −½ on (0, 3).
+    let (dynamics, exact) =
+        (Diffusion::new(Euclidean, Zero, ScalarNoise(|q: f64| q))?, -PI * PI / 18.0 - 0.125);
+    let scheme = FeynmanKacScheme::new(
+        dynamics,
+        Platen,
+        Absorption::new(|q: f64| (q - 1.0).min(3f64.exp() - q)),
+        0.04,
+    )?;
     assert_eq!(scheme.orders(), Orders::new(1, 1));
     let bias = |step: f64, duration: f64| -> Result<f64, Error> {
-        let lambda = Population::new(50_000)
-            .burn_in(2.0)
-            .duration(duration)
-            .run(&scheme.with_time_step(step)?)?
-            .eigenvalue();
-        // 2.4048… is the first zero of the Bessel function J₀.
-        let bias = lambda.value() + 0.5 * 2.404825557695773f64.powi(2);
-        assert!(lambda.is_reliable() && lambda.std_error() < 0.04 * bias.abs(), "{lambda}");
-        Ok(bias)
+        let population = Population::new(20_000).start(Start::point(3.0)).burn_in(5.0).duration(duration);
+        let lambda = population.run(&scheme.with_time_step(step)?)?.eigenvalue();
+        assert!(
+            lambda.is_reliable() && lambda.std_error() < 0.06 * (lambda.value() - exact).abs(),
+            "{lambda} {exact}"
+        );
+        Ok(lambda.value() - exact)
     };
-    assert_near((bias(0.08, 100.0)? / bias(0.02, 200.0)?).log2() / 2.0, 1.0, 0.15);
+    assert_near((bias(0.16, 300.0)? / bias(0.04, 600.0)?).log2() / 2.0, 1.0, 0.15);
     Ok(())
 }
 

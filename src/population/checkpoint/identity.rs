@@ -2,7 +2,7 @@
 
 use crate::{
     CheckpointFault, Error,
-    math::{Real, row::ROW_LEN},
+    math::{Real, precision, row::ROW_LEN},
     model::{Block, State},
     population::Ensemble,
     scheme::{
@@ -59,7 +59,7 @@ impl Fingerprint {
         if self.states.is_empty() {
             return Ok(());
         }
-        let tolerance = <X::Scalar as num_traits::Float>::epsilon().into_f64().powf(0.4);
+        let tolerance = precision::<X::Scalar>().powf(0.4);
         let agree = |(a, b): (&f64, &f64)| {
             a == b || (a - b).abs() < tolerance * (a.abs() + 1e-3 * scheme.time_step())
         };

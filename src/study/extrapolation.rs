@@ -1,0 +1,190 @@
+//! The limit Δt → 0 of estimates at several steps.
+
+use crate::{
+    Error,
+    error::{require, require_positive},
+    math::linear::solve,
+    stats::{Estimate, Warning, Warnings, is_implausible},
+};
+use std::fmt;
+
+/// A weighted least-squares fit of y(Δt) = y₀ + c Δtᵖ + d Δtᵖ⁺¹, where p is the scheme's order.
+///
+/// The error of y₀ has two parts. The noise is carried through the fit. The terms left out are
+/// guessed from how much the last one moved y₀, times the ratio |d Δt/c| at the largest step.
+///
+/// The limit warns [`Warning::NotAsymptotic`] if χ² is too large, or if the second term is plain
+/// to see and at the largest step exceeds half of the first. Three steps leave no χ², so prefer four.
+///
+/// ```
+/// use feynman_kac::{Estimate, Extrapolation};
+///
+/// let point = |dt: f64| Estimate::new(1.0 + 3.0 * dt * dt, 1e-6).map(|estimate| (dt, estimate));
+/// let fit = Extrapolation::fit(2, &[point(0.08)?, point(0.04)?, point(0.02)?, point(0.01)?])?;
+/// assert!((fit.limit().value() - 1.0).abs() < 1e-12 && fit.limit().is_reliable());
+/// # Ok::<(), feynman_kac::Error>(())
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub struct Extrapolation {
+    /// y₀ with its noise alone, and a signed guess of its remaining bias.
+    pub(super) noisy: Estimate,
+    pub(super) bias: Estimate,
+    coefficient: Estimate,
+    chi_squared: f64,
+    degrees_of_freedom: usize,
+}
+
+/// The highest order that is fitted; a scheme of any higher order counts as exact.
+const HIGHEST_ORDER: u32 = 16;
+
+impl Extrapolation {
+    /// Fits independent estimates, each with its Δt, of a quantity whose error has this order.
+    /// For an exact scheme, of order `u32::MAX`, it takes their weighted mean.
+    ///
+    /// # Errors
+    /// If the order is 0, an error bar is infinite, or there are not three distinct, positive steps.
+    pub fn fit(order: u32, points: &[(f64, Estimate)]) -> Result<Self, Error> {
+        require(order > 0, "order", order, "at least 1")?;
+        let steps: Vec<f64> = points.iter().map(|&(step, _)| step).collect();
+        require_steps(&steps)?;
+        for (step, estimate) in points {
+            let name = "error bar of an estimate to extrapolate";
+            require(
+                estimate.std_error().is_finite(),
+                name,
+                estimate.std_error(),
+                format_args!("a finite one, at Δt = {step}"),
+            )?;
+        }
+        let longest = steps.iter().copied().fold(0.0, f64::max);
+        // Exact values get a tiny common error, so that they still have weights.
+        let floor = points
+            .iter()
+            .map(|(_, y)| (1e-6 * y.std_error()).max(f64::EPSILON * y.value().abs()))
+            .fold(f64::MIN_POSITIVE, f64::max);
+        let errors: Vec<f64> = points.iter().map(|(_, estimate)| estimate.std_error().max(floor)).collect();
+        let powers = if order > HIGHEST_ORDER { vec![0] } else { vec![0, order as i32, order as i32 + 1] };
+        let design: Vec<Vec<f64>> = steps
+            .iter()
+            .map(|step| powers.iter().map(|&power| (step / longest).powi(power)).collect())
+            .collect();
+        let too_close = || Error::invalid("time steps", &steps, "steps that are further apart");
+        let weights = |terms: usize, term: usize| {
+            least_squares_weights(&design, &errors, terms, term).ok_or_else(too_close)
+        };
+        let apply = |weights: &[f64]| {
+            Estimate::linear(weights.iter().zip(points).map(|(&weight, &(_, y))| (weight, y)))
+        };
+        // The fit is of the differences from one value, so that a large constant costs no digits.
+        let base = points[0].1.value();
+        let centred = |weights: &[f64]| {
+            let value = weights.iter().zip(points).map(|(weight, (_, y))| weight * (y.value() - base)).sum();
+            Estimate::from_parts(value, apply(weights).std_error(), Warnings::default())
+        };
+        let intercept = weights(powers.len(), 0)?;
+        let terms =
+            (0..powers.len()).map(|term| weights(powers.len(), term).map(|weights| centred(&weights)));
+        let terms: Vec<Estimate> = terms.collect::<Result<_, _>>()?;
+        let residuals = design.iter().zip(points).zip(&errors).map(|((row, (_, y)), error)| {
+            (row.iter().zip(&terms).map(|(x, term)| x * term.value()).sum::<f64>() - (y.value() - base))
+                / error
+        });
+        let (chi_squared, degrees_of_freedom) =
+            (residuals.map(|residual| residual * residual).sum(), points.len() - powers.len());
+        let zero = Estimate::linear([]);
+        let (leading, next) = (terms.get(1).copied().unwrap_or(zero), terms.get(2).copied().unwrap_or(zero));
+        let ratio = if next.value() == 0.0 { 0.0 } else { (next.value() / leading.value()).abs() };
+        let shift: Vec<f64> = weights(powers.len().min(2), 0)?
+            .iter()
+            .zip(&intercept)
+            .map(|(short, full)| short - full)
+            .collect();
+        let bends = ratio > 0.5
+            && next.value().abs() > 4.0 * next.std_error() + 1e3 * floor.min(f64::EPSILON * base.abs());
+        let doubts = Warnings::default()
+            .with(Warning::NotAsymptotic, bends || is_implausible(chi_squared, degrees_of_freedom));
+        let noisy = Estimate::from_parts(
+            base + terms[0].value(),
+            terms[0].std_error(),
+            apply(&intercept).warnings.union(doubts),
+        );
+        Ok(Self {
+            noisy,
+            bias: centred(&shift).scaled(ratio.min(1.0)),
+            coefficient: leading.scaled(longest.powi(-(order.min(HIGHEST_ORDER) as i32))),
+            chi_squared,
+            degrees_of_freedom,
+        })
+    }
+
+    /// y₀, with both parts of its error.
+    pub fn limit(&self) -> Estimate {
+        self.noisy.with_error(self.noise().hypot(self.time_step_error()))
+    }
+
+    /// The part of the error that comes from the estimates' error bars.
+    pub fn noise(&self) -> f64 {
+        self.noisy.std_error()
+    }
+
+    /// The part that comes from the terms left out.
+    pub fn time_step_error(&self) -> f64 {
+        beyond_noise(self.bias)
+    }
+
+    /// The coefficient c of Δtᵖ.
+    pub fn coefficient(&self) -> Estimate {
+        self.coefficient
+    }
+
+    /// The sum of the squared residuals, in units of the error bars. A good fit has about as much as
+    /// its [`degrees_of_freedom`](Self::degrees_of_freedom).
+    pub fn chi_squared(&self) -> f64 {
+        self.chi_squared
+    }
+
+    /// The number of steps beyond the number of terms.
+    pub fn degrees_of_freedom(&self) -> usize {
+        self.degrees_of_freedom
+    }
+}
+
+impl fmt::Display for Extrapolation {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(
+            formatter,
+            "{} (χ² = {:.1} on {} degrees of freedom)",
+            self.limit(),
+            self.chi_squared,
+            self.degrees_of_freedom
+        )
+    }
+}
+
+pub(super) fn require_steps(steps: &[f64]) -> Result<(), Error> {
+    steps.iter().try_for_each(|&step| require_positive("time step Δt", step))?;
+    let distinct = steps.iter().enumerate().filter(|&(index, step)| !steps[..index].contains(step)).count();
+    require(distinct >= 3, "time steps", steps, "at least three different ones")
+}
+
+/// The size of a measured difference, less what its own noise explains.
+pub(super) fn beyond_noise(difference: Estimate) -> f64 {
+    (difference.value().powi(2) - difference.std_error().powi(2)).max(0.0).sqrt()
+}
+
+/// The weights by which the data give coefficient `term` of a fit to the first `terms` columns.
+fn least_squares_weights(design: &[Vec<f64>], errors: &[f64], terms: usize, term: usize) -> Option<Vec<f64>> {
+    let unit = errors.iter().copied().fold(f64::INFINITY, f64::min);
+    // With as many terms as points the fit interpolates, and equal weights keep it well conditioned.
+    let precision = |error: &f64| if terms == design.len() { 1.0 } else { (unit / error).powi(2) };
+    let entry = |i: usize, j: usize| {
+        design.iter().zip(errors).map(|(row, error)| row[i] * row[j] * precision(error)).sum()
+    };
+    let normal = (0..terms).map(|i| (0..terms).map(|j| entry(i, j)).collect()).collect();
+    let inverse_row = solve(normal, (0..terms).map(|i| f64::from(i == term)).collect())?;
+    let weight = |(row, error): (&Vec<f64>, _)| {
+        precision(error) * row.iter().zip(&inverse_row).map(|(x, y)| x * y).sum::<f64>()
+    };
+    Some(design.iter().zip(errors).map(weight).collect())
+}

@@ -1,0 +1,82 @@
+//! Local polynomial interpolation of λ(k), with every error carried through.
+
+use super::extrapolation::beyond_noise;
+use crate::{
+    math::linear::solve,
+    stats::{Estimate, Warnings},
+};
+
+/// A measured value of λ or of λ′ at one tilt.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(super) struct Knot {
+    pub(super) tilt: f64,
+    pub(super) is_slope: bool,
+    /// The value with its noise, which is independent between knots, and its bias, which is not.
+    pub(super) noisy: Estimate,
+    pub(super) bias: Estimate,
+}
+
+/// The polynomial through the knots at the few tilts around a point.
+pub(super) struct Stencil<'a> {
+    /// Nearest first.
+    knots: Vec<&'a Knot>,
+    tilt: f64,
+}
+
+impl<'a> Stencil<'a> {
+    /// Six values, or four values with their slopes. The choice depends only on the interval that
+    /// holds `tilt`, so the interpolant is continuous.
+    pub(super) fn around(knots: &'a [Knot], tilts: &[f64], tilt: f64) -> Self {
+        let right = tilts.partition_point(|&node| node <= tilt).clamp(1, tilts.len() - 1);
+        let middle = 0.5 * (tilts[right - 1] + tilts[right]);
+        let width = if knots.iter().any(|knot| knot.is_slope) { 4 } else { 6 }.min(tilts.len());
+        let first = right.saturating_sub(width / 2).min(tilts.len() - width);
+        let span = tilts[first]..=tilts[first + width - 1];
+        let mut knots: Vec<&Knot> = knots.iter().filter(|knot| span.contains(&knot.tilt)).collect();
+        knots.sort_by(|a, b| (a.tilt - middle).abs().total_cmp(&(b.tilt - middle).abs()));
+        Self { knots, tilt }
+    }
+
+    /// The weights by which the nearest `count` knots give the value, or the slope; 0 for the rest.
+    fn weights(&self, count: usize, slope: bool) -> Option<Vec<f64>> {
+        let unit = self.knots.iter().map(|knot| (knot.tilt - self.tilt).abs()).fold(0.0, f64::max);
+        // Each row asks that one power of (k − tilt)/unit be reproduced.
+        let response = |knot: &Knot, power: i32| match ((knot.tilt - self.tilt) / unit, knot.is_slope) {
+            (x, false) => x.powi(power),
+            (x, true) => f64::from(power) * x.powi((power - 1).max(0)) / unit,
+        };
+        let rows = (0..count as i32)
+            .map(|power| self.knots[..count].iter().map(|knot| response(knot, power)).collect());
+        let wanted =
+            (0..count).map(|power| if slope { f64::from(power == 1) / unit } else { f64::from(power == 0) });
+        let mut weights = solve(rows.collect(), wanted.collect())?;
+        weights.resize(self.knots.len(), 0.0);
+        Some(weights)
+    }
+
+    /// The value or the slope. Its error adds the noise, the time-step bias, and the change from
+    /// leaving out the farthest knot or two.
+    pub(super) fn estimate(&self, slope: bool) -> Option<Estimate> {
+        let apply = |weights: &[f64], part: fn(&Knot) -> Estimate| {
+            Estimate::linear(weights.iter().zip(&self.knots).map(|(&weight, knot)| (weight, part(knot))))
+        };
+        let count = self.knots.len();
+        let weights = self.weights(count, slope)?;
+        let mut truncation: f64 = 0.0;
+        // The last term alone can vanish by symmetry, so a quarter of the one before counts too.
+        for (fewer, share) in
+            [(count - 1, 1.0), (count - 2, 0.25)].into_iter().filter(|&(fewer, _)| fewer >= 2)
+        {
+            let change: Vec<f64> =
+                self.weights(fewer, slope)?.iter().zip(&weights).map(|(short, full)| short - full).collect();
+            truncation = truncation.max(share * beyond_noise(apply(&change, |knot| knot.noisy)));
+        }
+        let noisy = apply(&weights, |knot| knot.noisy);
+        let warnings =
+            self.knots.iter().fold(Warnings::default(), |all, knot| all.union(knot.noisy.warnings));
+        let error =
+            noisy.std_error().hypot(beyond_noise(apply(&weights, |knot| knot.bias))).hypot(truncation);
+        Some(noisy.with_error(error).warned(warnings))
+    }
+}

@@ -1,0 +1,242 @@
+//! λ over a range of tilts, and its Legendre transform.
+
+use super::{
+    StepStudy,
+    interpolation::{Knot, Stencil},
+};
+use crate::{
+    Error,
+    error::require,
+    model::{Dynamics, State},
+    population::{Population, Snapshot, Start},
+    scheme::{FeynmanKacScheme, Integrator, WeightRule},
+    stats::{Estimate, Warning, Warnings},
+};
+use std::{fmt, ops::RangeInclusive};
+
+/// The scaled cumulant generating function λ(k) of a time average A, and the rate function
+///
+/// I(a) = supₖ (ka − λ(k)), so that P(A ≈ a) ≈ exp(−T I(a)).
+///
+/// [`Population::large_deviations`] and `Galerkin::large_deviations` make one from a family of
+/// schemes whose weight is linear in k: kW, or a current with the field kf. Between the tilts λ is
+/// interpolated by local polynomials, and every error bar counts noise, time-step bias and
+/// interpolation. It prints as a table.
+#[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub struct LargeDeviations {
+    tilts: Vec<f64>,
+    knots: Vec<Knot>,
+    /// The warnings that taint the whole curve.
+    warnings: Warnings,
+}
+
+impl LargeDeviations {
+    fn new(tilts: &[f64], knots: Vec<Knot>) -> Self {
+        let values: Vec<&Knot> = knots.iter().filter(|knot| !knot.is_slope).collect();
+        let is_concave = |three: &[&Knot]| {
+            let share = (three[2].tilt - three[1].tilt) / (three[2].tilt - three[0].tilt);
+            let terms = || [share, -1.0, 1.0 - share].into_iter().zip(three);
+            let [sag, bias] = [|knot: &Knot| knot.noisy, |knot: &Knot| knot.bias]
+                .map(|part| Estimate::linear(terms().map(|(weight, knot)| (weight, part(knot)))));
+            sag.value()
+                < -4.0 * sag.std_error()
+                    - bias.value().abs()
+                    - 8.0 * f64::EPSILON * three[1].noisy.value().abs()
+        };
+        let warnings = Warnings::default().with(Warning::NotConvex, values.windows(3).any(is_concave)).with(
+            Warning::CollapsedWeights,
+            values.iter().any(|knot| knot.noisy.warnings.contains(Warning::CollapsedWeights)),
+        );
+        Self { tilts: tilts.to_vec(), knots, warnings }
+    }
+
+    /// The tilts at which λ was computed.
+    pub fn tilts(&self) -> &[f64] {
+        &self.tilts
+    }
+
+    /// λ(k).
+    ///
+    /// # Errors
+    /// If k is outside the range of the tilts.
+    pub fn eigenvalue(&self, tilt: f64) -> Result<Estimate, Error> {
+        self.interpolate(tilt, false)
+    }
+
+    /// λ′(k), the value of A that the tilt k makes typical. For kW it is the driven average of W.
+    ///
+    /// # Errors
+    /// If k is outside the range of the tilts.
+    pub fn slope(&self, tilt: f64) -> Result<Estimate, Error> {
+        self.interpolate(tilt, true)
+    }
+
+    fn interpolate(&self, tilt: f64, slope: bool) -> Result<Estimate, Error> {
+        let span = self.span()?;
+        require(span.contains(&tilt), "tilt k", tilt, format_args!("one in {span:?}"))?;
+        let estimate = Stencil::around(&self.knots, &self.tilts, tilt).estimate(slope);
+        Ok(estimate
+            .ok_or_else(|| Error::invalid("tilts", &self.tilts, "tilts that are further apart"))?
+            .warned(self.warnings))
+    }
+
+    fn span(&self) -> Result<RangeInclusive<f64>, Error> {
+        require_tilts(&self.tilts)?;
+        Ok(self.tilts[0]..=self.tilts[self.tilts.len() - 1])
+    }
+
+    /// The values of a that the tilts reach: from λ′ at the first to λ′ at the last.
+    ///
+    /// # Errors
+    /// If the tilts are so close that they cannot be told apart.
+    pub fn reach(&self) -> Result<RangeInclusive<f64>, Error> {
+        let span = self.span()?;
+        Ok(self.slope(*span.start())?.value()..=self.slope(*span.end())?.value())
+    }
+
+    /// I(a). Its error is that of λ at the tilt where the supremum lies.
+    ///
+    /// # Errors
+    /// If a is outside the [`reach`](Self::reach), where only a bound on I is known.
+    pub fn rate(&self, average: f64) -> Result<Estimate, Error> {
+        let reach = self.reach()?;
+        require(
+            reach.contains(&average),
+            "average a",
+            average,
+            format_args!("one that the tilts reach, in {reach:?}"),
+        )?;
+        let gain = |tilt: f64| self.eigenvalue(tilt).map(|lambda| tilt * average - lambda.value());
+        let gains: Vec<f64> = self.tilts.iter().map(|&tilt| gain(tilt)).collect::<Result<_, _>>()?;
+        let best = (0..gains.len()).max_by(|&a, &b| gains[a].total_cmp(&gains[b])).unwrap_or(0);
+        let (mut low, mut high) =
+            (self.tilts[best.saturating_sub(1)], self.tilts[(best + 1).min(gains.len() - 1)]);
+        for _ in 0..50 {
+            let (left, right) = (low + 0.4 * (high - low), high - 0.4 * (high - low));
+            if gain(left)? < gain(right)? { low = left } else { high = right }
+        }
+        let lambda = self.eigenvalue(low)?;
+        Ok(Estimate::from_parts(gain(low)?, lambda.std_error(), lambda.warnings))
+    }
+}
+
+impl fmt::Display for LargeDeviations {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "{:<10} {:<28} λ′(k)", "k", "λ(k)")?;
+        for &tilt in &self.tilts {
+            if let (Ok(lambda), Ok(slope)) = (self.eigenvalue(tilt), self.slope(tilt)) {
+                write!(formatter, "\n{:<10} {lambda:<#28} {slope}", tilt as f32)?;
+            }
+        }
+        Ok(())
+    }
+}
+
+fn require_tilts(tilts: &[f64]) -> Result<(), Error> {
+    let increasing =
+        tilts.windows(2).all(|pair| pair[0] < pair[1]) && tilts.iter().all(|tilt| tilt.is_finite());
+    require(
+        tilts.len() >= 3 && increasing,
+        "tilts",
+        tilts,
+        "at least three finite numbers, in increasing order",
+    )
+}
+
+impl<X: State> Population<'_, X> {
+    /// λ(k) at each of three or more increasing `tilts`, where `scheme_at(k)` builds the scheme.
+    ///
+    /// Each tilt runs at the scheme's Δt, at half of it and at a quarter, and is extrapolated. The
+    /// sweep works outward from the tilt nearest 0, and each run starts from the last one's replicas.
+    ///
+    /// ```
+    /// use feynman_kac::prelude::*;
+    ///
+    /// // The time average of an Ornstein–Uhlenbeck process has I(a) = a²/2.
+    /// let scheme_at = |k: f64| FeynmanKacScheme::new(Diffusion::new(Euclidean, |q: f64| -q, 1.0)?, Heun, Trapezoid::new(move |q: f64| k * q), 0.2);
+    /// let curve = Population::new(2_000).duration(200.0).large_deviations(&[-0.5, 0.0, 0.25, 0.5, 0.75], scheme_at)?;
+    /// let rate = curve.rate(0.4)?;
+    /// assert!((rate.value() - 0.08).abs() < 5.0 * rate.std_error());
+    /// assert!(curve.rate(2.0).is_err());
+    /// # Ok::<(), Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// Those of `scheme_at` and of a run, and [`Error::InvalidArgument`] for other tilts.
+    pub fn large_deviations<S, I, W>(
+        &self,
+        tilts: &[f64],
+        scheme_at: impl Fn(f64) -> Result<FeynmanKacScheme<S, I, W>, Error>,
+    ) -> Result<LargeDeviations, Error>
+    where
+        S: Dynamics<State = X>,
+        I: Integrator<S>,
+        W: WeightRule<S>,
+    {
+        require_tilts(tilts)?;
+        let centre = (0..tilts.len()).min_by(|&a, &b| tilts[a].abs().total_cmp(&tilts[b].abs())).unwrap_or(0);
+        let (mut knots, mut latest, mut at_centre) = (Vec::new(), None::<Snapshot>, None);
+        for index in (centre..tilts.len()).chain((0..centre).rev()) {
+            if index + 1 == centre {
+                latest = at_centre.take();
+            }
+            let (scheme, mut runs) = (scheme_at(tilts[index])?, Vec::new());
+            for (level, share) in [1.0, 0.5, 0.25].into_iter().enumerate() {
+                let (scheme, population) =
+                    (scheme.with_time_step(share * scheme.time_step())?, self.sibling(3 * index + level));
+                let population = latest
+                    .take()
+                    .into_iter()
+                    .fold(population, |population, warm| population.start(Start::snapshot(warm)));
+                let mut ensemble = population.ensemble(&scheme)?;
+                runs.push(ensemble.run(&scheme)?);
+                latest = Some(ensemble.snapshot());
+            }
+            if index == centre {
+                at_centre.clone_from(&latest);
+            }
+            let fit = *StepStudy::new(runs)?.eigenvalue();
+            knots.push(Knot { tilt: tilts[index], is_slope: false, noisy: fit.noisy, bias: fit.bias });
+        }
+        knots.sort_by(|a, b| a.tilt.total_cmp(&b.tilt));
+        Ok(LargeDeviations::new(tilts, knots))
+    }
+}
+
+#[cfg(feature = "galerkin")]
+impl crate::galerkin::Galerkin {
+    /// λ(k) of the continuous problem at each of three or more increasing `tilts`, where
+    /// `scheme_at(k)` builds the scheme. λ′ comes from two more solutions very near each tilt.
+    ///
+    /// # Errors
+    /// Those of `scheme_at` and of [`continuous`](Self::continuous), and [`Error::InvalidArgument`]
+    /// for other tilts.
+    pub fn large_deviations<D: crate::galerkin::Discretisation>(
+        &self,
+        tilts: &[f64],
+        scheme_at: impl Fn(f64) -> Result<D, Error>,
+    ) -> Result<LargeDeviations, Error>
+    where
+        D::Rule: crate::scheme::ContinuousLimit<D::Dynamics>,
+    {
+        require_tilts(tilts)?;
+        let spacing = tilts.windows(2).map(|pair| pair[1] - pair[0]).fold(f64::INFINITY, f64::min);
+        let offset = spacing * crate::math::precision::<<D::State as State>::Scalar>().powf(0.25);
+        let solve = |tilt: f64| {
+            let solution = self.continuous(&scheme_at(tilt)?)?;
+            Estimate::new(solution.eigenvalue(), solution.uncertainty())
+        };
+        let mut knots = Vec::new();
+        for &tilt in tilts {
+            let slope = Estimate::linear([
+                (0.5 / offset, solve(tilt + offset)?),
+                (-0.5 / offset, solve(tilt - offset)?),
+            ]);
+            let knot =
+                |is_slope: bool, noisy: Estimate| Knot { tilt, is_slope, noisy, bias: Estimate::linear([]) };
+            knots.extend([knot(false, solve(tilt)?), knot(true, slope)]);
+        }
+        Ok(LargeDeviations::new(tilts, knots))
+    }
+}

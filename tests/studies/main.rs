@@ -1,0 +1,8 @@
+//! Extrapolation, λ to a tolerance, and rate functions.
+
+mod calibration;
+#[path = "../common/mod.rs"]
+mod common;
+mod extrapolation;
+mod rates;
+mod tolerance;
