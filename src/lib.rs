@@ -40,3 +40,10 @@ pub mod prelude {
     #[cfg(feature = "galerkin")]
     pub use crate::{ExactFlow, Galerkin, InitialLaw};
 }
+
+/// Runs the examples of the README and the manual as tests.
+#[cfg(all(doctest, feature = "galerkin"))]
+#[doc = include_str!("../README.md")]
+#[doc = include_str!("../docs/models.md")]
+#[doc = include_str!("../docs/errors.md")]
+mod manual {}

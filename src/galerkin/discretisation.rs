@@ -2,6 +2,7 @@
 
 use super::{
     dense::Matrix, flow::Flow, generator::Limit, grid::Grid, quadrature::Quadrature, sampling::Setting,
+    spectrum::Bandwidth,
 };
 use crate::{
     Error,
@@ -74,7 +75,7 @@ pub(super) struct Propagator {
 pub(super) trait Propagate {
     fn setting(&self) -> &Setting;
     /// Checks periodicity, and returns the N that the model's functions need.
-    fn survey(&self) -> Result<usize, Error>;
+    fn survey(&self) -> Result<Bandwidth, Error>;
     /// The operator with its weights, or the Markov operator without them.
     fn propagator(&self, grid: &Grid, weighted: bool) -> Result<Propagator, Error>;
 }

@@ -6,6 +6,7 @@ use super::{
     generator::Limit,
     grid::Grid,
     sampling::Setting,
+    spectrum::Bandwidth,
     vector::{add_scaled, range, scaled},
 };
 use crate::{Error, math::exp};
@@ -21,7 +22,7 @@ impl Propagate for Flow<'_> {
         &self.limit.setting
     }
 
-    fn survey(&self) -> Result<usize, Error> {
+    fn survey(&self) -> Result<Bandwidth, Error> {
         self.limit.functions.survey(&self.limit.setting)
     }
 

@@ -137,7 +137,6 @@ impl Generator {
         };
         let (mean, varying): (_, Vec<_>) =
             (stencil(&self.mean_symbol), self.varying.iter().map(|(_, symbol)| stencil(symbol)).collect());
-        let digits: Vec<_> = (0..len).map(|index| grid.digits(index)).collect();
         let mut matrix = Matrix::zeros(len, len);
         for (row, entries) in matrix.entries.chunks_mut(len).enumerate() {
             let mut local = mean.clone();
@@ -146,11 +145,12 @@ impl Generator {
             }
             // The row sums to the potential, without the transforms' rounding.
             local[0] = self.potential[row] - local[1..].iter().sum::<f64>();
-            for (entry, column) in entries.iter_mut().zip(&digits) {
-                let gaps = column.iter().zip(digits[row]).take(grid.dimension());
-                let gap =
-                    |(&to, from): (&usize, usize)| if to >= from { to - from } else { to + grid.side - from };
-                *entry = local[gaps.map(gap).fold(0, |index, gap| index * grid.side + gap)];
+            entries.copy_from_slice(&local);
+            // Moves the stencil's centre to the row's own point, one axis at a time.
+            let mut span = len;
+            for digit in &grid.digits(row)[..grid.dimension()] {
+                entries.chunks_mut(span).for_each(|part| part.rotate_right(digit * span / grid.side));
+                span /= grid.side;
             }
         }
         matrix

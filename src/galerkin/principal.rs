@@ -120,6 +120,13 @@ impl Level {
         }
     }
 
+    /// Whether the top third of both eigenvectors' modes holds only rounding.
+    pub(super) fn fits_its_basis(&self) -> bool {
+        [&self.density, &self.eigenfunction]
+            .iter()
+            .all(|spectrum| 3 * spectrum.bandwidth(f64::EPSILON).full <= 2 * spectrum.grid.modes())
+    }
+
     pub(super) fn continuous(solved: &Diagonalised, precision: f64) -> Self {
         let generator = &solved.generator;
         let rounding = f64::EPSILON * generator.norm() + 4.0 * precision * generator.shift.abs();

@@ -8,6 +8,7 @@ use super::{
     discretisation::{Propagate, Propagator},
     grid::{Grid, Point},
     sampling::{Functions, Setting, Table, block_at, tabulate},
+    spectrum::Bandwidth,
     vector::{largest, range},
 };
 use crate::{
@@ -168,7 +169,7 @@ impl Propagate for Quadrature<'_> {
         &self.setting
     }
 
-    fn survey(&self) -> Result<usize, Error> {
+    fn survey(&self) -> Result<Bandwidth, Error> {
         let step = |points: &[Point]| Ok((self.step)(points, &|_, _| 0.5)?.0);
         Functions::new(self.setting.torus.dimension(), step).survey(&self.setting)
     }

@@ -6,6 +6,7 @@ use super::{
     generator::Limit,
     grid::Grid,
     sampling::{Functions, Setting},
+    spectrum::Bandwidth,
 };
 use crate::{Error, error::require};
 
@@ -24,7 +25,7 @@ pub(super) struct Refinement<'a> {
     quantity: &'static str,
     setting: &'a Setting,
     /// The N that the model's own functions need.
-    bandwidth: usize,
+    bandwidth: Bandwidth,
     is_discrete: bool,
 }
 
@@ -59,6 +60,11 @@ impl Refinement<'_> {
         Ok(Self { bandwidth: self.bandwidth.max(functions.survey(self.setting)?), ..self })
     }
 
+    /// Whether the model's functions fit, to within rounding, in half of the modes −N..=N.
+    pub(super) fn is_ample(&self, modes: usize) -> bool {
+        2 * self.bandwidth.full <= modes
+    }
+
     /// Solves at the solver's fixed N and checks that at a finer one, or refines. `solve` returns
     /// `Error::Unresolved` for a resolution that fails its own checks.
     pub(super) fn run<T: Clone>(
@@ -76,7 +82,7 @@ impl Refinement<'_> {
         let torus = &self.setting.torus;
         let largest = LARGEST_SIDES[usize::from(self.is_discrete)][torus.dimension() - 1];
         let sides = &SIDES[..SIDES.partition_point(|&side| side <= largest)];
-        let first = sides.partition_point(|&side| side / 2 <= self.bandwidth).min(sides.len() - 2);
+        let first = sides.partition_point(|&side| side / 2 <= self.bandwidth.rough).min(sides.len() - 2);
         let grids: Vec<Grid> = sides[first..].iter().map(|&side| torus.with_side(side)).collect();
         match solver.modes {
             Some(modes) => self.check(modes, &grids, solve, compare),

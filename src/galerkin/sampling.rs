@@ -2,7 +2,7 @@
 
 use super::{
     grid::{Grid, MOST_DIMENSIONS, Point},
-    spectrum::Spectrum,
+    spectrum::{Bandwidth, Spectrum},
     vector::largest,
 };
 use crate::{
@@ -116,7 +116,7 @@ impl<'a> Functions<'a> {
 
     /// Checks that the functions are periodic, and returns the N that they need. A basis that
     /// started below it could miss a narrow or fast feature altogether, and seem converged.
-    pub(super) fn survey(&self, setting: &Setting) -> Result<usize, Error> {
+    pub(super) fn survey(&self, setting: &Setting) -> Result<Bandwidth, Error> {
         let sparse = setting.torus.with_side([13, 5, 3][self.dimension - 1]).points(0.381_966);
         let inside = self.table(&sparse)?;
         for (coordinate, period) in setting.torus.periods.iter().enumerate() {
@@ -141,6 +141,8 @@ impl<'a> Functions<'a> {
             .map(|(_, values)| values)
             .filter(varies)
             .map(|values| Spectrum::new(&grid, values.iter().copied()));
-        Ok(spectra.map(|spectrum| spectrum.bandwidth(setting.precision)).max().unwrap_or(0))
+        Ok(spectra
+            .map(|spectrum| spectrum.bandwidth(setting.precision))
+            .fold(Bandwidth::default(), Bandwidth::max))
     }
 }

@@ -4,11 +4,13 @@ use super::{
     Discretisation, LinearAlgebra, Solution,
     discretisation::{Family, limit_of},
     generator::Limit,
+    grid::Grid,
     principal::{Diagonalised, Level, QUANTITY},
     refinement::{Agreement, Checked},
     sampling::Setting,
 };
 use crate::{Error, scheme::ContinuousLimit};
+use std::cell::RefCell;
 
 /// The deterministic solver, on a torus: it expands an operator in the Fourier modes −N..=N.
 ///
@@ -60,7 +62,8 @@ impl Galerkin {
         Self { modes: None, tolerance: 1e-10, algebra: LinearAlgebra::default() }
     }
 
-    /// Fixes N. The answer is still checked at a finer resolution, and refused if that disagrees.
+    /// Fixes N. An answer that this basis does not hold to within rounding is checked at a finer
+    /// one, and refused if that disagrees.
     pub fn modes(self, modes: usize) -> Self {
         Self { modes: Some(modes), ..self }
     }
@@ -100,13 +103,22 @@ impl Galerkin {
     }
 
     pub(super) fn solve_limit(&self, limit: &Limit<'_>) -> Result<Checked<Level>, Error> {
-        let solve = |grid: &_| {
-            Ok(Level::continuous(
-                &Diagonalised::new(limit.generator(grid, true)?, self.algebra)?,
-                limit.setting.precision,
-            ))
+        let (refinement, precision) = (limit.refinement(QUANTITY)?, limit.setting.precision);
+        let latest = RefCell::new(None::<Level>);
+        let solve = |grid: &Grid| {
+            // Once the model and both eigenvectors fit in the basis to within rounding, a finer one
+            // would give the same solution.
+            if let Some(level) = latest
+                .take()
+                .filter(|level| level.fits_its_basis() && refinement.is_ample(level.density.grid.modes()))
+            {
+                return Ok(level);
+            }
+            let level =
+                Level::continuous(&Diagonalised::new(limit.generator(grid, true)?, self.algebra)?, precision);
+            Ok(latest.borrow_mut().insert(level).clone())
         };
-        limit.refinement(QUANTITY)?.run(self, solve, |a, b| self.compare(a, b, &limit.setting, usize::MAX))
+        refinement.run(self, solve, |a, b| self.compare(a, b, &limit.setting, usize::MAX))
     }
 
     pub(super) fn solve_member<X>(&self, family: &Family<'_>, time_step: f64) -> Result<Solution<X>, Error> {

@@ -13,6 +13,20 @@ pub(super) struct Spectrum {
     pub(super) coefficients: Vec<Complex64>,
 }
 
+/// The least N beyond which a function varies by under a thousandth of its amplitude, and the least
+/// beyond which there is only rounding.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Bandwidth {
+    pub(super) rough: usize,
+    pub(super) full: usize,
+}
+
+impl Bandwidth {
+    pub(super) fn max(self, other: Self) -> Self {
+        Self { rough: self.rough.max(other.rough), full: self.full.max(other.full) }
+    }
+}
+
 /// The largest |m| of a mode.
 pub(super) fn degree(mode: Mode) -> usize {
     mode.iter().fold(0, |degree, m| degree.max(m.unsigned_abs() as usize))
@@ -58,19 +72,24 @@ impl Spectrum {
         }
     }
 
-    /// The least N beyond which the function's variation has under a thousandth of its amplitude,
-    /// or is within `precision` of its size.
-    pub(super) fn bandwidth(&self, precision: f64) -> usize {
+    /// The modes that a function needs, given the relative `precision` of its values.
+    pub(super) fn bandwidth(&self, precision: f64) -> Bandwidth {
         let mut power = vec![0.0; self.grid.modes() + 1];
         for (index, coefficient) in self.coefficients.iter().enumerate() {
             power[degree(self.grid.mode(index))] += coefficient.norm_sqr();
         }
-        let negligible = 1e-6 * power[1..].iter().sum::<f64>() + (100.0 * precision).powi(2) * power[0];
-        let mut tail = 0.0;
-        let significant = power.iter().rposition(|power| {
-            tail += power;
-            tail > negligible
-        });
-        significant.unwrap_or(0)
+        let rounding = (100.0 * precision).powi(2) * power.iter().sum::<f64>();
+        let last_above = |negligible: f64| {
+            let mut tail = 0.0;
+            let significant = power.iter().rposition(|power| {
+                tail += power;
+                tail > negligible
+            });
+            significant.unwrap_or(0)
+        };
+        Bandwidth {
+            rough: last_above(rounding + 1e-6 * power[1..].iter().sum::<f64>()),
+            full: last_above(rounding),
+        }
     }
 }

@@ -1,5 +1,6 @@
 //! Run-time choice of the instruction set: AVX-512, AVX2, or the target's baseline.
 
+use super::Real;
 use pulp::{Arch, Simd, WithSimd};
 
 /// Runs `kernel` on `output`, compiled for the best instruction set that the processor has.
@@ -7,6 +8,42 @@ use pulp::{Arch, Simd, WithSimd};
 #[inline]
 pub(crate) fn vectorised<O: ?Sized, R, K: FnOnce(&mut O) -> R>(output: &mut O, kernel: K) -> R {
     architecture().dispatch(Call { kernel, output })
+}
+
+/// Calls `$function::<…, FUSED>`, with fused multiply-add if the dispatched loops have it.
+macro_rules! with_fusion {
+    ($function:ident::<$($type:ty),*>($($argument:expr),*)) => {
+        match crate::math::dispatch::can_fuse() {
+            true => $function::<$($type,)* true>($($argument),*),
+            false => $function::<$($type,)* false>($($argument),*),
+        }
+    };
+}
+pub(crate) use with_fusion;
+
+#[inline]
+pub(crate) fn can_fuse() -> bool {
+    cfg!(target_arch = "aarch64")
+        || (cfg!(any(target_arch = "x86", target_arch = "x86_64")) && !matches!(architecture(), Arch::Scalar))
+}
+
+/// Makes LLVM work on several vectors per pass of a long loop, which it does only for a loop that
+/// holds a reduction. One vector at a time, a polynomial waits on its own results and is two to
+/// three times slower. Give it one result of each iteration.
+#[derive(Default)]
+pub(crate) struct Interleave<F: Real>(F::Bits);
+
+impl<F: Real> Interleave<F> {
+    #[inline(always)]
+    pub(crate) fn pass(&mut self, result: F) -> F {
+        self.0 = self.0 | result.lane_bits();
+        result
+    }
+
+    #[inline(always)]
+    pub(crate) fn finish(self) {
+        std::hint::black_box(self.0);
+    }
 }
 
 struct Call<'a, O: ?Sized, K> {

@@ -1,5 +1,5 @@
-//! Branch-free elementary functions. They use no fused multiply-add, which would be a library call
-//! outside the dispatched loops and would make results depend on the processor.
+//! Branch-free elementary functions. The public ones use no fused multiply-add, which is a slow
+//! library call outside the dispatched loops. The crate's own loops ask for it with `FUSED`.
 //!
 //! The polynomials are Chebyshev interpolants, computed at 60 digits and rounded.
 
@@ -8,15 +8,19 @@ use std::f64::consts::{FRAC_1_PI, FRAC_1_SQRT_2, LOG2_E};
 /// The implementations behind [`crate::math`], and the kernels that they share.
 pub trait Elementary: Copy {
     #[doc(hidden)]
+    type Bits: Copy + Default + PartialEq + std::ops::BitOr<Output = Self::Bits>;
+    #[doc(hidden)]
+    fn lane_bits(self) -> Self::Bits;
+    #[doc(hidden)]
     fn lane_exp(self) -> Self;
     /// eˣ for x ≤ 0, with results that would be subnormal flushed to zero.
     #[doc(hidden)]
-    fn lane_decay(self) -> Self;
+    fn lane_decay<const FUSED: bool>(self) -> Self;
     #[doc(hidden)]
     fn lane_ln(self) -> Self;
     /// ln x + `octaves` ln 2, for a positive normal x.
     #[doc(hidden)]
-    fn lane_ln_normal(self, octaves: Self) -> Self;
+    fn lane_ln_normal<const FUSED: bool>(self, octaves: Self) -> Self;
     #[doc(hidden)]
     fn lane_sin(self) -> Self;
     #[doc(hidden)]
@@ -27,7 +31,7 @@ pub trait Elementary: Copy {
     fn lane_cos_2pi(self) -> Self;
     /// sin 2πx for x in [0, ¼].
     #[doc(hidden)]
-    fn lane_quarter_sine(self) -> Self;
+    fn lane_quarter_sine<const FUSED: bool>(self) -> Self;
 }
 
 /// Splits x/π − `offset` into a whole number and a rest. Returns the rest in turns, and whether
@@ -46,7 +50,7 @@ fn reduce_radians(x: f64, offset: f64) -> (f64, u64) {
 }
 
 macro_rules! elementary {
-    ($module:ident, $float:ident, $bits:ty, $signed:ty, $ln_2:expr, $exp:expr, $ln:expr, $sine:expr) => {
+    ($module:ident, $float:ident, $bits:ty, $ln_2:expr, $exp:expr, $ln:expr, $sine:expr) => {
         mod $module {
             use super::*;
 
@@ -55,48 +59,59 @@ macro_rules! elementary {
             const SIGN: $bits = 1 << (<$bits>::BITS - 1);
             /// Every number from here on is whole.
             const WHOLE: $float = 1.0 / $float::EPSILON;
-            /// Adding this rounds to a whole number, and leaves that number in the low bits.
-            const ROUNDER: $float = 1.5 * WHOLE;
             const LN_2: [$float; 2] = $ln_2;
 
-            /// Horner's rule in x² over pairs of terms, which halves the dependency chain.
             #[inline(always)]
-            fn polynomial<const N: usize>(x: $float, terms: [$float; N]) -> $float {
-                let square = x * x;
-                let mut k = (N - 1) & !1;
-                let mut sum = if k + 1 < N { terms[k] + terms[N - 1] * x } else { terms[k] };
-                while k > 0 {
-                    k -= 2;
-                    sum = sum * square + (terms[k] + terms[k + 1] * x);
+            fn multiply_add<const FUSED: bool>(a: $float, b: $float, c: $float) -> $float {
+                if FUSED { a.mul_add(b, c) } else { a * b + c }
+            }
+
+            /// Estrin's scheme, for up to 16 terms: its dependency chain is short.
+            #[inline(always)]
+            fn polynomial<const FUSED: bool, const N: usize>(x: $float, mut terms: [$float; N]) -> $float {
+                #[inline(always)]
+                fn pair_up<const FUSED: bool, const N: usize>(
+                    terms: &mut [$float; N],
+                    gap: usize,
+                    power: $float,
+                ) {
+                    let mut k = 0;
+                    while k + gap < N {
+                        terms[k] = multiply_add::<FUSED>(terms[k + gap], power, terms[k]);
+                        k += 2 * gap;
+                    }
                 }
-                sum
+                let (square, fourth) = (x * x, (x * x) * (x * x));
+                pair_up::<FUSED, N>(&mut terms, 1, x);
+                pair_up::<FUSED, N>(&mut terms, 2, square);
+                pair_up::<FUSED, N>(&mut terms, 4, fourth);
+                pair_up::<FUSED, N>(&mut terms, 8, fourth * fourth);
+                terms[0]
             }
 
-            /// Writes eˣ as a factor near 1 times 2ᵏ, and returns both.
+            /// Writes eˣ as a factor near 1 times 2ᵏ. Returns the factor, and k + `bias` in the low
+            /// bits of a word.
             #[inline(always)]
-            fn split_exp(x: $float) -> ($float, $signed) {
-                let shifted = x * LOG2_E as $float + ROUNDER;
-                let k = shifted - ROUNDER;
-                let rest = (x - k * LN_2[0]) - k * LN_2[1];
-                let factor = 1.0 + (rest + rest * rest * polynomial(rest, $exp));
-                (factor, shifted.to_bits().wrapping_sub(ROUNDER.to_bits()) as $signed)
+            fn split_exp<const FUSED: bool>(x: $float, bias: $bits) -> ($float, $bits) {
+                let rounder = 1.5 * WHOLE + bias as $float;
+                let shifted = multiply_add::<FUSED>(x, LOG2_E as $float, rounder);
+                let k = shifted - rounder;
+                let rest = multiply_add::<FUSED>(k, -LN_2[1], multiply_add::<FUSED>(k, -LN_2[0], x));
+                (
+                    1.0 + multiply_add::<FUSED>(rest * rest, polynomial::<FUSED, _>(rest, $exp), rest),
+                    shifted.to_bits(),
+                )
             }
 
             #[inline(always)]
-            fn power_of_two(k: $signed) -> $float {
-                $float::from_bits((k as $bits).wrapping_add(BIAS) << FRACTION)
-            }
-
-            /// x ≥ 0 minus the nearest whole number; NaN for +∞.
-            #[inline(always)]
-            fn fraction(x: $float) -> $float {
-                x - if x < WHOLE { (x + WHOLE) - WHOLE } else { x }
+            fn power_of_two(biased: $bits) -> $float {
+                $float::from_bits(biased << FRACTION)
             }
 
             /// sin 2πx for x in [0, ¼], negated if the top bit of `sign` is set.
             #[inline(always)]
             fn signed_sine(x: $float, sign: $bits) -> $float {
-                let sine = x.lane_quarter_sine();
+                let sine = x.lane_quarter_sine::<false>();
                 let bounded = if sine > 1.0 { 1.0 } else { sine };
                 $float::from_bits(bounded.to_bits() ^ (sign & SIGN))
             }
@@ -109,18 +124,25 @@ macro_rules! elementary {
             }
 
             impl Elementary for $float {
+                type Bits = $bits;
+
+                #[inline(always)]
+                fn lane_bits(self) -> $bits {
+                    self.to_bits()
+                }
+
                 #[inline(always)]
                 fn lane_exp(self) -> Self {
                     const REACH: $float = 0.75 * (BIAS + FRACTION as $bits) as $float;
-                    let (factor, k) = split_exp(self.clamp(-REACH, REACH));
+                    let (factor, k) = split_exp::<false>(self.clamp(-REACH, REACH), 2 * BIAS);
                     // Two normal factors reach both the subnormals and infinity.
                     factor * power_of_two(k >> 1) * power_of_two(k.wrapping_sub(k >> 1))
                 }
 
                 #[inline(always)]
-                fn lane_decay(self) -> Self {
+                fn lane_decay<const FUSED: bool>(self) -> Self {
                     const FLOOR: $float = -0.69 * (BIAS - 1) as $float;
-                    let (factor, k) = split_exp(self);
+                    let (factor, k) = split_exp::<FUSED>(self, BIAS);
                     if self < FLOOR { 0.0 } else { factor * power_of_two(k) }
                 }
 
@@ -128,14 +150,15 @@ macro_rules! elementary {
                 fn lane_ln(self) -> Self {
                     let subnormal = self < $float::MIN_POSITIVE;
                     let normal = if subnormal { self * WHOLE } else { self };
-                    let ln = normal.lane_ln_normal(if subnormal { -(FRACTION as $float) } else { 0.0 });
+                    let ln =
+                        normal.lane_ln_normal::<false>(if subnormal { -(FRACTION as $float) } else { 0.0 });
                     let ln = if self < $float::INFINITY { ln } else { self };
                     let ln = if self < 0.0 { $float::NAN } else { ln };
                     if self == 0.0 { $float::NEG_INFINITY } else { ln }
                 }
 
                 #[inline(always)]
-                fn lane_ln_normal(self, octaves: Self) -> Self {
+                fn lane_ln_normal<const FUSED: bool>(self, octaves: Self) -> Self {
                     // x = 2ᵉ m with m in [1/√2, √2), and ln m = 2 atanh((m − 1)/(m + 1)).
                     let lowest = (FRAC_1_SQRT_2 as $float).to_bits();
                     let shifted = self.to_bits().wrapping_add((BIAS << FRACTION) - lowest);
@@ -144,8 +167,10 @@ macro_rules! elementary {
                     let excess = $float::from_bits((shifted & ((1 << FRACTION) - 1)) + lowest) - 1.0;
                     let ratio = excess / (2.0 + excess);
                     let square = ratio * ratio;
-                    let ln_m = excess - ratio * (excess - square * polynomial(square, $ln));
-                    exponent * LN_2[0] + (ln_m + exponent * LN_2[1])
+                    let curvature =
+                        multiply_add::<FUSED>(square, polynomial::<FUSED, _>(square, $ln), -excess);
+                    let ln_m = multiply_add::<FUSED>(ratio, curvature, excess);
+                    multiply_add::<FUSED>(exponent, LN_2[0], multiply_add::<FUSED>(exponent, LN_2[1], ln_m))
                 }
 
                 #[inline(always)]
@@ -160,20 +185,20 @@ macro_rules! elementary {
 
                 #[inline(always)]
                 fn lane_sin_2pi(self) -> Self {
-                    let turns = fraction(self.abs());
+                    let turns = self - self.round_ties_even();
                     let (near, far) = (turns.abs(), 0.5 - turns.abs());
-                    signed_sine(if far < near { far } else { near }, turns.to_bits() ^ self.to_bits())
+                    signed_sine(if far < near { far } else { near }, turns.to_bits())
                 }
 
                 #[inline(always)]
                 fn lane_cos_2pi(self) -> Self {
-                    let turns = 0.25 - fraction(self.abs()).abs();
+                    let turns = 0.25 - (self - self.round_ties_even()).abs();
                     signed_sine(turns.abs(), turns.to_bits())
                 }
 
                 #[inline(always)]
-                fn lane_quarter_sine(self) -> Self {
-                    self * polynomial(self * self, $sine)
+                fn lane_quarter_sine<const FUSED: bool>(self) -> Self {
+                    self * polynomial::<FUSED, _>(self * self, $sine)
                 }
             }
         }
@@ -184,7 +209,6 @@ elementary!(
     double,
     f64,
     u64,
-    i64,
     [0.6931471803691238, 1.9082149292705877e-10],
     [
         0.5000000000000001,
@@ -223,7 +247,6 @@ elementary!(
     single,
     f32,
     u32,
-    i32,
     [0.693_115_23, 3.194_618_5e-5],
     [0.5, 0.166_665_76, 0.041_666_556, 0.008_363_195, 0.001_392_620_3],
     [0.666_666_87, 0.399_887_8, 0.295_800_45],

@@ -3,7 +3,11 @@
 //! One word gives a pair. The radius takes 40 bits (31 for `f32`), which reach 7.5 (6.6) standard
 //! deviations. The angle takes 24 bits: an even grid of angles averages smooth functions exactly.
 
-use super::{Real, dispatch::vectorised, row::ROW_LEN};
+use super::{
+    Real,
+    dispatch::{Interleave, vectorised, with_fusion},
+    row::ROW_LEN,
+};
 
 /// The parts of the transform that depend on the width of the type.
 pub trait BoxMuller: Sized {
@@ -41,21 +45,29 @@ impl BoxMuller for f32 {
 
 /// Writes two Gaussians for each word to the front of `gaussians`.
 pub(crate) fn box_muller<F: Real>(words: &[u64], gaussians: &mut [F; ROW_LEN]) {
+    with_fusion!(transform::<F>(words, gaussians));
+}
+
+fn transform<F: Real, const FUSED: bool>(words: &[u64], gaussians: &mut [F; ROW_LEN]) {
     vectorised(
         gaussians,
         #[inline(always)]
         |gaussians| {
             let (cosines, sines) = gaussians.split_at_mut(words.len());
+            let mut interleave = Interleave::default();
             for (radius, &word) in cosines.iter_mut().zip(words) {
-                *radius = F::radial_uniform(word).lane_ln_normal(F::zero()) * F::from_f64(-2.0);
+                *radius = interleave
+                    .pass(F::radial_uniform(word).lane_ln_normal::<FUSED>(F::zero()) * F::from_f64(-2.0));
             }
             for ((cosine, sine), &word) in cosines.iter_mut().zip(sines).zip(words) {
                 let odd = F::from_f64(f64::from((word as i32 >> 1 | 1) & 0x7f_ffff));
                 let turns = odd * F::from_f64(0.25 / f64::from(1 << 23));
-                let radius = cosine.sqrt();
-                *sine = (radius * turns.lane_quarter_sine()).flip_sign(word, 0);
-                *cosine = (radius * (F::from_f64(0.25) - turns).lane_quarter_sine()).flip_sign(word, 1);
+                let radius = interleave.pass(cosine.sqrt());
+                *sine = (radius * turns.lane_quarter_sine::<FUSED>()).flip_sign(word, 0);
+                *cosine =
+                    (radius * (F::from_f64(0.25) - turns).lane_quarter_sine::<FUSED>()).flip_sign(word, 1);
             }
+            interleave.finish();
         },
     );
 }

@@ -1,7 +1,7 @@
 //! Elementary functions that vectorise.
 //!
 //! A call to `std`'s `sin` or `exp` in a model stops the compiler from evaluating several replicas
-//! at once. These have no branch and no library call, take `f64` or `f32`, and give the same bits
+//! at once. These have no branch, take `f64` or `f32`, and give the same bits
 //! on every processor. Below, ε is the type's `EPSILON`; NaN always gives NaN.
 //!
 //! ```

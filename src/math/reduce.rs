@@ -1,6 +1,6 @@
 //! Sums and maxima over a row, in an order that vectorises and is the same on every processor.
 
-const LANES: usize = 16;
+const LANES: usize = 32;
 
 /// Folds `term(a[i], b[i])` into `LANES` running values, and then those into one.
 #[inline(always)]
@@ -19,7 +19,7 @@ fn fold<A: Copy, B: Copy>(
     }
     // Without this barrier the compiler narrows the loop above to suit the folding below.
     let mut lanes = std::hint::black_box(lanes);
-    for width in [8, 4, 2, 1] {
+    for width in [16, 8, 4, 2, 1] {
         for lane in 0..width {
             lanes[lane] = join(lanes[lane], lanes[lane + width]);
         }

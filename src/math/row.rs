@@ -1,10 +1,14 @@
 //! Aligned rows of numbers, and a per-thread pool that keeps temporaries off the allocator.
 
 use super::Real;
-use std::{cell::RefCell, thread::LocalKey};
+use std::{
+    cell::RefCell,
+    ops::{Deref, DerefMut},
+    thread::LocalKey,
+};
 
 /// The most replicas in a block.
-pub(crate) const ROW_LEN: usize = 256;
+pub(crate) const ROW_LEN: usize = 512;
 
 /// The most idle buffers of one kind that a thread keeps.
 const POOL_LEN: usize = 48;
@@ -24,10 +28,39 @@ impl<F: Copy + Default> Default for Row<F> {
     }
 }
 
+/// Up to a row of numbers, aligned like one.
+#[derive(Clone, Debug)]
+pub(crate) struct Lanes<T> {
+    row: Box<Row<T>>,
+    len: usize,
+}
+
+impl<T: Copy + Default> Lanes<T> {
+    pub(crate) fn zeros(len: usize) -> Self {
+        Self { row: Box::default(), len }
+    }
+}
+
+impl<T> Deref for Lanes<T> {
+    type Target = [T];
+
+    #[inline(always)]
+    fn deref(&self) -> &[T] {
+        &self.row.lanes[..self.len]
+    }
+}
+
+impl<T> DerefMut for Lanes<T> {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut [T] {
+        &mut self.row.lanes[..self.len]
+    }
+}
+
 /// The idle buffers of one thread.
 #[derive(Debug, Default)]
 pub struct Pool<F> {
-    rows: RefCell<Vec<Vec<Row<F>>>>,
+    rows: RefCell<Vec<Box<[Row<F>]>>>,
     vectors: RefCell<Vec<Vec<F>>>,
 }
 
@@ -51,22 +84,24 @@ macro_rules! pooled {
 pooled!(f32, f64);
 
 /// A buffer of at least `count` rows, with whatever its last user left in it.
-pub(crate) fn take_rows<F: Real>(count: usize) -> Vec<Row<F>> {
-    let mut rows = take(|pool| &pool.rows);
-    if rows.len() < count {
-        rows.reserve_exact(count - rows.len());
-        rows.resize(count, Row::default());
+#[inline]
+pub(crate) fn take_rows<F: Real>(count: usize) -> Box<[Row<F>]> {
+    #[cold]
+    #[inline(never)]
+    fn allocate<F: Real>(count: usize) -> Box<[Row<F>]> {
+        vec![Row::default(); count].into()
     }
-    rows
+    take(|pool| &pool.rows).filter(|rows| rows.len() >= count).unwrap_or_else(|| allocate(count))
 }
 
-pub(crate) fn return_rows<F: Real>(rows: Vec<Row<F>>) {
+#[inline]
+pub(crate) fn return_rows<F: Real>(rows: Box<[Row<F>]>) {
     give_back(|pool| &pool.rows, rows);
 }
 
 /// A vector of `len` zeros.
 pub(crate) fn take_vector<F: Real>(len: usize) -> Vec<F> {
-    let mut vector = take(|pool| &pool.vectors);
+    let mut vector = take(|pool| &pool.vectors).unwrap_or_default();
     vector.clear();
     vector.resize(len, F::zero());
     vector
@@ -76,11 +111,13 @@ pub(crate) fn return_vector<F: Real>(vector: Vec<F>) {
     give_back(|pool| &pool.vectors, vector);
 }
 
-fn take<F: Real, T>(shelf: impl FnOnce(&Pool<F>) -> &RefCell<Vec<Vec<T>>>) -> Vec<T> {
-    F::pool().try_with(|pool| shelf(pool).borrow_mut().pop()).ok().flatten().unwrap_or_default()
+#[inline]
+fn take<F: Real, T>(shelf: impl FnOnce(&Pool<F>) -> &RefCell<Vec<T>>) -> Option<T> {
+    F::pool().try_with(|pool| shelf(pool).borrow_mut().pop()).ok().flatten()
 }
 
-fn give_back<F: Real, T>(shelf: impl FnOnce(&Pool<F>) -> &RefCell<Vec<Vec<T>>>, buffer: Vec<T>) {
+#[inline]
+fn give_back<F: Real, T>(shelf: impl FnOnce(&Pool<F>) -> &RefCell<Vec<T>>, buffer: T) {
     // A thread that is shutting down has no pool, and frees the buffer.
     let _ = F::pool().try_with(|pool| {
         let mut idle = shelf(pool).borrow_mut();

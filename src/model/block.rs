@@ -6,7 +6,7 @@ use crate::{
     error::require,
     math::{
         Real,
-        dispatch::vectorised,
+        dispatch::{Interleave, vectorised},
         row::{ROW_LEN, Row, return_rows, take_rows},
     },
 };
@@ -31,7 +31,7 @@ use std::fmt;
 /// # Ok::<(), feynman_kac::Error>(())
 /// ```
 pub struct Block<X: State> {
-    rows: Vec<Row<X::Scalar>>,
+    rows: Box<[Row<X::Scalar>]>,
     len: usize,
     dimension: usize,
 }
@@ -151,6 +151,7 @@ impl<X: State> Block<X> {
     }
 
     /// A block whose entries are left over from other uses, for a caller who writes them all.
+    #[inline]
     pub(crate) fn stale(len: usize, dimension: usize) -> Self {
         Self { rows: take_rows(dimension), len, dimension }
     }
@@ -163,7 +164,7 @@ impl<X: State> Block<X> {
 
     /// A block with exactly the memory that it needs, to be kept.
     pub(crate) fn lasting(len: usize, dimension: usize) -> Self {
-        Self { rows: vec![Row::default(); dimension], len, dimension }
+        Self { rows: vec![Row::default(); dimension].into(), len, dimension }
     }
 
     pub(crate) fn from_fn(len: usize, dimension: usize, entry: impl Fn(usize, usize) -> X::Scalar) -> Self {
@@ -288,7 +289,7 @@ impl<X: State> Block<X> {
                 let outputs = &mut outputs[..Y::FIXED_DIMENSION.unwrap_or(dimension)];
                 let (first_rows, second_rows) = (self.rows(), other.rows());
                 let (mut first, mut second) = (X::origin(self.dimension), X::origin(self.dimension));
-                let mut value = Y::origin(dimension);
+                let (mut value, mut interleave) = (Y::origin(dimension), Interleave::default());
                 for replica in 0..self.len() {
                     load(first_rows, replica, &mut first);
                     if X::FIXED_DIMENSION.is_some() || !std::ptr::eq(self, other) {
@@ -298,10 +299,12 @@ impl<X: State> Block<X> {
                         *value.coordinate_mut(index) = X::Scalar::zero();
                     }
                     function(&first, &second, &mut value)?;
+                    interleave.pass(value.coordinate(0));
                     for (index, row) in outputs.iter_mut().enumerate() {
                         row.lanes[replica] = value.coordinate(index);
                     }
                 }
+                interleave.finish();
                 first.recycle();
                 second.recycle();
                 value.recycle();
@@ -326,6 +329,7 @@ impl<X: State> Clone for Block<X> {
 }
 
 impl<X: State> Drop for Block<X> {
+    #[inline]
     fn drop(&mut self) {
         return_rows(std::mem::take(&mut self.rows));
     }

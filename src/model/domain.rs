@@ -4,7 +4,7 @@ use super::{Block, State};
 use crate::{
     Error,
     error::{require, require_positive},
-    math::{Real, dispatch::vectorised, precision},
+    math::{Real, dispatch::vectorised, elementary::Elementary, precision},
 };
 use std::sync::Arc;
 
@@ -120,7 +120,8 @@ impl Domain {
             end.rows_mut(),
             #[inline(always)]
             |rows| {
-                let mut unsound = 0u32;
+                let mut unsound = <X::Scalar as Elementary>::Bits::default();
+                let flag = |is_set: bool| X::Scalar::from_f64(if is_set { 1.0 } else { 0.0 }).lane_bits();
                 for (index, row) in rows.iter_mut().enumerate() {
                     let reach = X::Scalar::from_f64(self.reach::<X::Scalar>(index));
                     let moves = start.coordinate(index).iter().zip(displacement.coordinate(index));
@@ -129,17 +130,17 @@ impl Domain {
                         let (period, inverse) =
                             (X::Scalar::from_f64(period), X::Scalar::from_f64(period.recip()));
                         for (end, target) in targets {
-                            unsound += u32::from(!within(target, reach));
+                            unsound = unsound | flag(!within(target, reach));
                             *end = wrap(target, period, inverse);
                         }
                     } else {
                         for (end, target) in targets {
-                            unsound += u32::from(!within(target, reach));
+                            unsound = unsound | flag(!within(target, reach));
                             *end = target;
                         }
                     }
                 }
-                unsound == 0
+                unsound == flag(false)
             },
         )
     }
@@ -175,5 +176,6 @@ fn within<F: Real>(x: F, reach: F) -> bool {
 fn wrap<F: Real>(x: F, period: F, inverse: F) -> F {
     let wrapped = x - (x * inverse).floor() * period;
     // Rounding can land just outside the cell, at either end; both ends are the point 0.
-    if (wrapped < F::zero()) | (wrapped >= period) { F::zero() } else { wrapped }
+    let wrapped = if wrapped > F::zero() { wrapped } else { F::zero() };
+    if wrapped < period { wrapped } else { F::zero() }
 }

@@ -274,3 +274,6 @@ impl<'a, X: State> Ensemble<'a, X> {
         self.plan.duration.map_or(0.0, |duration| (done as f64 / (burn_in + duration) as f64).min(1.0))
     }
 }
+
+#[cfg(test)]
+mod tests;

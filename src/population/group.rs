@@ -3,7 +3,12 @@
 use super::moments::{BlockWeights, Moment};
 use crate::{
     Error,
-    math::{Real, dispatch::vectorised, reduce::max_by, row::Row},
+    math::{
+        Real,
+        dispatch::vectorised,
+        reduce::{max_by, sum_by},
+        row::{Lanes, ROW_LEN, Row},
+    },
     model::{Block, State},
     scheme::{
         Gaussians,
@@ -26,7 +31,7 @@ pub(super) mod slot {
 #[derive(Debug)]
 pub(super) struct Group<X: State> {
     pub(super) points: Points<X>,
-    pub(super) log_weights: Vec<f64>,
+    pub(super) log_weights: Lanes<f64>,
     /// Sums along each replica's line of ancestors, for driven averages.
     pub(super) lineage: Vec<Row<f64>>,
 }
@@ -54,7 +59,7 @@ pub(super) struct Stride<'a, X: State> {
 impl<X: State> Group<X> {
     pub(super) fn new(len: usize, dimension: usize, lineage_rows: usize) -> Self {
         let points = Points { states: Block::lasting(len, dimension), values: Vec::new() };
-        Self { points, log_weights: vec![0.0; len], lineage: vec![Row::default(); lineage_rows] }
+        Self { points, log_weights: Lanes::zeros(len), lineage: vec![Row::default(); lineage_rows] }
     }
 
     pub(super) fn len(&self) -> usize {
@@ -77,24 +82,25 @@ impl<X: State> Group<X> {
         };
         let gained = stride.scheme.advance(origin, gaussians, &mut next.points)?.weights;
         let increments = gained.logarithms.coordinate(0);
-        let (mut peak, unusual) = vectorised(
-            next.log_weights.as_mut_slice(),
+        let (mut peak, mut top, sum) = vectorised(
+            &mut *next.log_weights,
             #[inline(always)]
             |log_weights| {
-                let mut unusual = 0u64;
-                for ((new, old), increment) in log_weights.iter_mut().zip(&self.log_weights).zip(increments) {
+                for ((new, old), increment) in log_weights.iter_mut().zip(&*self.log_weights).zip(increments)
+                {
                     *new = (old - stride.log_mean_weight) + increment.into_f64();
-                    unusual += u64::from(!new.is_finite());
                 }
-                (max_by(increments, Real::into_f64), unusual)
+                let sum = sum_by(log_weights, log_weights, |log_weight, _| log_weight);
+                (max_by(increments, Real::into_f64), max_by(log_weights, |log_weight| log_weight), sum)
             },
         );
         let mut killed = 0;
-        if unusual > 0 {
+        if !sum.is_finite() {
             (killed, peak) = self.bury(next, increments);
+            top = max_by(&next.log_weights, |log_weight| log_weight);
         }
         next.lineage.copy_from_slice(&self.lineage);
-        let weights = BlockWeights::from_logarithms(&next.log_weights);
+        let weights = BlockWeights::below(top, &next.log_weights);
         moments[slot::MASS] = match &gained.potential {
             Some(potential) => weights.moment(potential.coordinate(0)),
             None => Moment { shift: weights.shift, weight: weights.total, sum: f64::NAN },
@@ -125,11 +131,11 @@ impl<X: State> Group<X> {
     }
 
     /// Copies `source`'s replicas at `ancestors` to the lanes from `first` on.
-    pub(super) fn inherit(&mut self, first: usize, source: &Self, ancestors: &[u8]) {
-        fn gather<F: Copy>(targets: &mut [Row<F>], first: usize, sources: &[Row<F>], ancestors: &[u8]) {
+    pub(super) fn inherit(&mut self, first: usize, source: &Self, ancestors: &[u16]) {
+        fn gather<F: Copy>(targets: &mut [Row<F>], first: usize, sources: &[Row<F>], ancestors: &[u16]) {
             for (target, source) in targets.iter_mut().zip(sources) {
                 for (entry, &ancestor) in target.lanes[first..].iter_mut().zip(ancestors) {
-                    *entry = source.lanes[usize::from(ancestor)];
+                    *entry = source.lanes[usize::from(ancestor) % ROW_LEN];
                 }
             }
         }

@@ -5,7 +5,7 @@ use crate::{
     Error,
     math::{
         Real,
-        dispatch::vectorised,
+        dispatch::{Interleave, vectorised, with_fusion},
         exp, ln,
         reduce::{max_by, sum_by},
     },
@@ -25,7 +25,9 @@ impl Moment {
 
     fn merge(self, other: Self) -> Self {
         let (high, low) = if self.shift >= other.shift { (self, other) } else { (other, self) };
-        let factor = if low.shift == high.shift { 1.0 } else { exp(low.shift - high.shift) };
+        // A moment with no weight has no sum either, so its factor is of no account.
+        let factor =
+            if low.shift == high.shift || low.weight == 0.0 { 1.0 } else { exp(low.shift - high.shift) };
         Self {
             shift: high.shift,
             weight: high.weight + factor * low.weight,
@@ -62,19 +64,20 @@ impl<F: Real> BlockWeights<F> {
     }
 
     pub(super) fn from_logarithms(logarithms: &[f64]) -> Self {
+        Self::below(
+            vectorised(
+                &mut (),
+                #[inline(always)]
+                |()| max_by(logarithms, |logarithm| logarithm),
+            ),
+            logarithms,
+        )
+    }
+
+    /// From logarithms whose largest is `shift`.
+    pub(super) fn below(shift: f64, logarithms: &[f64]) -> Self {
         let mut weights = Block::<F>::stale(logarithms.len(), 1);
-        let shift = vectorised(
-            weights.coordinate_mut(0),
-            #[inline(always)]
-            |weights| {
-                let shift = max_by(logarithms, |logarithm| logarithm);
-                let top = shift.max(f64::MIN);
-                for (weight, logarithm) in weights.iter_mut().zip(logarithms) {
-                    *weight = F::from_f64(logarithm - top).lane_decay();
-                }
-                shift
-            },
-        );
+        with_fusion!(decay::<F>(logarithms, shift.max(f64::MIN), weights.coordinate_mut(0)));
         Self::new(weights, shift)
     }
 
@@ -97,6 +100,21 @@ impl<F: Real> BlockWeights<F> {
     pub(super) fn squares(&self) -> Moment {
         Moment { shift: 2.0 * self.shift, weight: self.moment(self.weights.coordinate(0)).sum, sum: 0.0 }
     }
+}
+
+/// Writes exp(logarithm − `top`) for logarithms that are at most about `top`.
+pub(super) fn decay<F: Real, const FUSED: bool>(logarithms: &[f64], top: f64, weights: &mut [F]) {
+    vectorised(
+        weights,
+        #[inline(always)]
+        move |weights| {
+            let mut interleave = Interleave::default();
+            for (weight, logarithm) in weights.iter_mut().zip(logarithms) {
+                *weight = interleave.pass(F::from_f64(logarithm - top).lane_decay::<FUSED>());
+            }
+            interleave.finish();
+        },
+    );
 }
 
 /// Adds the blocks' moments along a fixed binary tree over their indices. A rank adds the subtrees

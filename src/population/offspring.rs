@@ -61,21 +61,18 @@ pub(super) fn place<X: State>(
 }
 
 /// The parents of `len` offspring, after the first `skipped`, found without a branch per parent.
-fn ancestors(tally: &[u64], skipped: u64, len: usize) -> [u8; ROW_LEN + 1] {
-    const { assert!(ROW_LEN <= 1 << u8::BITS) };
+fn ancestors(tally: &[u64], skipped: u64, len: usize) -> [u16; ROW_LEN + 1] {
+    const { assert!(ROW_LEN < 1 << u16::BITS) };
     let eldest = tally.partition_point(|&born| born <= skipped);
-    let mut parents = [eldest as u8; ROW_LEN + 1];
-    // Each parent marks where the next one's offspring begin; a later mark replaces an earlier.
-    for (parent, &born) in
-        tally.iter().enumerate().skip(eldest).take_while(|&(_, &born)| born < skipped + len as u64)
-    {
-        parents[(born - skipped) as usize] = parent as u8 + 1;
+    // Counts the parents whose offspring end before each place; the running sum is the parent.
+    let mut parents = [0; ROW_LEN + 1];
+    for born in tally[eldest..].iter().take_while(|&&born| born < skipped + len as u64) {
+        parents[(born - skipped) as usize] += 1;
     }
-    let mut latest = 0;
-    for parent in &mut parents[..len] {
-        latest = latest.max(*parent);
-        *parent = latest;
-    }
+    parents[..len].iter_mut().fold(eldest as u16, |before, parent| {
+        *parent += before;
+        *parent
+    });
     parents
 }
 

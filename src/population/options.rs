@@ -21,8 +21,9 @@ use std::{path::PathBuf, sync::Arc};
 /// λ_Δt ≈ ln(mean of mₙ)/Δt, and ∫φ dν ≈ mean of Σ wᵢ φ(qᵢ) / Σ wᵢ.
 ///
 /// This type holds the settings; they are checked when a run starts. One seed gives the same bits
-/// on any number of threads or ranks and any instruction set. The streams are fixed within a
-/// release of this crate, but not from one release to the next.
+/// on any number of threads or ranks, and on any processor with fused multiply-add (AVX2, AVX-512,
+/// AArch64); others round differently. The streams are fixed within a release of this crate, but
+/// not from one release to the next.
 ///
 /// ```
 /// use feynman_kac::prelude::*;

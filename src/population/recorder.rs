@@ -89,7 +89,10 @@ impl Recorder {
     /// Whether a recorder read from a file can go on under `plan`.
     #[cfg(feature = "serde")]
     pub(super) fn fits(&self, plan: &Plan) -> bool {
-        self.tally.fits(plan) && self.burned.max(self.averaged).max(self.tally.health.steps) < 1 << 60
+        self.burned.max(self.averaged).max(self.tally.health.steps) < 1 << 60
+            && self.round_end.is_none_or(|end| end <= plan.burn_in.unwrap_or(1 << 50))
+            && (self.averaged == 0 || self.averaged == self.tally.health.steps)
+            && self.tally.fits(plan)
     }
 }
 

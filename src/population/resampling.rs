@@ -4,6 +4,7 @@
 //! gives exactly M offspring, none to a weight of zero, and the same on any number of ranks.
 
 use super::{
+    moments::decay,
     network::Network,
     stream::{Purpose, Streams, unit_interval},
     workers::Workers,
@@ -11,7 +12,11 @@ use super::{
 use crate::{
     Error,
     error::require,
-    math::{dispatch::vectorised, elementary::Elementary, row::ROW_LEN},
+    math::{
+        dispatch::{vectorised, with_fusion},
+        row::ROW_LEN,
+    },
+    model::Block,
 };
 use rand_distr::{Binomial, Distribution};
 
@@ -69,22 +74,20 @@ impl ResampleWhen {
 }
 
 /// The sum of all integer weights, to within rounding.
-pub(super) const TOTAL_WEIGHT: f64 = (1u64 << 62) as f64;
+pub(super) const TOTAL_WEIGHT: f64 = (1u64 << 61) as f64;
 
 /// Rounds weights, whose sum over the population is exp(`log_total`), down to integers.
 pub(super) fn quantise(log_weights: &[f64], log_total: f64, integers: &mut [u64]) {
+    let mut shares = Block::<f64>::stale(log_weights.len(), 1);
+    with_fusion!(decay::<f64>(log_weights, log_total, shares.coordinate_mut(0)));
     vectorised(
         integers,
         #[inline(always)]
         |integers| {
-            for (integer, log_weight) in integers.iter_mut().zip(log_weights) {
-                // Two exact halves, since a saturating cast would not vectorise.
-                const ROUNDER: f64 = 1.0 / f64::EPSILON;
-                let scaled = (log_weight - log_total).lane_decay() * (TOTAL_WEIGHT / f64::from(1 << 30));
-                let high = scaled.floor();
-                let low = ((scaled - high) * f64::from(1 << 30)).floor();
-                let whole = |x: f64| (x + ROUNDER).to_bits() - ROUNDER.to_bits();
-                *integer = (whole(high) << 30) + whole(low);
+            for (integer, share) in integers.iter_mut().zip(shares.coordinate(0)) {
+                // A shift of the significand, since a saturating cast would not vectorise.
+                let (bits, one) = (share.to_bits(), 1f64.to_bits());
+                *integer = (bits << 11 | 1 << 63) >> ((one >> 52) + 1 - (bits >> 52)).min(63) >> 1;
             }
         },
     );
@@ -184,16 +187,17 @@ impl Lottery<'_> {
             }
         });
         self.workers.each(tallies, &mut sums[blocks.clone()], &|index, tally, draws| {
-            let (mut offspring, mut cumulative, mut total) = ([0; ROW_LEN], [u64::MAX; ROW_LEN], 0);
-            for (lane, (certain, weight)) in tally.iter().map(|&packed| unpack(packed)).enumerate() {
-                total += weight;
-                (offspring[lane], cumulative[lane]) = (certain, total);
+            let (mut offspring, mut weights) = ([0; ROW_LEN], [0; ROW_LEN]);
+            for ((offspring, weight), &packed) in offspring.iter_mut().zip(&mut weights).zip(&*tally) {
+                (*offspring, *weight) = unpack(packed);
             }
-            let mut words = [0; 2 * ROW_LEN];
-            for (round, done) in (0..).zip((0..draws[0] as usize).step_by(words.len())) {
-                let words = &mut words[..(draws[0] as usize - done).min(2 * ROW_LEN)];
+            let (mut words, mut draws_left, mut round) = ([0; ROW_LEN], draws[0], 0);
+            while draws_left > 0 {
+                let words = &mut words[..draws_left.min(ROW_LEN as u64) as usize];
                 self.streams.words(self.step, blocks.start + index, Purpose::Picks(round), words);
-                pick(&cumulative, total, words, &mut offspring);
+                let pick = if round == 0 { pick_by_rejection } else { pick_by_search };
+                (draws_left, round) =
+                    (draws_left - pick(&weights[..tally.len()], words, &mut offspring), round + 1);
             }
             tally.iter_mut().zip(offspring).fold(0, |before, (tally, offspring)| {
                 *tally = before + offspring;
@@ -208,16 +212,42 @@ fn unpack(packed: u64) -> (u64, u64) {
     (packed >> 32, packed & u64::from(u32::MAX))
 }
 
-/// Adds an offspring for each word, by a search that has no branch and takes a fixed time.
-fn pick(cumulative: &[u64; ROW_LEN], total: u64, words: &[u64], offspring: &mut [u64; ROW_LEN]) {
-    for &word in words {
-        let point = ((u128::from(word) * u128::from(total)) >> 64) as u64;
-        let mut lane = 0;
-        for level in (0..ROW_LEN.ilog2()).rev() {
-            lane += usize::from(cumulative[lane + (1 << level) - 1] <= point) << level;
-        }
-        offspring[lane] += 1;
+/// The high and low words of a product: for a uniform `word`, a uniform number below `limit` and a
+/// nearly independent uniform word.
+fn spread_over(word: u64, limit: u64) -> (u64, u64) {
+    let product = u128::from(word) * u128::from(limit);
+    ((product >> 64) as u64, product as u64)
+}
+
+/// Lets each word propose a replica, and accepts it in proportion to its weight. That is quick, and
+/// nearly always succeeds when resampling is frequent. Returns the number of picks.
+fn pick_by_rejection(weights: &[u64], words: &[u64], offspring: &mut [u64; ROW_LEN]) -> u64 {
+    let heaviest = vectorised(
+        &mut (),
+        #[inline(always)]
+        |()| weights.iter().fold(0, |heaviest, &weight| weight.max(heaviest)),
+    );
+    let picks = words.iter().map(|&word| {
+        let (lane, rest) = spread_over(word, weights.len() as u64);
+        let accepted = u64::from(spread_over(rest, heaviest).0 < weights[lane as usize]);
+        offspring[lane as usize] += accepted;
+        accepted
+    });
+    picks.sum()
+}
+
+/// Makes a pick of each word, by a search of the cumulative weights.
+fn pick_by_search(weights: &[u64], words: &[u64], offspring: &mut [u64; ROW_LEN]) -> u64 {
+    let (mut cumulative, mut total) = ([u64::MAX; ROW_LEN], 0);
+    for (cumulative, weight) in cumulative.iter_mut().zip(weights) {
+        total += weight;
+        *cumulative = total;
     }
+    for &word in words {
+        let point = spread_over(word, total).0;
+        offspring[cumulative.partition_point(|&sum| sum <= point)] += 1;
+    }
+    words.len() as u64
 }
 
 /// Replaces each weight with the number of points that fall on it or on earlier ones of the block.

@@ -2,6 +2,7 @@
 
 use crate::math::{Real, gaussian::box_muller, row::ROW_LEN};
 use rand_core::{Rng, SeedableRng};
+use std::array::from_fn;
 
 /// What a stream's numbers are for. Each use has a stream of its own.
 #[derive(Clone, Copy, Debug)]
@@ -13,6 +14,9 @@ pub(super) enum Purpose {
     /// The n-th row of Gaussians in a step.
     Gaussians(u32),
 }
+
+/// Two generators take turns, so that the processor overlaps their multiplications.
+const GENERATORS: usize = 2;
 
 type Key = [u64; 4];
 
@@ -40,7 +44,7 @@ impl Streams {
             #[cfg(feature = "serde")]
             signature: R::seed_from_u64(0).next_u64(),
             fill: fill::<R>,
-            lend: |key, user| user(&mut seeded::<R>(key, 0)),
+            lend: |key, user| user(&mut seeded::<R>(key)[0]),
         }
     }
 
@@ -91,6 +95,7 @@ pub(super) fn derived_seed(seed: u64, index: u64) -> u64 {
 }
 
 /// The SplitMix64 step: a bijection in which each input bit moves every output bit.
+#[inline]
 fn mix(word: u64) -> u64 {
     let word = word.wrapping_add(0x9e37_79b9_7f4a_7c15);
     let word = (word ^ word >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
@@ -98,20 +103,25 @@ fn mix(word: u64) -> u64 {
     word ^ word >> 31
 }
 
-/// Hashes the key afresh for each word of the generator's seed.
-fn seeded<R: SeedableRng>(key: Key, twin: u64) -> R {
-    let mut seed = R::Seed::default();
-    for (index, bytes) in (0u64..).zip(seed.as_mut().chunks_mut(8)) {
-        let word = key.iter().fold(mix(2 * index + twin), |hash, part| mix(hash ^ part));
-        bytes.copy_from_slice(&word.to_le_bytes()[..bytes.len()]);
-    }
-    R::from_seed(seed)
+/// Generators seeded from a 128-bit hash of the key.
+#[inline]
+fn seeded<R: SeedableRng>(key: Key) -> [R; GENERATORS] {
+    let (high, low) =
+        key.iter().fold((mix(0), mix(1)), |(high, low), part| (mix(high ^ part), mix(low ^ part)));
+    from_fn(|twin| {
+        let mut seed = R::Seed::default();
+        for (index, bytes) in (0u64..).zip(seed.as_mut().chunks_mut(8)) {
+            let place = GENERATORS as u64 * index + twin as u64;
+            let word = mix(high ^ place) ^ low.wrapping_mul(2 * place + 1);
+            bytes.copy_from_slice(&word.to_le_bytes()[..bytes.len()]);
+        }
+        R::from_seed(seed)
+    })
 }
 
-/// Two generators take turns, so that the processor overlaps their multiplications.
 fn fill<R: Rng + SeedableRng>(key: Key, words: &mut [u64]) {
-    let (mut even, mut odd) = (seeded::<R>(key, 0), seeded::<R>(key, 1));
-    let (pairs, last) = words.as_chunks_mut::<2>();
-    pairs.iter_mut().for_each(|pair| *pair = [even.next_u64(), odd.next_u64()]);
-    last.fill_with(|| even.next_u64());
+    let mut generators = seeded::<R>(key);
+    let (rounds, rest) = words.as_chunks_mut::<GENERATORS>();
+    rounds.iter_mut().for_each(|round| *round = from_fn(|twin| generators[twin].next_u64()));
+    rest.fill_with(|| generators[0].next_u64());
 }

@@ -202,7 +202,10 @@ impl Tally {
         };
         let series = self.corrected.iter().chain([&self.plain]).flat_map(Sums::series);
         [true, false].into_iter().any(|burning_in| shape(self) == shape(&Self::new(plan, burning_in)))
+            && self.plain.grown.len() == self.health.steps
+            && self.history.iter().chain([&self.first_gain]).all(|gain| gain.is_finite())
             && series.chain(&self.driven).chain(&self.gauges).chain(&self.cells).all(Series::is_sound)
+            && (self.health.steps == 0 || self.results(plan, Warnings::default()).is_some())
     }
 }
 

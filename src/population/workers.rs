@@ -2,7 +2,7 @@
 
 use crate::{Error, error::require};
 use rayon::prelude::*;
-use std::sync::Arc;
+use std::{cell::Cell, sync::Arc};
 
 /// The threads that work on an ensemble.
 #[derive(Clone, Debug)]
@@ -62,14 +62,22 @@ impl Workers {
         job: &(dyn Fn(usize, &mut T, &mut [O]) -> Result<(), Error> + Sync),
     ) -> Result<(), Error> {
         let width = outputs.len().checked_div(items.len()).unwrap_or(1);
-        if !self.is_parallel() {
-            let mut jobs = items.iter_mut().zip(outputs.chunks_mut(width)).enumerate();
-            return jobs.try_for_each(|(index, (item, output))| job(index, item, output));
-        }
-        let jobs = items.par_iter_mut().zip(outputs.par_chunks_mut(width)).enumerate();
-        let errors =
-            jobs.filter_map(|(index, (item, output))| Some((index, job(index, item, output).err()?)));
-        self.enter(|| errors.min_by_key(|(index, _)| *index)).map_or(Ok(()), |(_, error)| Err(error))
+        let run = |(index, (item, output)): (usize, (&mut T, &mut [O]))| job(index, item, output).err();
+        let error = if self.is_parallel() {
+            // Small pieces let the threads finish together, so that none waits long enough to sleep.
+            let jobs = items.par_iter_mut().zip(outputs.par_chunks_mut(width)).enumerate().with_max_len(2);
+            self.enter(|| jobs.map(run).reduce(|| None, Option::or))
+        } else {
+            // Each pass begins where the last one ended, with what is still in the cache.
+            thread_local!(static BACKWARD: Cell<bool> = const { Cell::new(false) });
+            let mut errors = items.iter_mut().zip(outputs.chunks_mut(width)).enumerate().filter_map(run);
+            if BACKWARD.replace(!BACKWARD.get()) {
+                errors.rev().reduce(|_, earlier| earlier)
+            } else {
+                errors.next()
+            }
+        };
+        error.map_or(Ok(()), Err)
     }
 
     /// The number of parts into which a job with a large private buffer is cut.

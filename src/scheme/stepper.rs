@@ -3,7 +3,7 @@
 use super::{FeynmanKacScheme, Gaussians, Integrator, Orders, Segment, WeightRule, Weights};
 use crate::{
     Error,
-    math::{Real, dispatch::vectorised, row::Row},
+    math::{Real, dispatch::vectorised, reduce::sum_by, row::Row},
     model::{Block, Domain, Dynamics, State},
 };
 
@@ -163,15 +163,16 @@ fn check_weights<X: State>(
     let logarithms = weights.logarithms.with_shape(len, 1)?;
     let potential = weights.potential.map(|potential| potential.with_shape(len, 1)).transpose()?;
     let (first, second) = (logarithms.coordinate(0), potential.as_ref().unwrap_or(&logarithms).coordinate(0));
-    let faults = vectorised(
+    // A sum is NaN or +∞ if any term is.
+    let total = vectorised(
         &mut (),
         #[inline(always)]
-        |()| first.iter().zip(second).map(|(&a, &b)| u32::from(is_fault(a) | is_fault(b))).sum::<u32>(),
+        |()| sum_by(first, second, |a, b| (a + b).into_f64()),
     );
     let is_dead = |replica: usize| first[replica].into_f64() == f64::NEG_INFINITY;
     let at_fault =
         |&replica: &usize| is_fault(first[replica]) || (is_fault(second[replica]) && !is_dead(replica));
-    if let Some(replica) = (faults > 0).then(|| from.live_replicas().find(at_fault)).flatten() {
+    if let Some(replica) = is_fault(total).then(|| from.live_replicas().find(at_fault)).flatten() {
         let at_end = to.values.iter().any(|row| is_fault(row.lanes[replica]));
         let state = if at_end { &to.states } else { from.states }.point(replica);
         let quantity =

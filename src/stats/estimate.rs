@@ -146,6 +146,15 @@ impl Estimate {
     }
 }
 
+impl std::ops::Neg for Estimate {
+    type Output = Self;
+
+    /// The opposite value with the same error and warnings: a ground state's energy is −λ.
+    fn neg(self) -> Self {
+        self.scaled(-1.0)
+    }
+}
+
 impl fmt::Display for Estimate {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut text = self.digits(formatter.precision());

@@ -156,7 +156,10 @@ impl Series {
     /// Whether a series read from a file can be pushed to.
     #[cfg(feature = "serde")]
     pub(crate) fn is_sound(&self) -> bool {
+        let Scatter { mean, unit, squares, .. } = self.values;
         [Self::FINE, Self::COARSE].contains(&self.most_bins)
+            && [self.reference, self.offset, mean, unit, squares].iter().all(|number| number.is_finite())
+            && self.bins.iter().all(|[weight, sum]| (0.0..1e100).contains(weight) && sum.is_finite())
             && self.bins.len() <= self.most_bins
             && self.values.count <= self.count
             && (1..1 << 52).contains(&self.bin_len)

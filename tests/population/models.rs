@@ -177,7 +177,7 @@ fn absorption_has_order_one() -> Outcome {
         );
         Ok(lambda.value() - exact)
     };
-    assert_near((bias(0.16, 300.0)? / bias(0.04, 600.0)?).log2() / 2.0, 1.0, 0.15);
+    assert_near((bias(0.16, 600.0)? / bias(0.04, 1_500.0)?).log2() / 2.0, 1.0, 0.15);
     Ok(())
 }
 

@@ -1,0 +1,70 @@
+//! What a population allocates. It has its own `main`, so that no other thread allocates meanwhile.
+
+mod common;
+
+use common::*;
+use feynman_kac::prelude::*;
+use stats_alloc::{INSTRUMENTED_SYSTEM, Region, StatsAlloc};
+use std::alloc::System;
+
+#[global_allocator]
+static ALLOCATOR: &StatsAlloc<System> = &INSTRUMENTED_SYSTEM;
+
+fn a_replica_takes_at_most_64_bytes() -> Outcome {
+    let (scheme, replicas) = (ring_scheme("tilted", 0.01), 200_000);
+    let region = Region::new(ALLOCATOR);
+    let population = Population::new(replicas).threads(1).burn_in(0.0).duration(1.0).observe(phi);
+    let mut ensemble = population.ensemble(&scheme)?;
+    assert!(ensemble.run(&scheme)?.resamplings() > 0);
+    let bytes = region.change().bytes_allocated - region.change().bytes_deallocated;
+    assert!(bytes <= 64 * replicas, "{} bytes per replica", bytes / replicas);
+    Ok(())
+}
+
+/// Since no step allocates, the memory cannot grow with the duration either.
+fn steps_do_not_allocate<S: Dynamics>(
+    population: Population<'_, S::State>,
+    scheme: &FeynmanKacScheme<S, impl Integrator<S>, impl WeightRule<S>>,
+) -> Outcome {
+    for method in
+        [Resampling::Multinomial, Resampling::Stratified, Resampling::Residual, Resampling::Systematic]
+    {
+        let mut ensemble = population.clone().threads(1).burn_in(0.0).resampling(method).ensemble(scheme)?;
+        (0..100).try_for_each(|_| ensemble.step(scheme))?;
+        let (region, resamplings) = (Region::new(ALLOCATOR), ensemble.resamplings());
+        (0..1_100).try_for_each(|_| ensemble.step(scheme))?;
+        assert_eq!((region.change().allocations, region.change().reallocations), (0, 0), "{method:?}");
+        assert!(resamplings > 0 && ensemble.resamplings() > resamplings);
+    }
+    Ok(())
+}
+
+fn main() -> Outcome {
+    // A runner that lists tests first sees one.
+    if std::env::args().any(|argument| argument == "--list") {
+        if std::env::args().all(|argument| argument != "--ignored") {
+            println!("memory: test");
+        }
+        return Ok(());
+    }
+    a_replica_takes_at_most_64_bytes()?;
+    let everything = Population::new(1_500).observe(phi).observe_driven(phi, 0.1).histogram([Bins::new(
+        phi,
+        0.0..3.0,
+        10,
+    )?]);
+    steps_do_not_allocate(
+        everything.bias_correction(BiasCorrection::Automatic),
+        &ring_scheme("tilted", 0.01),
+    )?;
+    let pull = |q: &[f64], drift: &mut [f64]| drift.iter_mut().zip(q).for_each(|(drift, q)| *drift = -q);
+    let chain = FeynmanKacScheme::new(
+        Diffusion::with_dimension(20, Euclidean, pull, 1.0)?,
+        Heun,
+        Trapezoid::new(chain_weight),
+        0.1,
+    )?;
+    steps_do_not_allocate(Population::new(600).observe(chain_weight), &chain)?;
+    println!("memory: ok");
+    Ok(())
+}
