@@ -1,0 +1,48 @@
+//! The workloads in this crate, written with plain closures. Each returns λ and an average.
+
+use crate::TIME_STEP;
+use feynman_kac::{
+    State,
+    math::{cos_2pi, exp, sin_2pi},
+    prelude::*,
+};
+use std::{array::from_fn, f64::consts::SQRT_2};
+
+pub fn population<'a, X: State>(replicas: usize, steps: usize) -> Population<'a, X> {
+    Population::new(replicas).threads(1).burn_in(0.0).duration(steps as f64 * TIME_STEP)
+}
+
+pub fn as_in_the_paper<X: State>(population: Population<'_, X>) -> Population<'_, X> {
+    population.resampling(Resampling::Multinomial).resample_when(ResampleWhen::Always)
+}
+
+macro_rules! ring {
+    ($name:ident, $float:ident) => {
+        pub fn $name(population: Population<'_, $float>, tilt: $float) -> Result<[f64; 2], Error> {
+            use std::$float::consts::TAU;
+            let ring = Diffusion::new(Torus::unit(), |q: $float| TAU * sin_2pi(q) + 1.0, SQRT_2)?;
+            let ring = ring.with_drift_laplacian(|q: $float| -TAU.powi(3) * sin_2pi(q));
+            let rule = Trapezoid::new(|q: $float| tilt * cos_2pi(q).powi(2));
+            let scheme = FeynmanKacScheme::new(ring, ModifiedMidpoint, rule, TIME_STEP)?;
+            let run = population.observe(|q: $float| exp(cos_2pi(q))).run(&scheme)?;
+            Ok([run.eigenvalue().value(), run.averages()[0].value()])
+        }
+    };
+}
+ring!(ring, f64);
+ring!(single_precision_ring, f32);
+
+/// Rotors on a ring, each driven by ½ and pulled by its two neighbours.
+#[inline(always)]
+pub fn rotor_drift<const D: usize>(q: [f64; D], sine: impl Fn(f64) -> f64) -> [f64; D] {
+    let torques: [f64; D] = from_fn(|bond| sine(q[(bond + 1) % D] - q[bond]));
+    from_fn(|rotor| 0.5 + torques[rotor] - torques[(rotor + D - 1) % D])
+}
+
+pub fn rotors<const D: usize>(population: Population<'_, [f64; D]>) -> Result<[f64; 2], Error> {
+    let dynamics = Diffusion::new(Torus::unit(), |q: [f64; D]| rotor_drift(q, sin_2pi), 1.0)?;
+    let rule = Trapezoid::new(|q: [f64; D]| q.iter().map(|&x| cos_2pi(x)).sum::<f64>());
+    let run = population.run(&FeynmanKacScheme::new(dynamics, Heun, rule, TIME_STEP)?)?;
+    Ok([run.eigenvalue(), run.eigenvalue_from_potential().unwrap_or(run.eigenvalue())]
+        .map(|estimate| estimate.value()))
+}

@@ -1,0 +1,60 @@
+//! A million replicas over the ranks of an MPI job, beside one rank, and the traffic of a step.
+//! Run the executable under `mpirun`.
+
+mod timing;
+
+use feynman_kac::{
+    Cluster,
+    math::{cos_2pi, exp, sin_2pi},
+    prelude::*,
+};
+use std::f64::consts::{SQRT_2, TAU};
+
+const STEPS: u32 = 200;
+
+fn main() -> Result<(), Error> {
+    let cluster = Cluster::world()?;
+    let ring = Diffusion::new(Torus::unit(), |q: f64| TAU * sin_2pi(q) + 1.0, SQRT_2)?;
+    let scheme = FeynmanKacScheme::new(ring, Heun, Trapezoid::new(|q: f64| 40.0 * cos_2pi(q).powi(2)), 0.01)?;
+    let alone = Population::new(1_000_000)
+        .threads(1)
+        .burn_in(0.0)
+        .duration(0.01 * f64::from(STEPS))
+        .observe(|q: f64| exp(cos_2pi(q)));
+    let together = alone.clone().on(&cluster);
+    // While the first rank runs alone, the others wait for it in the tiny run that follows.
+    let on_one = || {
+        (cluster.rank() == 0).then(|| alone.run(&scheme).expect("the run succeeds"));
+        Population::new(1).on(&cluster).duration(0.01).run(&scheme).expect("the run succeeds");
+    };
+    let seconds = timing::medians(7, &[&on_one, &|| _ = together.run(&scheme).expect("the run succeeds")]);
+
+    // The steps, collective calls and bytes sent, without and with a resampling.
+    let (mut ensemble, mut traffic) = (together.ensemble(&scheme)?, [[0; 3]; 2]);
+    for _ in 0..STEPS {
+        let before = [ensemble.resamplings(), cluster.collective_calls(), cluster.bytes_sent()];
+        ensemble.step(&scheme)?;
+        let [steps, calls, bytes] = &mut traffic[(ensemble.resamplings() - before[0]) as usize];
+        (*steps, *calls, *bytes) = (
+            *steps + 1,
+            *calls + cluster.collective_calls() - before[1],
+            *bytes + cluster.bytes_sent() - before[2],
+        );
+    }
+    if cluster.rank() == 0 {
+        let (one, all) = (1e3 * seconds[0] / f64::from(STEPS), 1e3 * seconds[1] / f64::from(STEPS));
+        println!(
+            "one rank {one:.2} ms a step, {} ranks {all:.2} ms: {:.2} times faster (at least 1.7 on two)",
+            cluster.size(),
+            one / all
+        );
+        for (kind, [steps, calls, bytes]) in ["plain", "resampling"].into_iter().zip(traffic) {
+            println!(
+                "{steps} {kind} steps, each with {} collective calls and {} bytes from this rank",
+                calls / steps.max(1),
+                bytes / steps.max(1)
+            );
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,107 @@
+//! One population over MPI ranks. Run the executable under `mpirun`; alone, it is one rank.
+//!
+//! With the arguments `save PATH` it begins a run and stops. With `resume PATH` it finishes that
+//! run, on any number of ranks, and compares it with one that never stopped.
+
+mod common;
+
+use common::*;
+use feynman_kac::{Cluster, prelude::*};
+use std::{ops::ControlFlow, path::Path};
+
+const METHODS: [Resampling; 4] =
+    [Resampling::Multinomial, Resampling::Stratified, Resampling::Residual, Resampling::Systematic];
+
+fn observed<'a>(replicas: usize) -> Result<Population<'a, f64>, Error> {
+    let population = Population::new(replicas).seed(5).duration(1.0).observe(phi).observe_driven(phi, 0.1);
+    Ok(population.histogram([Bins::new(phi, 0.0..2.0, 5)?]).bias_correction(BiasCorrection::Automatic))
+}
+
+fn assert_same_bits(cluster: &Cluster, population: Population<'_, f64>) -> Outcome {
+    let scheme = ring_scheme("tilted", 0.01);
+    let (mut alone, mut together) =
+        (population.ensemble(&scheme)?, population.on(cluster).ensemble(&scheme)?);
+    assert!(together.run(&scheme)? == alone.run(&scheme)? && alone.resamplings() > 0);
+    assert!(together.snapshot() == alone.snapshot() && together.average(phi)? == alone.average(phi)?);
+    Ok(())
+}
+
+fn ranks_change_no_bit(cluster: &Cluster) -> Outcome {
+    for method in METHODS {
+        // The smaller populations leave ranks with no replica at all.
+        for (replicas, threads) in [(10_007, 1), (10_007, 2), (700, 1), (30, 1)] {
+            assert_same_bits(cluster, observed(replicas)?.resampling(method).threads(threads))?;
+        }
+        assert_same_bits(cluster, observed(5_003)?.resampling(method).resample_when(ResampleWhen::Always))?;
+    }
+    Ok(())
+}
+
+fn all_the_weight_may_land_on_one_rank(cluster: &Cluster) -> Outcome {
+    let states =
+        feynman_kac::ndarray::Array2::from_shape_fn((5_003, 1), |(replica, _)| replica as f64 / 5_003.0);
+    for survivors in [0..1, 2_400..2_600, 5_002..5_003] {
+        let log_weights = (0..5_003)
+            .map(|replica| if survivors.contains(&replica) { 0.0 } else { f64::NEG_INFINITY })
+            .collect();
+        let start = Start::snapshot(feynman_kac::Snapshot::new(states.clone(), log_weights)?);
+        METHODS.into_iter().try_for_each(|method| {
+            assert_same_bits(cluster, observed(5_003)?.resampling(method).start(start.clone()))
+        })?;
+    }
+    Ok(())
+}
+
+fn an_error_on_one_rank_reaches_all(cluster: &Cluster) -> Outcome {
+    let is_last = cluster.rank() + 1 == cluster.size();
+    let faulty = move |q: f64| if is_last && q > 0.9 { f64::NAN } else { 0.0 };
+    let (sound, population) = (ring_scheme("tilted", 0.01), observed(5_003)?.on(cluster));
+    let outcomes = [
+        population.run(&FeynmanKacScheme::new(ring("tilted"), Heun, Trapezoid::new(faulty), 0.01)?),
+        population.clone().observe(faulty).run(&sound),
+        population.clone().observe(faulty).resample_when(ResampleWhen::Always).run(&sound),
+        population.clone().histogram([Bins::new(faulty, 0.0..1.0, 2)?]).run(&sound),
+        population.clone().start(Start::point(faulty(1.0))).run(&sound),
+    ];
+    for outcome in outcomes {
+        assert_eq!(matches!(assert_fails(outcome, &["finite"]), Error::OtherRank { .. }), !is_last);
+    }
+    assert_fails(population.clone().checkpoint("no such folder/run.fk", 10).run(&sound), &["no such folder"]);
+    let stopped = population.ensemble(&sound)?.run_with_observer(&sound, 7, |_| {
+        if is_last { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    })?;
+    assert_eq!(stopped.burn_in_steps(), 7);
+    Ok(())
+}
+
+fn checkpoint(cluster: &Cluster, path: &Path, stop: bool) -> Outcome {
+    let (scheme, population) = (ring_scheme("tilted", 0.01), observed(10_007)?.burn_in(0.1));
+    let mut ensemble = population.clone().on(cluster).checkpoint(path, 1_000).ensemble(&scheme)?;
+    if stop {
+        ensemble.run_with_observer(&scheme, 37, |_| ControlFlow::Break(()))?;
+    } else {
+        assert_eq!(ensemble.steps(), 37);
+        assert!(ensemble.run(&scheme)? == population.run(&scheme)?);
+    }
+    Ok(())
+}
+
+fn main() -> Outcome {
+    let arguments: Vec<String> = std::env::args().skip(1).collect();
+    if arguments.iter().any(|argument| argument == "--list") {
+        return Ok(());
+    }
+    let cluster = Cluster::world()?;
+    match &arguments[..] {
+        [mode, path] if mode == "save" || mode == "resume" => {
+            checkpoint(&cluster, Path::new(path), mode == "save")?
+        }
+        _ => {
+            ranks_change_no_bit(&cluster)?;
+            all_the_weight_may_land_on_one_rank(&cluster)?;
+            an_error_on_one_rank_reaches_all(&cluster)?;
+        }
+    }
+    println!("rank {} of {}: ok", cluster.rank(), cluster.size());
+    Ok(())
+}
