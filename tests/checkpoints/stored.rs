@@ -1,0 +1,64 @@
+//! Files from the first release, which every later one must open whole. They are never rewritten.
+
+use crate::{common::*, everything};
+use feynman_kac::{Answer, LargeDeviations, Mixing, OrderCheck, Semigroup, Snapshot, StepStudy, prelude::*};
+use serde_json::Value;
+use std::fs;
+
+/// The results and the replicas of `version1.fk`, and one of each other result.
+type Results = (Run, Snapshot, Answer, StepStudy, LargeDeviations, Semigroup, Mixing, OrderCheck);
+
+/// Requires everything in `stored` to be in `found`, which may have gained fields.
+fn assert_holds(found: &Value, stored: &Value) {
+    match stored {
+        Value::Object(fields) => fields.iter().for_each(|(name, field)| assert_holds(&found[name], field)),
+        Value::Array(items) => {
+            assert_eq!(found.as_array().map(Vec::len), Some(items.len()));
+            items.iter().enumerate().for_each(|(index, item)| assert_holds(&found[index], item));
+        }
+        Value::Number(number) => assert_near(
+            found.as_f64().unwrap(),
+            number.as_f64().unwrap(),
+            1e-12 * number.as_f64().unwrap().abs(),
+        ),
+        other => assert_eq!(found, other),
+    }
+}
+
+#[test]
+fn a_version_1_checkpoint_opens_whole_and_goes_on() -> Outcome {
+    let (scheme, folder) = (ring_scheme("tilted", 0.01), tempfile::tempdir()?);
+    let path = folder.path().join("version1.fk");
+    fs::write(&path, include_bytes!("version1.fk"))?;
+    let mut ensemble =
+        everything(48, &scheme)?.burn_in(0.1).duration(1.0).checkpoint(&path, 1_000).ensemble(&scheme)?;
+    let stored: Value = serde_json::from_str(include_str!("version1.json"))?;
+    assert_eq!(ensemble.steps(), 37);
+    assert_holds(&serde_json::to_value(ensemble.results())?, &stored[0]);
+    assert_holds(&serde_json::to_value(ensemble.snapshot())?, &stored[1]);
+    ensemble.extend(100.0)?;
+    assert_agrees(ensemble.run(&scheme)?.eigenvalue(), 23.990768144, 0.04);
+    Ok(())
+}
+
+#[test]
+fn version_1_results_open_whole() -> Outcome {
+    let results: Results = serde_json::from_str(include_str!("version1.json"))?;
+    assert_holds(&serde_json::to_value(&results)?, &serde_json::from_str(include_str!("version1.json"))?);
+    assert_eq!(postcard::from_bytes::<Results>(&postcard::to_stdvec(&results)?)?, results);
+    Ok(())
+}
+
+#[test]
+fn infinities_survive_json() -> Outcome {
+    let scheme = FeynmanKacScheme::new(line(0.0), Heun, Absorption::new(|q: f64| 0.3 - q), 0.1)?;
+    let mut ensemble =
+        Population::new(50).burn_in(0.0).duration(0.1).observe_driven(phi, 1.0).ensemble(&scheme)?;
+    let results = (ensemble.run(&scheme)?, ensemble.snapshot());
+    assert!(
+        results.0.eigenvalue().std_error().is_infinite()
+            && results.1.log_weights().iter().any(|weight| weight.is_infinite())
+    );
+    assert_eq!(serde_json::from_str::<(Run, Snapshot)>(&serde_json::to_string(&results)?)?, results);
+    Ok(())
+}
