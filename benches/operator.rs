@@ -14,6 +14,8 @@ use std::{
 
 const MODES: usize = 30;
 
+type Solve<'a> = dyn Fn() -> Result<f64, Error> + 'a;
+
 /// λ of the `strong` ring as the paper finds it, from all eigenvectors of a complex matrix.
 fn dense_eigenvalue() -> f64 {
     let matrix = Mat::<c64>::from_fn(2 * MODES + 1, 2 * MODES + 1, |row, column| {
@@ -57,7 +59,7 @@ fn main() -> Result<(), Error> {
         Trapezoid::new(|[x, y, z]: [f64; 3]| 2.0 * cos_2pi(x) * sin_2pi(y) + cos_2pi(z)),
         0.02,
     )?;
-    let problems: [(&str, &dyn Fn() -> Result<f64, Error>); 3] = [
+    let problems: [(&str, &Solve<'_>); 3] = [
         ("plane, continuous", &|| Ok(Galerkin::new().continuous(&plane)?.eigenvalue())),
         ("plane, discrete", &|| Ok(Galerkin::new().discrete(&plane)?.eigenvalue())),
         ("cube, continuous", &|| Ok(Galerkin::new().continuous(&cube)?.eigenvalue())),

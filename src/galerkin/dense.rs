@@ -120,9 +120,12 @@ impl LinearAlgebra {
         match self {
             Self::Faer => Some(Factorisation::Faer(matrix.view().partial_piv_lu())),
             #[cfg(feature = "lapack")]
-            Self::Lapack => ndarray_linalg::FactorizeInto::factorize_into(matrix.to_array())
-                .ok()
-                .map(Factorisation::Lapack),
+            Self::Lapack => std::thread::scope(|scope| {
+                // OpenBLAS's threaded LU recurses with huge frames, and overflows a thread's usual 2 MiB.
+                let factorise = || ndarray_linalg::FactorizeInto::factorize_into(matrix.to_array());
+                let thread = std::thread::Builder::new().stack_size(64 << 20).spawn_scoped(scope, factorise);
+                thread.ok()?.join().ok()?.ok().map(Factorisation::Lapack)
+            }),
         }
     }
 

@@ -34,11 +34,13 @@ pub trait Sealed {
     fn family(&self) -> Family<'_>;
 }
 
+type AtStep<'a> = dyn Fn(f64) -> Result<Box<dyn Propagate + 'a>, Error> + 'a;
+
 /// One discretisation at every time step.
 pub struct Family<'a> {
     pub(super) time_step: f64,
     pub(super) orders: Orders,
-    at: Box<dyn Fn(f64) -> Result<Box<dyn Propagate + 'a>, Error> + 'a>,
+    at: Box<AtStep<'a>>,
 }
 
 impl std::fmt::Debug for Family<'_> {

@@ -26,8 +26,11 @@ impl Diagonalised {
         } else {
             (&principal.right, &principal.left)
         };
-        let mut centred = source.to_vec();
-        add_scaled(&mut centred, -dot(dual, source), kernel);
+        let centred = |vector: &[f64]| {
+            let mut centred = vector.to_vec();
+            add_scaled(&mut centred, -dot(dual, vector), kernel);
+            centred
+        };
         // Moving the zero eigenvalue to −rate makes the operator invertible.
         let deflated = |vector: &[f64]| {
             let mut image = operator.apply(vector, transposed);
@@ -35,7 +38,13 @@ impl Diagonalised {
             add_scaled(&mut image, -self.generator.rate * dot(dual, vector), kernel);
             image
         };
-        gmres::solve(deflated, |vector| operator.precondition(vector, transposed), &centred)
+        // The operator's preconditioner is nearly singular along the eigenvector, so it is kept off it.
+        let precondition = |vector: &[f64]| {
+            let mut image = centred(&operator.precondition(&centred(vector), transposed));
+            add_scaled(&mut image, -dot(dual, vector) / self.generator.rate, kernel);
+            image
+        };
+        gmres::solve(deflated, precondition, &centred(source))
             .ok_or_else(|| unresolved(QUANTITY, &self.generator.grid, "its residual stays large"))
     }
 }

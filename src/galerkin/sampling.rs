@@ -56,10 +56,12 @@ pub(super) fn tabulate<X: State>(table: &mut Table, name: &'static str, block: &
     );
 }
 
+type OnBlock<'a> = dyn Fn(&[Point]) -> Result<Table, Error> + 'a;
+
 /// Functions on a torus, evaluated a block of points at a time.
 pub(super) struct Functions<'a> {
     dimension: usize,
-    on_block: Box<dyn Fn(&[Point]) -> Result<Table, Error> + 'a>,
+    on_block: Box<OnBlock<'a>>,
 }
 
 impl<'a> Functions<'a> {

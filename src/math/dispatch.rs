@@ -58,7 +58,7 @@ impl<O: ?Sized, R, K: FnOnce(&mut O) -> R> WithSimd for Call<'_, O, K> {
     fn with_simd<S: Simd>(self, _: S) -> R {
         let mut result = None;
         let mut entry: Entry<O, R, K> = enter;
-        let relay: fn(&mut Entry<O, R, K>, K, &mut O, &mut Option<R>) = relay;
+        let relay: Relay<O, R, K> = relay;
         relay(&mut entry, self.kernel, self.output, &mut result);
         result.expect("`enter` always stores the result")
     }
@@ -71,6 +71,7 @@ impl<O: ?Sized, R, K: FnOnce(&mut O) -> R> WithSimd for Call<'_, O, K> {
 // The outer pointer keeps rustc from inlining `relay` first, and LLVM would not inline a `relay`
 // that returned a pair. The gain is two to tenfold on the `rotors` benchmarks; results never differ.
 type Entry<O, R, K> = fn(K, &mut O, &mut Option<R>);
+type Relay<O, R, K> = fn(&mut Entry<O, R, K>, K, &mut O, &mut Option<R>);
 
 #[inline]
 fn relay<O: ?Sized, R, K>(entry: &mut Entry<O, R, K>, kernel: K, output: &mut O, result: &mut Option<R>) {

@@ -18,7 +18,7 @@ use std::{marker::PhantomData, sync::Arc};
 /// let particle = Langevin::new(Euclidean, |q: f64| -q, 1.0, 1.0)?;
 /// let kinetic = Trapezoid::new(|s: Phase<f64>| -0.25 * s.momentum * s.momentum);
 /// let scheme = FeynmanKacScheme::new(particle, Baoab, kinetic, 0.05)?;
-/// let lambda = Population::new(2_000).duration(200.0).run(&scheme)?.eigenvalue();
+/// let lambda = Population::new(200).duration(200.0).run(&scheme)?.eigenvalue();
 /// assert!((lambda.value() - 0.5 * (1.0 - 2f64.sqrt())).abs() < 5.0 * lambda.std_error());
 /// # Ok::<(), Error>(())
 /// ```

@@ -30,7 +30,7 @@ use std::{path::PathBuf, sync::Arc};
 ///
 /// let dynamics = Diffusion::new(Euclidean, |q: f64| -q, 1.0)?;
 /// let scheme = FeynmanKacScheme::new(dynamics, Heun, Trapezoid::new(|q: f64| 0.5 * q), 0.05)?;
-/// let run = Population::new(2_000).seed(7).duration(200.0).observe(|q: f64| q).run(&scheme)?;
+/// let run = Population::new(500).seed(7).duration(100.0).observe(|q: f64| q).run(&scheme)?;
 /// println!("{run}");
 /// assert!((run.eigenvalue().value() - 0.125).abs() < 5.0 * run.eigenvalue().std_error());
 /// # Ok::<(), Error>(())

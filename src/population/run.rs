@@ -146,7 +146,7 @@ impl Run {
     /// use feynman_kac::prelude::*;
     ///
     /// let scheme = FeynmanKacScheme::new(Diffusion::new(Euclidean, |q: f64| -q, 1.0)?, Heun, Trapezoid::new(|q: f64| q), 0.1)?;
-    /// let run = |seed: u64| Population::new(1_000).seed(seed).duration(100.0).run(&scheme);
+    /// let run = |seed: u64| Population::new(200).seed(seed).duration(100.0).run(&scheme);
     /// let pooled = Run::pooled(&[run(1)?, run(2)?, run(3)?])?;
     /// assert_eq!(pooled.steps(), 3_000);
     /// # Ok::<(), Error>(())

@@ -19,6 +19,7 @@ pub(super) enum Purpose {
 const GENERATORS: usize = 2;
 
 type Key = [u64; 4];
+type Borrower<'a> = dyn FnMut(&mut dyn Rng) + 'a;
 
 /// A seed and a generator type.
 #[derive(Clone, Copy, Debug)]
@@ -28,7 +29,7 @@ pub(crate) struct Streams {
     #[cfg(feature = "serde")]
     pub(super) signature: u64,
     fill: fn(Key, &mut [u64]),
-    lend: fn(Key, &mut dyn FnMut(&mut dyn Rng)),
+    lend: fn(Key, &mut Borrower<'_>),
 }
 
 impl Default for Streams {

@@ -4,6 +4,8 @@ use crate::{Error, error::require};
 use rayon::prelude::*;
 use std::{cell::Cell, sync::Arc};
 
+type Job<'a, T, O> = dyn Fn(usize, &mut T, &mut [O]) -> Result<(), Error> + Sync + 'a;
+
 /// The threads that work on an ensemble.
 #[derive(Clone, Debug)]
 pub(super) enum Workers {
@@ -59,7 +61,7 @@ impl Workers {
         &self,
         items: &mut [T],
         outputs: &mut [O],
-        job: &(dyn Fn(usize, &mut T, &mut [O]) -> Result<(), Error> + Sync),
+        job: &Job<'_, T, O>,
     ) -> Result<(), Error> {
         let width = outputs.len().checked_div(items.len()).unwrap_or(1);
         let run = |(index, (item, output)): (usize, (&mut T, &mut [O]))| job(index, item, output).err();

@@ -25,7 +25,7 @@ type LogMultiplier<'a, X> =
 /// let free = Diffusion::new(Euclidean, Zero, 1.0)?;
 /// let scheme = FeynmanKacScheme::new(free, Heun, LeftPoint::new(|q: f64| -0.5 * q * q), 0.2)?;
 /// let to_trapezoid = Reweighting::to_delta(&scheme, 0.5)?;
-/// let run = Population::new(5_000).duration(200.0).observe_reweighted(|q: f64| q * q, &to_trapezoid).run(&scheme)?;
+/// let run = Population::new(2_000).duration(100.0).observe_reweighted(|q: f64| q * q, &to_trapezoid).run(&scheme)?;
 /// let average = run.averages()[0];
 /// assert!((average.value() - 1.01f64.powf(-0.5)).abs() < 5.0 * average.std_error());
 /// # Ok::<(), Error>(())

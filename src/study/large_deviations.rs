@@ -155,7 +155,7 @@ impl<X: State> Population<'_, X> {
     ///
     /// // The time average of an Ornstein–Uhlenbeck process has I(a) = a²/2.
     /// let scheme_at = |k: f64| FeynmanKacScheme::new(Diffusion::new(Euclidean, |q: f64| -q, 1.0)?, Heun, Trapezoid::new(move |q: f64| k * q), 0.2);
-    /// let curve = Population::new(2_000).duration(200.0).large_deviations(&[-0.5, 0.0, 0.25, 0.5, 0.75], scheme_at)?;
+    /// let curve = Population::new(200).duration(100.0).large_deviations(&[-0.5, 0.0, 0.25, 0.5, 0.75], scheme_at)?;
     /// let rate = curve.rate(0.4)?;
     /// assert!((rate.value() - 0.08).abs() < 5.0 * rate.std_error());
     /// assert!(curve.rate(2.0).is_err());

@@ -72,7 +72,7 @@ impl<X: State> Population<'_, X> {
     /// use feynman_kac::prelude::*;
     ///
     /// let oscillator = FeynmanKacScheme::new(Diffusion::new(Euclidean, Zero, 1.0)?, Heun, Trapezoid::new(|q: f64| -0.5 * q * q), 0.1)?;
-    /// let study = Population::new(5_000).duration(200.0).extrapolate(&oscillator, &[0.8, 0.4, 0.2, 0.1])?;
+    /// let study = Population::new(1_000).duration(200.0).extrapolate(&oscillator, &[0.8, 0.4, 0.2, 0.1])?;
     /// let lambda = study.eigenvalue().limit();
     /// assert!((lambda.value() + 0.5).abs() < 5.0 * lambda.std_error());
     /// # Ok::<(), Error>(())

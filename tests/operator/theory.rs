@@ -63,6 +63,19 @@ fn poisson_equations_hold_pointwise() -> Outcome {
     Ok(())
 }
 
+#[test]
+fn a_constant_weight_costs_the_poisson_equations_no_digits() -> Outcome {
+    // With b = 1 and σ = √2, L and L* send cos 2πq to −4π² cos 2πq ∓ 2π sin 2πq.
+    let ring = Diffusion::new(Torus::unit(), |_: f64| 1.0, 2f64.sqrt())?;
+    let scheme = FeynmanKacScheme::new(ring, Heun, Trapezoid::new(|_: f64| 3.0), 0.01)?;
+    let source = |sign: f64| move |q: f64| -TAU * TAU * cos_2pi(q) + sign * TAU * sin_2pi(q);
+    let solver = Galerkin::new();
+    for solution in [solver.poisson(&scheme, source(-1.0))?, solver.adjoint_poisson(&scheme, source(1.0))?] {
+        assert_near(solution.value(&0.1)?, cos_2pi(0.1), 1e-12);
+    }
+    Ok(())
+}
+
 /// Compares the theorems' constants with those of a fit of Δtᵖ and Δtᵖ⁺¹ through two small steps.
 fn check_against_fit<D>(step: f64, scheme_at: impl Fn(f64) -> Result<D, Error>) -> Outcome
 where

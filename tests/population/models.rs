@@ -156,28 +156,27 @@ fn a_curved_wall() -> Outcome {
     Ok(())
 }
 
+/// The bridge takes d/σ(q) for the distance in units of the noise. To first order in Δt that adds
+/// σ′u′²Δt/4 to λ at each wall, where σ′ is the outward slope and u the normalised ground state.
 #[test]
 fn absorption_has_order_one() -> Outcome {
-    // dq = q dB on (1, e³): ln q is a Brownian motion with drift −½ on (0, 3).
-    let (dynamics, exact) =
-        (Diffusion::new(Euclidean, Zero, ScalarNoise(|q: f64| q))?, -PI * PI / 18.0 - 0.125);
-    let scheme = FeynmanKacScheme::new(
-        dynamics,
-        Platen,
-        Absorption::new(|q: f64| (q - 1.0).min(3f64.exp() - q)),
-        0.04,
-    )?;
+    // asinh q is a Brownian motion on (−1.5, 1.5).
+    let dynamics = Diffusion::new(Euclidean, |q: f64| 0.5 * q, ScalarNoise(|q: f64| (1.0 + q * q).sqrt()))?;
+    let (wall, exact, constant) = (1.5f64.sinh(), -PI * PI / 18.0, 1.5f64.tanh() * PI * PI / 27.0);
+    let scheme = FeynmanKacScheme::new(dynamics, Platen, Absorption::new(|q: f64| wall - q.abs()), 0.04)?;
     assert_eq!(scheme.orders(), Orders::new(1, 1));
-    let bias = |step: f64, duration: f64| -> Result<f64, Error> {
-        let population = Population::new(20_000).start(Start::point(3.0)).burn_in(5.0).duration(duration);
+    let bias_over_step = |step: f64| -> Result<[f64; 2], Error> {
+        let population = Population::new(20_000).burn_in(5.0).duration(600.0);
         let lambda = population.run(&scheme.with_time_step(step)?)?.eigenvalue();
-        assert!(
-            lambda.is_reliable() && lambda.std_error() < 0.06 * (lambda.value() - exact).abs(),
-            "{lambda} {exact}"
-        );
-        Ok(lambda.value() - exact)
+        Ok([(lambda.value() - exact) / step, lambda.std_error() / step])
     };
-    assert_near((bias(0.16, 600.0)? / bias(0.04, 1_500.0)?).log2() / 2.0, 1.0, 0.15);
+    // The next term is in Δt^(3/2), which this combination removes.
+    let (coarse, fine) = (bias_over_step(0.16)?, bias_over_step(0.04)?);
+    assert_agrees(
+        Estimate::new(2.0 * fine[0] - coarse[0], (2.0 * fine[1]).hypot(coarse[1]))?,
+        constant,
+        0.015,
+    );
     Ok(())
 }
 

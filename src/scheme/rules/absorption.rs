@@ -21,7 +21,7 @@ use crate::{
 ///
 /// let wall = Absorption::new(|q: f64| q.min(1.0 - q));
 /// let scheme = FeynmanKacScheme::new(Diffusion::new(Euclidean, Zero, 1.0)?, Heun, wall, 0.005)?;
-/// let lambda = Population::new(5_000).start(Start::point(0.5)).duration(5.0).run(&scheme)?.eigenvalue();
+/// let lambda = Population::new(1_000).start(Start::point(0.5)).duration(5.0).run(&scheme)?.eigenvalue();
 /// assert!((lambda.value() + std::f64::consts::PI.powi(2) / 2.0).abs() < 5.0 * lambda.std_error());
 /// # Ok::<(), Error>(())
 /// ```

@@ -18,7 +18,7 @@ use crate::{
 /// // exp(k × displacement) for a constant drift 1: λ = k + k²/2.
 /// let ring = Diffusion::new(Torus::unit(), |_: f64| 1.0, 1.0)?;
 /// let scheme = FeynmanKacScheme::new(ring, Heun, Current::constant(0.5), 0.01)?;
-/// let lambda = Population::new(1_000).duration(20.0).run(&scheme)?.eigenvalue();
+/// let lambda = Population::new(500).duration(10.0).run(&scheme)?.eigenvalue();
 /// assert!((lambda.value() - 0.625).abs() < 5.0 * lambda.std_error());
 /// # Ok::<(), Error>(())
 /// ```

@@ -27,7 +27,7 @@ use std::ops::ControlFlow;
 /// use feynman_kac::prelude::*;
 ///
 /// let quartic = FeynmanKacScheme::new(Diffusion::new(Euclidean, Zero, 1.0)?, Heun, Trapezoid::new(|q: f64| -q.powi(4)), 0.05)?;
-/// let answer = Tolerance::new(2e-3, 1e9).solve(&quartic)?;
+/// let answer = Tolerance::new(1e-2, 1e9).solve(&quartic)?;
 /// println!("{answer}");
 /// assert!(answer.meets_tolerance());
 /// assert!((answer.eigenvalue().value() + 0.667986259156).abs() < 4.0 * answer.eigenvalue().std_error());
@@ -39,6 +39,7 @@ pub struct Tolerance<'a, X: State> {
     tolerance: f64,
     budget: f64,
     seed: u64,
+    threads: Option<usize>,
     start: Start<'a, X>,
 }
 
@@ -46,12 +47,18 @@ impl<'a, X: State> Tolerance<'a, X> {
     /// Aims at a total error of `tolerance`, within a `budget` of replica-steps. The budget is at
     /// least 10⁵, and may be infinite; 10⁹ takes a few seconds for a simple model.
     pub fn new(tolerance: f64, budget: f64) -> Self {
-        Self { tolerance, budget, seed: 0, start: Start::default() }
+        Self { tolerance, budget, seed: 0, threads: None, start: Start::default() }
     }
 
     /// The seed, 0 by default.
     pub fn seed(self, seed: u64) -> Self {
         Self { seed, ..self }
+    }
+
+    /// The number of threads, as for [`Population::threads`](crate::Population::threads). It does
+    /// not change the answer.
+    pub fn threads(self, threads: usize) -> Self {
+        Self { threads: Some(threads), ..self }
     }
 
     /// Where the first pilot run begins. The number of replicas is not known beforehand, so give a

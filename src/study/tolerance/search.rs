@@ -124,6 +124,7 @@ impl<X: State> Search<'_, '_, X> {
         let population = Population::new(replicas as usize).seed(self.options.seed).sibling(self.runs_begun);
         let population = population.start(start).duration(steps.clamp(1.0, 1e14).ceil() * time_step);
         let population = burn_in.into_iter().fold(population, Population::burn_in);
+        let population = self.options.threads.into_iter().fold(population, Population::threads);
         self.runs_begun += 1;
         let scheme = self.scheme.rescaled(time_step)?;
         let mut ensemble = Ensemble::begin(&population, &*scheme)?;
