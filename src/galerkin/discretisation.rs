@@ -1,9 +1,6 @@
 //! The discrete operators that the back end accepts.
 
-use super::{
-    dense::Matrix, flow::Flow, generator::Limit, grid::Grid, quadrature::Quadrature, sampling::Setting,
-    spectrum::Bandwidth,
-};
+use super::{flow::Flow, generator::Limit, propagator::Propagate, quadrature::Quadrature};
 use crate::{
     Error,
     model::{Dynamics, State},
@@ -65,21 +62,6 @@ impl<'a> Family<'a> {
             }),
         }
     }
-}
-
-/// The operator of one step, exp(`log_scale`) × `matrix`.
-pub(super) struct Propagator {
-    pub(super) matrix: Matrix,
-    pub(super) log_scale: f64,
-}
-
-/// A source of one step's operator on any grid.
-pub(super) trait Propagate {
-    fn setting(&self) -> &Setting;
-    /// Checks periodicity, and returns the N that the model's functions need.
-    fn survey(&self) -> Result<Bandwidth, Error>;
-    /// The operator with its weights, or the Markov operator without them.
-    fn propagator(&self, grid: &Grid, weighted: bool) -> Result<Propagator, Error>;
 }
 
 impl<S: Dynamics, I: Integrator<S>, W: WeightRule<S>> Sealed for FeynmanKacScheme<S, I, W> {

@@ -2,9 +2,9 @@
 
 use super::{
     dense::Matrix,
-    discretisation::{Propagate, Propagator},
     generator::Limit,
     grid::Grid,
+    propagator::{Propagate, Propagator},
     sampling::Setting,
     spectrum::Bandwidth,
     vector::{add_scaled, range, scaled},

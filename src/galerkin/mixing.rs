@@ -3,8 +3,9 @@
 use super::{
     Discretisation, Galerkin,
     dense::Matrix,
-    discretisation::{Family, Propagate},
+    discretisation::Family,
     grid::Grid,
+    propagator::Propagate,
     vector::{largest, range, scaled},
 };
 use crate::{

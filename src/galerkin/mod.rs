@@ -19,6 +19,7 @@ mod operator;
 mod order_check;
 mod poisson;
 mod principal;
+mod propagator;
 mod quadrature;
 mod refinement;
 mod sampling;

@@ -12,7 +12,11 @@ use super::{
     spectrum::Spectrum,
     vector::{add_scaled, dot, largest},
 };
-use crate::{Error, model::Observable, scheme::ContinuousLimit};
+use crate::{
+    Error,
+    model::{Observable, State},
+    scheme::ContinuousLimit,
+};
 
 const QUANTITY: &str = "the solution of the Poisson equation";
 
@@ -99,7 +103,7 @@ impl Galerkin {
         self.solve_poisson(&limit_of(scheme)?, &source, true)
     }
 
-    fn solve_poisson<X: crate::model::State>(
+    fn solve_poisson<X: State>(
         &self,
         limit: &Limit<'_>,
         source: &impl Observable<X>,

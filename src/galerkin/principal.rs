@@ -2,10 +2,10 @@
 
 use super::{
     LinearAlgebra, davidson,
-    discretisation::Propagator,
     generator::Generator,
     grid::Grid,
     operator::{DenseOperator, Operator},
+    propagator::Propagator,
     refinement::unresolved,
     spectrum::Spectrum,
     vector::{dot, range, scaled},

@@ -5,8 +5,8 @@
 
 use super::{
     dense::{Matrix, add_product},
-    discretisation::{Propagate, Propagator},
     grid::{Grid, Point},
+    propagator::{Propagate, Propagator},
     sampling::{Functions, Setting, Table, block_at, tabulate},
     spectrum::Bandwidth,
     vector::{largest, range},

@@ -2,9 +2,9 @@
 
 use super::{
     Galerkin,
-    discretisation::Propagate,
     generator::Limit,
     grid::Grid,
+    propagator::Propagate,
     sampling::{Functions, Setting},
     spectrum::Bandwidth,
 };

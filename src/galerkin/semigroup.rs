@@ -2,8 +2,8 @@
 
 use super::{
     Discretisation, Galerkin,
-    discretisation::Propagator,
     grid::Grid,
+    propagator::Propagator,
     refinement::unresolved,
     sampling::Functions,
     vector::{dot, largest, range, scaled},

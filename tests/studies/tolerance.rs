@@ -6,9 +6,11 @@ use std::ops::ControlFlow;
 
 #[test]
 fn the_same_seed_gives_the_same_answer_in_three_parts() -> Outcome {
-    let solve = |seed: u64| Tolerance::new(2e-3, 1e10).seed(seed).solve(&oscillator(0.1));
-    let answer = solve(3)?;
-    assert!(answer == solve(3)? && answer != solve(4)?);
+    let solve = |seed: u64, threads: usize| {
+        Tolerance::new(2e-3, 1e10).seed(seed).threads(threads).solve(&oscillator(0.1))
+    };
+    let answer = solve(3, 1)?;
+    assert!(answer == solve(3, 2)? && answer != solve(4, 1)?);
     assert_agrees(answer.eigenvalue(), -0.5, 2e-3);
     assert_near(
         answer.noise().hypot(answer.time_step_error()).hypot(answer.population_error()),
