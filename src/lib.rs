@@ -29,16 +29,16 @@ pub use {ndarray, rand_core};
 /// What most programs need, for `use feynman_kac::prelude::*`.
 pub mod prelude {
     pub use crate::{
-        Absorption, AdditiveNoise, AnalyticGuide, Baoab, Batched, BiasCorrection, Bins, Block,
+        Absorption, AdditiveNoise, AnalyticGuide, Answer, Baoab, Batched, BiasCorrection, Bins, Block,
         ContinuousLimit, Current, Delta, DiagonalNoise, Diffusion, Domain, Dynamics, Ensemble, Error,
         Estimate, Euclidean, EulerMaruyama, ExactHalves, FeynmanKacScheme, Field, FourthOrder, Gaussians,
-        Guided, Heun, Integrator, Langevin, LeftPoint, Measure, ModelError, ModifiedMidpoint, Motion,
-        NumericalGuide, Observable, Orders, Phase, Platen, Population, ResampleWhen, Resampling, Reweighting,
-        Run, Scalar, ScalarNoise, Segment, Simpson, Splitting, Start, Tolerance, Torus, Trapezoid, Warning,
-        WeightRule, Weights, Zero, math,
+        Guided, Heun, Integrator, Langevin, LargeDeviations, LeftPoint, Measure, ModelError,
+        ModifiedMidpoint, Motion, NumericalGuide, Observable, Orders, Phase, Platen, Population,
+        ResampleWhen, Resampling, Reweighting, Run, Scalar, ScalarNoise, Segment, Simpson, Snapshot,
+        Splitting, Start, Tolerance, Torus, Trapezoid, Warning, WeightRule, Weights, Zero, math,
     };
     #[cfg(feature = "galerkin")]
-    pub use crate::{ExactFlow, Galerkin, InitialLaw};
+    pub use crate::{ExactFlow, Galerkin, InitialLaw, Solution};
 }
 
 /// Runs the examples of the README and the manual as tests.

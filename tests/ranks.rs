@@ -44,7 +44,7 @@ fn all_the_weight_may_land_on_one_rank(cluster: &Cluster) -> Outcome {
         let log_weights = (0..5_003)
             .map(|replica| if survivors.contains(&replica) { 0.0 } else { f64::NEG_INFINITY })
             .collect();
-        let start = Start::snapshot(feynman_kac::Snapshot::new(states.clone(), log_weights)?);
+        let start = Start::snapshot(Snapshot::new(states.clone(), log_weights)?);
         METHODS.into_iter().try_for_each(|method| {
             assert_same_bits(cluster, observed(5_003)?.resampling(method).start(start.clone()))
         })?;

@@ -43,6 +43,6 @@ pub fn rotors<const D: usize>(population: Population<'_, [f64; D]>) -> Result<[f
     let dynamics = Diffusion::new(Torus::unit(), |q: [f64; D]| rotor_drift(q, sin_2pi), 1.0)?;
     let rule = Trapezoid::new(|q: [f64; D]| q.iter().map(|&x| cos_2pi(x)).sum::<f64>());
     let run = population.run(&FeynmanKacScheme::new(dynamics, Heun, rule, TIME_STEP)?)?;
-    Ok([run.eigenvalue(), run.eigenvalue_from_potential().unwrap_or(run.eigenvalue())]
+    Ok([run.eigenvalue(), run.eigenvalue_from_w().unwrap_or(run.eigenvalue())]
         .map(|estimate| estimate.value()))
 }

@@ -1,7 +1,7 @@
 //! The paper's three rings, and the time-step errors of its schemes on them.
 
 use feynman_kac::{
-    DriftLaplacian, Solution,
+    DriftLaplacian,
     math::{cos_2pi, exp, sin_2pi},
     prelude::*,
 };

@@ -36,7 +36,7 @@ impl<'a> Limit<'a> {
                 "the field of the current",
                 &rule.current_fields(&states)?.with_shape(len, dimension)?,
             );
-            tabulate(&mut table, "the weight function W", &rule.potentials(&states)?.with_shape(len, 1)?);
+            tabulate(&mut table, "the weight function W", &rule.w_values(&states)?.with_shape(len, 1)?);
             Ok(table)
         });
         Ok(Self { setting, functions })

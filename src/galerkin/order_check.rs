@@ -25,12 +25,12 @@ impl OrderCheck {
     }
 
     /// The measured order of λ_Δt, or `None` if its error is lost in rounding.
-    pub fn eigenvalue(&self) -> Option<f64> {
+    pub fn eigenvalue_order(&self) -> Option<f64> {
         self.eigenvalue
     }
 
     /// The measured order of the average, or `None` if its error is lost in rounding.
-    pub fn average(&self) -> Option<f64> {
+    pub fn average_order(&self) -> Option<f64> {
         self.average
     }
 

@@ -13,6 +13,7 @@ use super::{
 };
 use crate::{
     Error,
+    error::require,
     math::{Real, exp, row::ROW_LEN},
     model::State,
     scheme::{
@@ -55,6 +56,14 @@ impl<'a> Quadrature<'a> {
                 Origin::fresh(&states),
                 &mut Gaussians::new(&mut source),
                 &mut Points::like(&states),
+            )?;
+            let lowest =
+                transition.weights.logarithms.coordinate(0).iter().map(|x| x.into_f64()).fold(0.0, f64::min);
+            require(
+                lowest > f64::NEG_INFINITY,
+                "log-weight",
+                lowest,
+                "a finite one; a wall needs a Population",
             )?;
             let mut table = Table::new();
             tabulate(&mut table, "the drift or the noise", &transition.displacement);

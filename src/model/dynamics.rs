@@ -104,7 +104,7 @@ pub trait Dynamics: Send + Sync {
         })
     }
 
-    /// σ², if σ is a constant number. It spares guides and walls their finite differences.
+    /// σ², if σ is a constant number. It spares guides their finite differences.
     fn isotropic_variance(&self) -> Option<f64> {
         None
     }
@@ -112,6 +112,12 @@ pub trait Dynamics: Send + Sync {
     /// The measure that a scheme on this dynamics samples; it labels the averages.
     fn measure(&self) -> Measure {
         Measure::Tilted
+    }
+
+    /// Identifies the guides in the drift, so that a scheme can require the same in its weight.
+    #[doc(hidden)]
+    fn guide_mark(&self) -> usize {
+        0
     }
 }
 

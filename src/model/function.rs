@@ -29,7 +29,8 @@ use crate::{ModelError, math::Real};
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a real function of the state `{X}`",
     note = "annotate the closure's argument: `|q: f64| …`, `|q: [f64; D]| …`, or `|q: &[f64]| …` for a `Vec` state",
-    note = "it must return the state's scalar type, or a `Result` of it, and be `Send` and `Sync`"
+    note = "it must return the state's scalar type, or a `Result` of it, and be `Send` and `Sync`",
+    note = "pass any other observable by value, or a clone of it"
 )]
 pub trait Observable<X: State>: Send + Sync {
     /// The value at one state.
@@ -53,6 +54,12 @@ pub trait Observable<X: State>: Send + Sync {
                 Ok(())
             },
         )
+    }
+
+    /// Identifies the guides whose terms this function includes.
+    #[doc(hidden)]
+    fn guide_mark(&self) -> usize {
+        0
     }
 }
 

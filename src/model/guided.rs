@@ -10,7 +10,9 @@ use std::sync::Arc;
 /// Importance sampling by a [`Guide`] ψ: the drift becomes b + a∇ln ψ, and W becomes W + Lψ/ψ.
 ///
 /// λ stays the same, and its variance vanishes as ψ nears the eigenfunction ĥ_W. Averages are then
-/// under [`Measure::Guided`], ∝ ψ ν_W. Use the dynamics together with its [`weight`](Self::weight).
+/// under [`Measure::Guided`], ∝ ψ ν_W. Use the dynamics together with its [`weight`](Self::weight): a
+/// scheme refuses one without the other. The noise must be additive, and for
+/// [`Langevin`](crate::Langevin) dynamics the integrator is then [`Heun`](crate::Heun).
 ///
 /// ```
 /// use feynman_kac::prelude::*;
@@ -76,6 +78,10 @@ impl<S: AdditiveNoise, G: Guide<S::State>> Guided<S, G> {
     pub(crate) fn guide(&self) -> &G {
         &self.parts.1
     }
+
+    fn own_mark(&self) -> usize {
+        Arc::as_ptr(&self.parts).addr()
+    }
 }
 
 impl<S: AdditiveNoise, G: Guide<S::State>> Dynamics for Guided<S, G> {
@@ -119,6 +125,10 @@ impl<S: AdditiveNoise, G: Guide<S::State>> Dynamics for Guided<S, G> {
     fn measure(&self) -> Measure {
         Measure::Guided
     }
+
+    fn guide_mark(&self) -> usize {
+        self.own_mark().wrapping_add(self.parts.0.guide_mark())
+    }
 }
 
 impl<S: AdditiveNoise, G: Guide<S::State>> AdditiveNoise for Guided<S, G> {}
@@ -142,6 +152,10 @@ impl<S: AdditiveNoise, G: Guide<S::State>, W: Observable<S::State>> Observable<S
 {
     fn value(&self, state: &S::State) -> Result<Scalar<S>, ModelError> {
         value_through_block(self, state)
+    }
+
+    fn guide_mark(&self) -> usize {
+        self.guided.own_mark().wrapping_add(self.w.guide_mark())
     }
 
     fn values(&self, states: &Block<S::State>) -> Result<Block<Scalar<S>>, ModelError> {

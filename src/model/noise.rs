@@ -54,6 +54,7 @@ pub trait Multiplier<X: State> {
 )]
 pub trait ConstantNoise {}
 
+#[diagnostic::do_not_recommend]
 impl<F: Real> ConstantNoise for F {}
 
 impl<X: State, F: Real> Multiplier<X> for F {

@@ -25,7 +25,7 @@ pub struct Run {
     pub(super) burn_in_steps: u64,
     pub(super) is_complete: bool,
     pub(super) eigenvalue: Estimate,
-    pub(super) eigenvalue_from_potential: Option<Estimate>,
+    pub(super) eigenvalue_from_w: Option<Estimate>,
     pub(super) averages: Vec<Estimate>,
     pub(super) measures: Vec<Measure>,
     pub(super) histograms: Vec<Histogram>,
@@ -47,8 +47,8 @@ impl Run {
 
     /// λ as the average of W, whose time-step error is that of an average. It is `None` unless W is
     /// the whole weight: not with a current or a wall.
-    pub fn eigenvalue_from_potential(&self) -> Option<Estimate> {
-        self.eigenvalue_from_potential
+    pub fn eigenvalue_from_w(&self) -> Option<Estimate> {
+        self.eigenvalue_from_w
     }
 
     /// The averages of the observables, in the order in which they were added.
@@ -194,15 +194,15 @@ impl Run {
             }),
             outside: pool(&|run| run.histograms[index].outside),
         });
-        let has_potential = runs.iter().all(|run| run.eigenvalue_from_potential.is_some());
+        let has_potential = runs.iter().all(|run| run.eigenvalue_from_w.is_some());
         Ok(Self {
             seeds,
             steps,
             burn_in_steps: runs.iter().map(|run| run.burn_in_steps).sum(),
             is_complete: runs.iter().all(|run| run.is_complete),
             eigenvalue: pool(&|run| run.eigenvalue),
-            eigenvalue_from_potential: has_potential
-                .then(|| pool(&|run| run.eigenvalue_from_potential.unwrap_or(run.eigenvalue))),
+            eigenvalue_from_w: has_potential
+                .then(|| pool(&|run| run.eigenvalue_from_w.unwrap_or(run.eigenvalue))),
             averages: (0..first.averages.len()).map(|index| pool(&|run| run.averages[index])).collect(),
             histograms: histograms.collect(),
             population_bias,
@@ -221,7 +221,7 @@ impl fmt::Display for Run {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut row = |name: &str, text: &dyn fmt::Display| writeln!(formatter, "{name:<24} {text}");
         row("eigenvalue", &self.eigenvalue)?;
-        self.eigenvalue_from_potential.iter().try_for_each(|average| row("average of W", average))?;
+        self.eigenvalue_from_w.iter().try_for_each(|average| row("average of W", average))?;
         for (index, (average, measure)) in self.averages.iter().zip(&self.measures).enumerate() {
             row(&format!("average {index} ({measure})"), average)?;
         }

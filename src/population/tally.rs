@@ -174,7 +174,7 @@ impl Tally {
             burn_in_steps: 0,
             is_complete: false,
             eigenvalue: sums.growth_estimate()?.scaled(per_time).warned(corrected),
-            eigenvalue_from_potential: sums
+            eigenvalue_from_w: sums
                 .potential
                 .mean()
                 .filter(|_| self.plain.potential.len() == steps && !sampled.contains(Warning::HardWall))

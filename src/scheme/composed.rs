@@ -3,7 +3,7 @@
 use super::{Integrator, Orders, WeightRule};
 use crate::{
     Error,
-    error::require_positive,
+    error::{require, require_positive},
     model::{Domain, Dynamics},
 };
 use std::sync::{
@@ -19,8 +19,9 @@ use std::sync::{
 /// Its principal eigenvalue is exp(Δt λ_Δt). A [`Population`](crate::Population) samples this very
 /// operator and `Galerkin` diagonalises it, so each checks the other.
 ///
-/// A scheme is immutable and cheap to clone. To return one from a function or keep it in a struct,
-/// leave the closures unnamed:
+/// A scheme is immutable and cheap to clone. To return one from a function, leave the closures
+/// unnamed, as below. A struct that holds one is generic in the same way, or names each closure as a
+/// `Box<dyn Fn(f64) -> f64 + Send + Sync>`, which does not vectorise.
 ///
 /// ```
 /// use feynman_kac::prelude::*;
@@ -59,10 +60,23 @@ impl<S: Dynamics, I: Integrator<S>, W: WeightRule<S>> FeynmanKacScheme<S, I, W> 
     /// Composes a scheme with the step Δt.
     ///
     /// # Errors
-    /// If Δt is not positive and finite, or the dynamics' dimension fits neither its state nor its domain.
+    /// If Δt is not positive and finite, the dynamics' dimension does not fit its state or its domain,
+    /// or a [`Guided`](crate::Guided) dynamics and its weight do not come together.
     pub fn new(dynamics: S, integrator: I, rule: W, time_step: f64) -> Result<Self, Error> {
         let (domain, dimension) = (dynamics.domain(), dynamics.dimension());
+        require(
+            dimension > 0,
+            "dimension",
+            dimension,
+            "at least 1: for a Vec state, implement Dynamics::dimension",
+        )?;
         domain.admit::<S::State>(dimension)?;
+        require(
+            rule.guide_mark().is_none_or(|mark| mark == dynamics.guide_mark()),
+            "weight rule",
+            format_args!("one whose guide is not that of the dynamics"),
+            "`guided` together with one `guided.weight(w)`, where w may be Zero",
+        )?;
         Self::from_parts(Arc::new(Parts { dynamics, integrator, rule, domain, dimension }), time_step)
     }
 

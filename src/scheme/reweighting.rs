@@ -61,7 +61,7 @@ impl<'a, X: State> Reweighting<'a, X> {
         let (scheme, time_step) = (scheme.clone(), scheme.time_step());
         let exponent = (delta - scheme.rule().delta()) * time_step;
         let logarithm =
-            move |states: &Block<X>| Ok(Block::combine([(exponent, &scheme.rule().potentials(states)?)]));
+            move |states: &Block<X>| Ok(Block::combine([(exponent, &scheme.rule().w_values(states)?)]));
         Ok(Self { logarithm: Arc::new(logarithm), time_step: Some(time_step) })
     }
 

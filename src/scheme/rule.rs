@@ -44,6 +44,12 @@ pub trait WeightRule<S: Dynamics>: Send + Sync {
         dynamics: &S,
         segment: &mut Segment<'_, S::State>,
     ) -> Result<Weights<Scalar<S>>, ModelError>;
+
+    /// Identifies the guides whose terms the weight includes, if that is known.
+    #[doc(hidden)]
+    fn guide_mark(&self) -> Option<usize> {
+        None
+    }
 }
 
 /// A rule that tends to ∫W dt + ∫f∘dq as Δt → 0, so that its limit can be solved.
@@ -52,11 +58,11 @@ pub trait WeightRule<S: Dynamics>: Send + Sync {
 /// Each method may return the model's own error.
 #[diagnostic::on_unimplemented(
     message = "the weight rule `{Self}` has no continuous limit of the form ∫W dt + ∫f∘dq",
-    note = "use `Galerkin::discrete` or a `Population`, or implement `ContinuousLimit` for a rule of your own"
+    note = "a wall needs a `Population`; for a rule of your own, implement `ContinuousLimit` or use `Galerkin::discrete`"
 )]
 pub trait ContinuousLimit<S: Dynamics>: WeightRule<S> {
     /// The weight function W.
-    fn potentials(&self, states: &Block<S::State>) -> Result<Block<Scalar<S>>, ModelError>;
+    fn w_values(&self, states: &Block<S::State>) -> Result<Block<Scalar<S>>, ModelError>;
 
     /// The field f of the current, zero by default.
     fn current_fields(&self, states: &Block<S::State>) -> Result<Block<S::State>, ModelError> {
@@ -90,7 +96,7 @@ impl<F: Real> Weights<F> {
     /// Declares that the whole weight is a quadrature of ∫W dt, and gives W at the ends of the
     /// steps. A run then also estimates λ as the average of W.
     #[must_use]
-    pub fn with_potential(self, at_end: Block<F>) -> Self {
+    pub fn with_w(self, at_end: Block<F>) -> Self {
         Self { potential: Some(at_end), ..self }
     }
 

@@ -145,11 +145,7 @@ fn check_moves<X: State>(
         displacement.point(replica).iter().any(|x| x.is_nan()) && state.iter().all(|x| x.abs() < 1e6);
     Err(match from.step {
         Some(step) if !undefined => Error::Diverged { step, time_step: scheme.time_step(), state },
-        step => Error::NotFinite {
-            quantity: "the drift or the noise, over a move that starts".into(),
-            step,
-            state,
-        },
+        step => Error::NotFinite { quantity: "the move (its drift or its noise)".into(), step, state },
     })
 }
 

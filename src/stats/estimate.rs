@@ -158,9 +158,8 @@ impl std::ops::Neg for Estimate {
 impl fmt::Display for Estimate {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut text = self.digits(formatter.precision());
-        if !self.is_reliable() && !formatter.alternate() {
-            let reasons: Vec<String> = self.warnings.iter().map(|warning| warning.to_string()).collect();
-            text = format!("{text} [unreliable: {}]", reasons.join("; "));
+        if !formatter.alternate() {
+            text += &self.warnings.to_string();
         }
         let width = formatter.width().unwrap_or(0);
         match formatter.align() {

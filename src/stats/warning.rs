@@ -30,8 +30,9 @@ macro_rules! warnings {
 warnings! {
     /// There are fewer than about 30 independent samples. Run for longer.
     TooShort = 0, "too few independent samples";
-    /// The series still drifts, or starts with a transient. Lengthen the burn-in.
-    NotStationary = 1, "not stationary";
+    /// The series still drifts, or starts with a transient. Lengthen the burn-in, and check that
+    /// the step is small enough to be stable.
+    NotStationary = 1, "not stationary: the burn-in is short, or the paths diverge";
     /// A few replicas carried nearly all the weight. Use a smaller step, more replicas or a guide,
     /// and check that W is not singular.
     CollapsedWeights = 2, "collapsed weights: W is too large for the step, or singular";
@@ -86,6 +87,14 @@ impl Warnings {
 
     pub(crate) fn iter(self) -> impl Iterator<Item = Warning> {
         Warning::ALL.iter().copied().filter(move |&warning| self.contains(warning))
+    }
+}
+
+impl fmt::Display for Warnings {
+    /// Nothing for an empty set; otherwise a space, and the reasons in brackets.
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let reasons: Vec<String> = self.iter().map(|warning| warning.to_string()).collect();
+        if reasons.is_empty() { Ok(()) } else { write!(formatter, " [unreliable: {}]", reasons.join("; ")) }
     }
 }
 

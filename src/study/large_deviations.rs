@@ -21,7 +21,8 @@ use std::{fmt, ops::RangeInclusive};
 /// [`Population::large_deviations`] and `Galerkin::large_deviations` make one from a family of
 /// schemes whose weight is linear in k: kW, or a current with the field kf. Between the tilts λ is
 /// interpolated by local polynomials, and every error bar counts noise, time-step bias and
-/// interpolation. It prints as a table.
+/// interpolation. An estimate has the warnings of the tilts near it; collapsed weights or a lack of
+/// convexity anywhere mark them all. It prints as a table, which shows each tilt's own warnings.
 #[derive(Clone, Debug, PartialEq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct LargeDeviations {
@@ -124,10 +125,17 @@ impl LargeDeviations {
 impl fmt::Display for LargeDeviations {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(formatter, "{:<10} {:<28} λ′(k)", "k", "λ(k)")?;
-        for &tilt in &self.tilts {
-            if let (Ok(lambda), Ok(slope)) = (self.eigenvalue(tilt), self.slope(tilt)) {
-                write!(formatter, "\n{:<10} {lambda:<#28} {slope}", tilt as f32)?;
+        for knot in self.knots.iter().filter(|knot| !knot.is_slope) {
+            if let (Ok(lambda), Ok(slope)) = (self.eigenvalue(knot.tilt), self.slope(knot.tilt)) {
+                write!(
+                    formatter,
+                    "\n{:<10} {lambda:<#28} {slope:#}{}",
+                    knot.tilt as f32, knot.noisy.warnings
+                )?;
             }
+        }
+        if self.warnings != Warnings::default() {
+            write!(formatter, "\nthe whole curve{}", self.warnings)?;
         }
         Ok(())
     }

@@ -1,7 +1,7 @@
 //! Files from the first release, which every later one must open whole. They are never rewritten.
 
 use crate::{common::*, everything};
-use feynman_kac::{Answer, LargeDeviations, Mixing, OrderCheck, Semigroup, Snapshot, StepStudy, prelude::*};
+use feynman_kac::{Mixing, OrderCheck, Semigroup, StepStudy, prelude::*};
 use serde_json::Value;
 use std::fs;
 

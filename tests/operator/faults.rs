@@ -158,3 +158,10 @@ fn single_precision_states_are_solved_to_their_precision() -> Outcome {
     assert_near(Galerkin::new().discrete(&scheme)?.eigenvalue(), 0.559653792043, 1e-5);
     Ok(())
 }
+
+#[test]
+fn a_wall_is_sent_to_the_population() -> Outcome {
+    let walled = FeynmanKacScheme::new(ring("zero"), Heun, Absorption::new(cos_2pi::<f64>), 0.01)?;
+    assert_fails(Galerkin::new().discrete(&walled), &["wall", "Population"]);
+    Ok(())
+}

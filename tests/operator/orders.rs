@@ -15,7 +15,9 @@ fn assert_orders(check: OrderCheck, eigenvalue: u32, averages: u32) {
         measured.is_some_and(|order| (order - f64::from(declared)).abs() <= 0.15)
     };
     assert!(
-        is_near(check.eigenvalue(), eigenvalue) && is_near(check.average(), averages) && check.passes(),
+        is_near(check.eigenvalue_order(), eigenvalue)
+            && is_near(check.average_order(), averages)
+            && check.passes(),
         "{check}"
     );
 }
@@ -48,7 +50,11 @@ fn three_point_schemes() -> Outcome {
     let simpson = FeynmanKacScheme::new(free.clone(), ExactHalves, Simpson::new(w), 0.01)?;
     assert_orders(solver.check_orders(&simpson, |q: f64| cos_2pi(4.0 * q))?, 2, 2);
     let rule = FourthOrder::new(w, |q: f64| -TAU * sin_2pi(2.0 * q));
-    assert_orders(solver.check_orders(&FeynmanKacScheme::new(free, ExactHalves, rule, 0.02)?, phi)?, 4, 4);
+    let fourth = FeynmanKacScheme::new(free.clone(), ExactHalves, rule, 0.02)?;
+    assert_orders(solver.check_orders(&fourth, phi)?, 4, 4);
+    // A sum lacks the product of the two gradients.
+    let sum = FeynmanKacScheme::new(free, ExactHalves, rule + rule, 0.01)?;
+    assert_orders(solver.check_orders(&sum, |q: f64| cos_2pi(4.0 * q))?, 2, 2);
     Ok(())
 }
 
@@ -119,7 +125,7 @@ fn currents_and_guides() -> Outcome {
     let varying = Current::new(Wave { offset: 0.7, sine: 0.5, square: 0.0 });
     let check = solver.check_orders(&FeynmanKacScheme::new(ring("strong"), Heun, w + varying, 0.01)?, phi)?;
     assert_eq!(check.declared(), Orders::new(1, 1));
-    assert_near(check.average().unwrap(), 1.0, 0.15);
+    assert_near(check.average_order().unwrap(), 1.0, 0.15);
     // λ falls to order 1 only where the field has a curl, which takes two dimensions.
     let swirl = Current::new(|[x, y]: [f64; 2]| [sin_2pi(y), cos_2pi(x)]);
     assert_near(slope_on_a_plane(Diffusion::new(Torus::unit(), Zero, 1.0)?, Heun, swirl)?, 1.0, 0.15);

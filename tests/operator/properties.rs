@@ -1,7 +1,7 @@
 //! Identities that hold for any model.
 
 use crate::{common::*, with_integrator};
-use feynman_kac::{Solution, prelude::*};
+use feynman_kac::prelude::*;
 use proptest::prelude::*;
 
 #[derive(Clone, Debug)]

@@ -47,7 +47,7 @@ fn each_integrator_and_rule() -> Outcome {
             let scheme = FeynmanKacScheme::new(ring(case), integrator, Trapezoid::new(w), 0.01)?;
             let run = compare(population(), &scheme, tilt)?;
             assert_agrees(
-                run.eigenvalue_from_potential().unwrap(),
+                run.eigenvalue_from_w().unwrap(),
                 Galerkin::new().discrete(&scheme)?.average(w)?,
                 5e-4 * tilt,
             );
@@ -94,11 +94,11 @@ fn three_point_rules_currents_and_varying_noise() -> Outcome {
         25.0,
     )?;
     assert_agrees(run.eigenvalue(), 1.33705522841, 0.01);
-    assert_eq!(run.eigenvalue_from_potential(), None);
+    assert_eq!(run.eigenvalue_from_w(), None);
     let rule = Trapezoid::new(w) + Current::new(Wave { offset: -1.0, sine: 1.0, square: 0.0 });
     assert_eq!(
         compare(population(), &FeynmanKacScheme::new(ring("strong"), Heun, rule, 0.005)?, 50.0)?
-            .eigenvalue_from_potential(),
+            .eigenvalue_from_w(),
         None
     );
     let noise = ScalarNoise(Wave { offset: SQRT_2, sine: 0.3 * SQRT_2, square: 0.0 });

@@ -1,7 +1,7 @@
 //! Stepping, inspecting and restarting an ensemble.
 
 use crate::common::*;
-use feynman_kac::{Snapshot, ndarray::array, prelude::*};
+use feynman_kac::{ndarray::array, prelude::*};
 use std::{
     ops::ControlFlow,
     sync::atomic::{AtomicUsize, Ordering},

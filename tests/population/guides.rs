@@ -112,3 +112,20 @@ fn a_wrong_derivative_is_named() -> Outcome {
     assert_near(expected, -std::f64::consts::TAU.powi(2), 1e-3);
     Ok(())
 }
+
+#[test]
+fn a_guide_and_its_weight_must_come_together() -> Outcome {
+    let psi = NumericalGuide::new(|q: f64| -0.4 * q * q);
+    let (guided, other) = (Guided::new(line(0.0), psi), Guided::new(line(0.0), psi));
+    let (rule, wall) = (Trapezoid::new(guided.weight(Zero)), Absorption::new(|q: f64| 1.0 - q));
+    let words = &["guided.weight(w)"];
+    assert_fails(FeynmanKacScheme::new(guided.clone(), Heun, Trapezoid::new(quadratic(-0.5)), 0.1), words);
+    assert_fails(FeynmanKacScheme::new(guided.clone(), Heun, wall, 0.1), words);
+    assert_fails(FeynmanKacScheme::new(guided.clone(), Heun, rule.clone() + rule.clone(), 0.1), words);
+    assert_fails(FeynmanKacScheme::new(line(0.0), Heun, rule.clone(), 0.1), words);
+    assert_fails(FeynmanKacScheme::new(other, Heun, rule.clone(), 0.1), words);
+    FeynmanKacScheme::new(guided.clone(), Heun, rule + wall, 0.1)?;
+    let twice = Guided::new(guided.clone(), psi);
+    FeynmanKacScheme::new(twice.clone(), Heun, Trapezoid::new(twice.weight(guided.weight(Zero))), 0.1)?;
+    Ok(())
+}

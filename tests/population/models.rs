@@ -110,7 +110,7 @@ fn the_quasi_stationary_law_of_an_interval() -> Outcome {
     )?]);
     let run = population.run(&scheme)?;
     assert_agrees(run.eigenvalue(), -PI * PI / 2.0, 5e-3);
-    assert_eq!((run.eigenvalue_from_potential(), run.histograms()[0].outside().value()), (None, 0.0));
+    assert_eq!((run.eigenvalue_from_w(), run.histograms()[0].outside().value()), (None, 0.0));
     for (&found, centre) in run.histograms()[0].densities().iter().zip(&run.histograms()[0].centres()[0]) {
         assert_agrees(found, 10.0 * (PI * centre).sin() * (0.05 * PI).sin(), 1e-3);
     }
@@ -140,6 +140,17 @@ fn a_wall_feels_only_the_noise_normal_to_it() -> Outcome {
         .duration(100.0)
         .run(&FeynmanKacScheme::new(dynamics, Heun, slab, 0.04)?)?;
     assert_agrees(run.eigenvalue(), -PI * PI / 8.0, 2e-3);
+    Ok(())
+}
+
+#[test]
+fn any_function_that_crosses_zero_makes_a_wall_in_any_unit() -> Outcome {
+    for length in [1.0, 1e-9] {
+        let wall = Absorption::new(|q: f64| 30.0 * (1.0 - (q / length).powi(2)));
+        let scheme = FeynmanKacScheme::new(Diffusion::new(Euclidean, Zero, length)?, Heun, wall, 0.05)?;
+        let answer = Tolerance::new(4e-3, 1e9).solve(&scheme)?;
+        assert_agrees(answer.eigenvalue(), -PI * PI / 8.0, 4e-3);
+    }
     Ok(())
 }
 

@@ -69,7 +69,7 @@ impl WeightRule<Washboard> for LateRule {
 }
 
 impl ContinuousLimit<Washboard> for LateRule {
-    fn potentials(&self, states: &Block<f64>) -> Result<Block<f64>, ModelError> {
+    fn w_values(&self, states: &Block<f64>) -> Result<Block<f64>, ModelError> {
         self.0.values(states)
     }
 }
@@ -92,7 +92,7 @@ fn all_four_traits_run_through_both_back_ends() -> Outcome {
     assert_agrees(run.eigenvalue(), solution.eigenvalue(), 4e-3);
     assert_agrees(run.averages()[0], solution.average(Ripple(1.0))?, 1e-3);
     let check = Galerkin::new().check_orders(&scheme, Ripple(1.0))?;
-    assert!(check.passes() && check.eigenvalue().is_some(), "{check}");
+    assert!(check.passes() && check.eigenvalue_order().is_some(), "{check}");
     let closures = Diffusion::new(Torus::new([2.0])?, |q: f64| 0.5 + sin_2pi(0.5 * q), 1.5)?;
     let reference = Galerkin::new().continuous(&FeynmanKacScheme::new(
         closures,

@@ -1,7 +1,7 @@
 //! Whether the stated total error of `Tolerance` holds, over many seeds.
 
 use crate::common::*;
-use feynman_kac::{Answer, prelude::*};
+use feynman_kac::prelude::*;
 use std::f64::consts::PI;
 
 struct Case {

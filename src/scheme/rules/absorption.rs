@@ -6,12 +6,13 @@ use crate::{
     model::{Block, Dynamics, Observable, Scalar, differences},
     scheme::{Orders, Segment, WeightRule, Weights},
 };
+use num_traits::Float;
 
 /// Kills the paths that touch a wall, with the Brownian-bridge correction.
 ///
 /// A step between distances d > 0 and d′ > 0 from the wall has the weight 1 − exp(−2dd′/(σ²Δt)),
-/// its chance not to have crossed in between; any other step has weight 0. Unless σ is a constant
-/// number, σ² is the variance normal to the wall, found by finite differences of the distance.
+/// its chance not to have crossed in between; any other step has weight 0. Here σ² is the variance
+/// normal to the wall, from finite differences: in D dimensions a step evaluates the distance D + 1 times.
 ///
 /// It has order 1, where a test of the end point alone has order ½. Start the replicas inside, and
 /// add a rule for W with `+`.
@@ -33,41 +34,50 @@ pub struct Absorption<D> {
 opaque_debug!(Absorption<D>);
 
 impl<D> Absorption<D> {
-    /// From the Euclidean distance to the nearest wall, an [`Observable`] that is positive inside
-    /// and zero or negative outside.
+    /// From the distance to the nearest wall, an [`Observable`] that is positive inside and zero or
+    /// negative outside. It is divided by its own slope, so any function that crosses zero at the wall
+    /// will do, such as 1 − |q|²; the true distance has the least time-step error.
     pub fn new(distance: D) -> Self {
         Self { distance }
     }
 
-    /// The distance in units of the noise normal to the wall, and 0 outside.
+    /// The distance in units of one step's noise normal to the wall, and 0 outside.
     fn clearances<S: Dynamics>(
         &self,
         dynamics: &S,
         states: &Block<S::State>,
+        time_step: f64,
     ) -> Result<Block<Scalar<S>>, ModelError>
     where
         D: Observable<S::State>,
     {
-        let variance = match dynamics.isotropic_variance() {
-            Some(variance) => states.constant(variance),
-            None => {
-                let offset = 0.1 * differences::default_offset::<Scalar<S>>();
-                let normal = differences::gradient(|states| self.distance.values(states), states, offset)?;
-                normal.dot(&dynamics.covariances(states, &normal)?)
-            }
-        };
-        Ok(Block::zip([&self.distance.values(states)?, &variance], clearance))
+        // Differences along the columns of σ, over a share of a step's reach, suit any unit of length.
+        let share = differences::default_offset::<Scalar<S>>();
+        let (distance, mut squares) = (self.distance.values(states)?, states.constant(0.0));
+        for index in 0..states.dimension() {
+            let column = dynamics.noises(states, &states.unit_vector(index))?;
+            let nearby = Block::combine([(1.0, states), (share * time_step.sqrt(), &column)]);
+            let terms = [&squares, &self.distance.values(&nearby)?, &distance];
+            squares = Block::zip(terms, |[sum, nearby, here]| sum + ((nearby - here) / here).powi(2));
+        }
+        let share = Scalar::<S>::from_f64(share);
+        Ok(Block::zip([&distance, &squares], move |[distance, squares]| {
+            clearance(distance, share / squares.sqrt())
+        }))
     }
 }
 
+/// Caps a clearance where the wall is out of reach, since it is unbounded where the slope vanishes.
 #[inline(always)]
-fn clearance<F: Real>([distance, variance]: [F; 2]) -> F {
-    if distance <= F::zero() { F::zero() } else { distance / variance.sqrt() }
+fn clearance<F: Real>(distance: F, uncapped: F) -> F {
+    let far = F::from_f64(16.0);
+    let inside = if (uncapped > far) | (distance == F::infinity()) { far } else { uncapped };
+    if distance <= F::zero() { F::zero() } else { inside }
 }
 
 #[inline(always)]
-fn log_survival<F: Real>(start: F, end: F, rate: F) -> F {
-    let survival = ln(F::one() - exp(-rate * start * end));
+fn log_survival<F: Real>([start, end]: [F; 2]) -> F {
+    let survival = ln(F::one() - exp(F::from_f64(-2.0) * start * end));
     if (start == F::zero()) | (end == F::zero()) { F::neg_infinity() } else { survival }
 }
 
@@ -76,13 +86,17 @@ impl<S: Dynamics, D: Observable<S::State>> WeightRule<S> for Absorption<D> {
         Orders::new(1, 1)
     }
 
+    fn guide_mark(&self) -> Option<usize> {
+        Some(0)
+    }
+
     fn weigh(
         &self,
         dynamics: &S,
         segment: &mut Segment<'_, S::State>,
     ) -> Result<Weights<Scalar<S>>, ModelError> {
-        let [start, end] = segment.at_ends(|states| self.clearances(dynamics, states))?;
-        let rate = Scalar::<S>::from_f64(2.0 / segment.time_step());
-        Ok(Weights::new(Block::zip([&start, &end], move |[start, end]| log_survival(start, end, rate))))
+        let time_step = segment.time_step();
+        let [start, end] = segment.at_ends(|states| self.clearances(dynamics, states, time_step))?;
+        Ok(Weights::new(Block::zip([&start, &end], log_survival)))
     }
 }

@@ -71,6 +71,10 @@ impl<S: Dynamics, V: Field<S::State>> WeightRule<S> for Current<V> {
         if self.is_constant { Orders::new(u32::MAX, u32::MAX) } else { Orders::new(1, 1) }
     }
 
+    fn guide_mark(&self) -> Option<usize> {
+        Some(0)
+    }
+
     fn weigh(&self, _: &S, segment: &mut Segment<'_, S::State>) -> Result<Weights<Scalar<S>>, ModelError> {
         let field = if self.is_constant {
             self.field.vectors(segment.start())?
@@ -83,7 +87,7 @@ impl<S: Dynamics, V: Field<S::State>> WeightRule<S> for Current<V> {
 }
 
 impl<S: Dynamics, V: Field<S::State>> ContinuousLimit<S> for Current<V> {
-    fn potentials(&self, states: &Block<S::State>) -> Result<Block<Scalar<S>>, ModelError> {
+    fn w_values(&self, states: &Block<S::State>) -> Result<Block<Scalar<S>>, ModelError> {
         Ok(states.constant(0.0))
     }
 

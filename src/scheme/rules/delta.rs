@@ -65,6 +65,10 @@ macro_rules! delta_rule {
                 Orders::new(2, if DeltaRule::<S>::delta(self) == 0.5 { 2 } else { 1 })
             }
 
+            fn guide_mark(&self) -> Option<usize> {
+                Some(self.w.guide_mark())
+            }
+
             fn weigh(
                 &self,
                 _: &S,
@@ -78,12 +82,12 @@ macro_rules! delta_rule {
                     1.0 => Block::combine([(dt, &end)]),
                     delta => Block::combine([((1.0 - delta) * dt, &start), (delta * dt, &end)]),
                 };
-                Ok(Weights::new(logarithms).with_potential(end))
+                Ok(Weights::new(logarithms).with_w(end))
             }
         }
 
         impl<S: Dynamics, W: Observable<S::State>> ContinuousLimit<S> for $name<W> {
-            fn potentials(&self, states: &Block<S::State>) -> Result<Block<Scalar<S>>, ModelError> {
+            fn w_values(&self, states: &Block<S::State>) -> Result<Block<Scalar<S>>, ModelError> {
                 self.w.values(states)
             }
         }

@@ -58,13 +58,16 @@ fn three_points<X: State>(
 ) -> Result<Weights<X::Scalar>, ModelError> {
     let [start, end] = segment.at_ends(|states| w.values(states))?;
     let sixth = segment.time_step() / 6.0;
-    Ok(Weights::new(Block::combine([(sixth, &start), (4.0 * sixth, middle), (sixth, &end)]))
-        .with_potential(end))
+    Ok(Weights::new(Block::combine([(sixth, &start), (4.0 * sixth, middle), (sixth, &end)])).with_w(end))
 }
 
 impl<S: Dynamics, W: Observable<S::State>> WeightRule<S> for Simpson<W> {
     fn orders(&self) -> Orders {
         Orders::new(2, 2)
+    }
+
+    fn guide_mark(&self) -> Option<usize> {
+        Some(self.w.guide_mark())
     }
 
     fn weigh(&self, _: &S, segment: &mut Segment<'_, S::State>) -> Result<Weights<Scalar<S>>, ModelError> {
@@ -75,6 +78,10 @@ impl<S: Dynamics, W: Observable<S::State>> WeightRule<S> for Simpson<W> {
 impl<S: Dynamics, W: Observable<S::State>, G: Field<S::State>> WeightRule<S> for FourthOrder<W, G> {
     fn orders(&self) -> Orders {
         Orders::new(4, 4)
+    }
+
+    fn guide_mark(&self) -> Option<usize> {
+        Some(self.w.guide_mark())
     }
 
     fn weigh(
@@ -95,13 +102,13 @@ impl<S: Dynamics, W: Observable<S::State>, G: Field<S::State>> WeightRule<S> for
 }
 
 impl<S: Dynamics, W: Observable<S::State>> ContinuousLimit<S> for Simpson<W> {
-    fn potentials(&self, states: &Block<S::State>) -> Result<Block<Scalar<S>>, ModelError> {
+    fn w_values(&self, states: &Block<S::State>) -> Result<Block<Scalar<S>>, ModelError> {
         self.w.values(states)
     }
 }
 
 impl<S: Dynamics, W: Observable<S::State>, G: Field<S::State>> ContinuousLimit<S> for FourthOrder<W, G> {
-    fn potentials(&self, states: &Block<S::State>) -> Result<Block<Scalar<S>>, ModelError> {
+    fn w_values(&self, states: &Block<S::State>) -> Result<Block<Scalar<S>>, ModelError> {
         self.w.values(states)
     }
 }

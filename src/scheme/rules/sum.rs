@@ -11,6 +11,8 @@ use crate::{
 /// Two weight rules whose log-weights add. `+` builds it when the left rule is a built-in one.
 ///
 /// A path that either rule kills is dead, whatever the other says, so W may be undefined beyond a wall.
+/// The sum has the lower order. It is at most 2 unless one rule is exact, since a higher order needs
+/// terms that are not linear in W.
 ///
 /// ```
 /// use feynman_kac::prelude::*;
@@ -31,7 +33,13 @@ fn add_logarithms<F: Real>([left, right]: [F; 2]) -> F {
 
 impl<S: Dynamics, A: WeightRule<S>, B: WeightRule<S>> WeightRule<S> for RuleSum<A, B> {
     fn orders(&self) -> Orders {
-        self.0.orders().min(self.1.orders())
+        let (left, right) = (self.0.orders(), self.1.orders());
+        let either_is_exact = left.eigenvalue().max(right.eigenvalue()) == u32::MAX;
+        if either_is_exact { left.min(right) } else { left.min(right).min(Orders::new(2, 2)) }
+    }
+
+    fn guide_mark(&self) -> Option<usize> {
+        Some(self.0.guide_mark()?.wrapping_add(self.1.guide_mark()?))
     }
 
     fn weigh(
@@ -49,8 +57,8 @@ impl<S: Dynamics, A: WeightRule<S>, B: WeightRule<S>> WeightRule<S> for RuleSum<
 }
 
 impl<S: Dynamics, A: ContinuousLimit<S>, B: ContinuousLimit<S>> ContinuousLimit<S> for RuleSum<A, B> {
-    fn potentials(&self, states: &Block<S::State>) -> Result<Block<Scalar<S>>, ModelError> {
-        Ok(Block::combine([(1.0, &self.0.potentials(states)?), (1.0, &self.1.potentials(states)?)]))
+    fn w_values(&self, states: &Block<S::State>) -> Result<Block<Scalar<S>>, ModelError> {
+        Ok(Block::combine([(1.0, &self.0.w_values(states)?), (1.0, &self.1.w_values(states)?)]))
     }
 
     fn current_fields(&self, states: &Block<S::State>) -> Result<Block<S::State>, ModelError> {
