@@ -10,7 +10,7 @@ use std::f64::consts::PI;
 
 fn main() -> plot::Outcome {
     let wall = Absorption::new(|q: f64| q.min(1.0 - q));
-    // Between flat walls this far apart, the bridge leaves a time-step bias below 1e-6.
+    // Between flat walls this far apart, the bridge leaves no time-step bias to speak of.
     let scheme = FeynmanKacScheme::new(Diffusion::new(Euclidean, Zero, 1.0)?, Heun, wall, 0.005)?;
     let bins = Bins::new(|q: f64| q, 0.0..1.0, 25)?;
     let run =

@@ -1,6 +1,7 @@
 //! The cost of a replica-step, beside a plain loop, a hand-fused loop and the Python peers.
 //!
-//! `PEER_PYTHONS` may name interpreters, separated by spaces, under which `peers.py` is run.
+//! The runs are short and have no burn-in, so their λ is only a rough check. Arguments choose
+//! workloads by name. `PEER_PYTHONS` may name interpreters, separated by spaces, under which `peers.py` is run.
 
 mod fused;
 mod plain;

@@ -3,7 +3,7 @@
 
 use crate::TIME_STEP;
 use rand_core::SeedableRng;
-use rand_distr::{Distribution, StandardNormal, Uniform};
+use rand_distr::{Distribution, StandardNormal, StandardUniform, Uniform};
 use rand_pcg::Pcg64Mcg;
 use std::{
     array::from_fn,
@@ -12,12 +12,13 @@ use std::{
 
 /// `step` returns a replica's next state and its log-weight.
 fn simulate<X: Copy>(
-    mut states: Vec<X>,
-    steps: usize,
+    (replicas, steps): (usize, usize),
+    start: impl Fn(&mut Pcg64Mcg) -> X,
     step: impl Fn(X, &mut Pcg64Mcg) -> (X, f64),
     observable: impl Fn(&X) -> f64,
 ) -> [f64; 2] {
     let mut generator = Pcg64Mcg::seed_from_u64(0);
+    let mut states: Vec<X> = (0..replicas).map(|_| start(&mut generator)).collect();
     let (mut proposals, mut cumulative) = (states.clone(), vec![0.0; states.len()]);
     let (mut mass, mut sum) = (0.0, 0.0);
     for _ in 0..steps {
@@ -38,6 +39,10 @@ fn simulate<X: Copy>(
     [(mass / samples).ln() / TIME_STEP, sum / samples]
 }
 
+fn uniform(generator: &mut Pcg64Mcg) -> f64 {
+    StandardUniform.sample(generator)
+}
+
 fn kick(generator: &mut Pcg64Mcg) -> f64 {
     TIME_STEP.sqrt() * Distribution::<f64>::sample(&StandardNormal, generator)
 }
@@ -52,19 +57,20 @@ pub fn ring(replicas: usize, steps: usize) -> [f64; 2] {
             + kick;
         (end - end.floor(), 0.5 * TIME_STEP * (w(q) + w(end)))
     };
-    simulate(vec![0.5; replicas], steps, step, |q| (TAU * q).cos().exp())
+    simulate((replicas, steps), uniform, step, |q| (TAU * q).cos().exp())
 }
 
 /// Each replica keeps its W, so that it is evaluated once per point.
 pub fn rotors<const D: usize>(replicas: usize, steps: usize) -> [f64; 2] {
     let drift = |q: [f64; D]| crate::workloads::rotor_drift(q, |x| (TAU * x).sin());
+    let with_w = |q: [f64; D]| (q, q.iter().map(|x| (TAU * x).cos()).sum::<f64>());
     let step = |(q, w): ([f64; D], f64), generator: &mut Pcg64Mcg| {
         let (here, kicks): (_, [f64; D]) = (drift(q), from_fn(|_| kick(generator)));
         let there = drift(from_fn(|i| q[i] + TIME_STEP * here[i] + kicks[i]));
         let end: [f64; D] =
             from_fn(|i| q[i] + 0.5 * TIME_STEP * (here[i] + there[i]) + kicks[i]).map(|x| x - x.floor());
-        let next_w = end.iter().map(|x| (TAU * x).cos()).sum::<f64>();
-        ((end, next_w), 0.5 * TIME_STEP * (w + next_w))
+        let next = with_w(end);
+        (next, 0.5 * TIME_STEP * (w + next.1))
     };
-    simulate(vec![([0.25; D], 0.0); replicas], steps, step, |&(_, w)| w)
+    simulate((replicas, steps), |generator| with_w(from_fn(|_| uniform(generator))), step, |&(_, w)| w)
 }

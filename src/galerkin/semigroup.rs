@@ -11,7 +11,7 @@ use super::{
 use crate::{
     Error,
     error::require,
-    model::{Observable, State, state::coordinates},
+    model::{Block, Observable, State},
 };
 use ndarray::Array1;
 use std::sync::Arc;
@@ -50,7 +50,7 @@ impl<'a, X: State> InitialLaw<'a, X> {
     fn masses(&self, grid: &Grid) -> Result<Vec<f64>, Error> {
         let dimension = grid.dimension();
         if let Law::Point(state) = &self.0 {
-            let point = coordinates(state);
+            let point = Block::single(state).point(0);
             let sound = point.len() == dimension && point.iter().all(|x| x.is_finite());
             require(sound, "starting point", state, format_args!("{dimension} finite coordinates"))?;
             let mut weights = vec![vec![0.0; grid.side]; dimension];

@@ -11,7 +11,7 @@ mod guide;
 mod guided;
 mod langevin;
 mod noise;
-pub(crate) mod state;
+mod state;
 
 pub use block::Block;
 pub use derivative_check::check_drift_laplacian;

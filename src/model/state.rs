@@ -56,10 +56,6 @@ pub trait Storage: Sized {
     fn recycle(self) {}
 }
 
-pub(crate) fn coordinates<X: State>(state: &X) -> Vec<f64> {
-    (0..state.dimension()).map(|index| state.coordinate(index).into_f64()).collect()
-}
-
 impl<F: Real> Storage for F {
     const FIXED_DIMENSION: Option<usize> = Some(1);
 

@@ -1,7 +1,11 @@
 //! Copies the chosen replicas into place, across ranks where need be.
 
 use super::{group::Group, network::Network, workers::Workers};
-use crate::{Error, math::row::ROW_LEN, model::State};
+use crate::{
+    Error,
+    math::{Real, dispatch::vectorised, row::ROW_LEN},
+    model::{Block, State},
+};
 
 /// A block of parents, with the running count of their offspring.
 type Brood<'a, X> = (&'a Group<X>, &'a [u64]);
@@ -58,6 +62,22 @@ pub(super) fn place<X: State>(
         child.log_weights.fill(0.0);
         Ok(())
     })
+}
+
+/// The number of offspring of each parent of a block, from their running count.
+pub(super) fn counts<F: Real>(tally: &[u64]) -> Block<F> {
+    let mut counts = Block::<F>::stale(tally.len(), 1);
+    vectorised(
+        counts.coordinate_mut(0),
+        #[inline(always)]
+        |counts| {
+            counts[0] = F::from_f64(tally[0] as f64);
+            for (count, (born, before)) in counts[1..].iter_mut().zip(tally[1..].iter().zip(tally)) {
+                *count = F::from_f64(f64::from((born - before) as u32));
+            }
+        },
+    );
+    counts
 }
 
 /// The parents of `len` offspring, after the first `skipped`, found without a branch per parent.

@@ -15,7 +15,7 @@ use super::{
 use crate::{
     Error,
     error::require,
-    math::{Real, ln, row::Row},
+    math::{ln, row::Row},
     model::{Block, Observable, State},
     scheme::{Gaussians, stepper::Stepper},
 };
@@ -217,14 +217,7 @@ impl<X: State> Replicas<X> {
     fn measure_offspring(&mut self, survey: &Survey<'_, X>) -> Result<(), Error> {
         self.leaves.resize(survey.width() * self.groups.len(), Moment::EMPTY);
         let outcome = self.workers.each(&mut self.spare, &mut self.leaves, &|index, parents, moments| {
-            let mut counts = Block::<X::Scalar>::stale(parents.len(), 1);
-            counts.coordinate_mut(0).iter_mut().zip(&self.tallies[index]).fold(
-                0,
-                |before, (count, &born)| {
-                    *count = X::Scalar::from_f64((born - before) as i64 as f64);
-                    born
-                },
-            );
+            let counts = offspring::counts(&self.tallies[index]);
             survey.measure(parents, &BlockWeights::new(counts, 0.0), moments)
         });
         let totals = self.reducer.total(&self.network, outcome, &self.leaves, survey.width())?;

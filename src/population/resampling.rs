@@ -187,19 +187,18 @@ impl Lottery<'_> {
             }
         });
         self.workers.each(tallies, &mut sums[blocks.clone()], &|index, tally, draws| {
-            let (mut offspring, mut weights) = ([0; ROW_LEN], [0; ROW_LEN]);
-            for ((offspring, weight), &packed) in offspring.iter_mut().zip(&mut weights).zip(&*tally) {
-                (*offspring, *weight) = unpack(packed);
+            let mut offspring = [0; ROW_LEN];
+            for (offspring, entry) in offspring.iter_mut().zip(tally.iter_mut()) {
+                (*offspring, *entry) = unpack(*entry);
             }
             let (mut words, mut draws_left, mut round) = ([0; ROW_LEN], draws[0], 0);
             while draws_left > 0 {
                 let words = &mut words[..draws_left.min(ROW_LEN as u64) as usize];
                 self.streams.words(self.step, blocks.start + index, Purpose::Picks(round), words);
                 let pick = if round == 0 { pick_by_rejection } else { pick_by_search };
-                (draws_left, round) =
-                    (draws_left - pick(&weights[..tally.len()], words, &mut offspring), round + 1);
+                (draws_left, round) = (draws_left - pick(tally, words, &mut offspring), round + 1);
             }
-            tally.iter_mut().zip(offspring).fold(0, |before, (tally, offspring)| {
+            tally.iter_mut().zip(&offspring).fold(0, |before, (tally, offspring)| {
                 *tally = before + offspring;
                 *tally
             });
@@ -227,13 +226,24 @@ fn pick_by_rejection(weights: &[u64], words: &[u64], offspring: &mut [u64; ROW_L
         #[inline(always)]
         |()| weights.iter().fold(0, |heaviest, &weight| weight.max(heaviest)),
     );
-    let picks = words.iter().map(|&word| {
+    let propose = |word: u64| {
         let (lane, rest) = spread_over(word, weights.len() as u64);
-        let accepted = u64::from(spread_over(rest, heaviest).0 < weights[lane as usize]);
-        offspring[lane as usize] += accepted;
-        accepted
-    });
-    picks.sum()
+        (lane as usize % ROW_LEN, u64::from(spread_over(rest, heaviest).0 < weights[lane as usize]))
+    };
+    // A load waits for the address of any earlier store, so a batch is proposed before it is counted.
+    let (batches, rest) = words.as_chunks::<8>();
+    let mut picks = 0;
+    let mut count = |(lane, accepted): (usize, u64)| {
+        offspring[lane] += accepted;
+        picks += accepted;
+    };
+    for batch in batches {
+        let mut proposals = [(0, 0); 8];
+        proposals.iter_mut().zip(batch).for_each(|(proposal, &word)| *proposal = propose(word));
+        proposals.iter().copied().for_each(&mut count);
+    }
+    rest.iter().map(|&word| propose(word)).for_each(count);
+    picks
 }
 
 /// Makes a pick of each word, by a search of the cumulative weights.

@@ -47,6 +47,7 @@ pub struct Origin<'a, X: State> {
 }
 
 pub struct Transition<X: State> {
+    #[cfg_attr(not(any(feature = "galerkin", feature = "serde")), expect(dead_code))]
     pub(crate) displacement: Block<X>,
     pub(crate) weights: Weights<X::Scalar>,
 }
