@@ -68,7 +68,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         .zip(&results)
         .map(|((_, m, n, job), result)| move || result.set(job(*m, *n).expect("the workload runs")))
         .collect();
-    let seconds = timing::medians(7, &jobs.iter().map(|job| job as &dyn Fn()).collect::<Vec<_>>());
+    let seconds = timing::medians(21, &jobs.iter().map(|job| job as &dyn Fn()).collect::<Vec<_>>());
     let costs: Vec<(&str, f64)> = chosen
         .iter()
         .zip(seconds)
