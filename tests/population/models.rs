@@ -179,6 +179,10 @@ fn absorption_has_order_one() -> Outcome {
     let bias_over_step = |step: f64| -> Result<[f64; 2], Error> {
         let population = Population::new(20_000).burn_in(5.0).duration(600.0);
         let lambda = population.run(&scheme.with_time_step(step)?)?.eigenvalue();
+        assert!(
+            lambda.is_reliable() && lambda.std_error() < 0.06 * (lambda.value() - exact).abs(),
+            "{lambda} {exact}"
+        );
         Ok([(lambda.value() - exact) / step, lambda.std_error() / step])
     };
     // The next term is in Δt^(3/2), which this combination removes.
