@@ -26,9 +26,7 @@ fn steps_do_not_allocate<S: Dynamics>(
     population: Population<'_, S::State>,
     scheme: &FeynmanKacScheme<S, impl Integrator<S>, impl WeightRule<S>>,
 ) -> Outcome {
-    for method in
-        [Resampling::Multinomial, Resampling::Stratified, Resampling::Residual, Resampling::Systematic]
-    {
+    for method in METHODS {
         let mut ensemble = population.clone().threads(1).burn_in(0.0).resampling(method).ensemble(scheme)?;
         (0..100).try_for_each(|_| ensemble.step(scheme))?;
         let (region, resamplings) = (Region::new(ALLOCATOR), ensemble.resamplings());

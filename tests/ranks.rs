@@ -9,9 +9,6 @@ use common::*;
 use feynman_kac::{Cluster, prelude::*};
 use std::{ops::ControlFlow, path::Path};
 
-const METHODS: [Resampling; 4] =
-    [Resampling::Multinomial, Resampling::Stratified, Resampling::Residual, Resampling::Systematic];
-
 fn observed<'a>(replicas: usize) -> Result<Population<'a, f64>, Error> {
     let population = Population::new(replicas).seed(5).duration(1.0).observe(phi).observe_driven(phi, 0.1);
     Ok(population.histogram([Bins::new(phi, 0.0..2.0, 5)?]).bias_correction(BiasCorrection::Automatic))

@@ -35,6 +35,16 @@ pub struct Effort {
 /// At each Δt, the error of λ and that of the average of φ.
 pub type Errors = Vec<(f64, [Estimate; 2])>;
 
+#[inline(always)]
+fn w(q: f64) -> f64 {
+    cos_2pi(q).powi(2)
+}
+
+#[inline(always)]
+fn phi(q: f64) -> f64 {
+    exp(cos_2pi(q))
+}
+
 impl Case {
     fn ring(self) -> Result<impl DriftLaplacian<State = f64>, Error> {
         let ring =
@@ -42,9 +52,16 @@ impl Case {
         Ok(ring.with_drift_laplacian(move |q: f64| -self.depth * TAU.powi(3) * sin_2pi(q)))
     }
 
+    /// λ and the average of φ as Δt → 0, for which any scheme will do.
+    fn limit(self) -> Result<[f64; 2], Error> {
+        let scheme = FeynmanKacScheme::new(self.ring()?, EulerMaruyama, Trapezoid::new(w), 0.01)?;
+        let solution = Galerkin::new().continuous(&scheme)?;
+        Ok([solution.eigenvalue(), solution.average(phi)?])
+    }
+
     /// The errors of a scheme's own operator. With `to_delta`, the average is reweighted to that δ.
     pub fn operator(self, method: Method, delta: f64, to_delta: f64, steps: &[f64]) -> Result<Errors, Error> {
-        let (solver, rule) = (Galerkin::new(), Delta::new(|q: f64| cos_2pi(q).powi(2), delta)?);
+        let (solver, rule, limit) = (Galerkin::new(), Delta::new(w, delta)?, self.limit()?);
         let errors = steps.iter().map(|&step| {
             let euler = FeynmanKacScheme::new(self.ring()?, EulerMaruyama, rule, step)?;
             let solution = match method {
@@ -54,10 +71,9 @@ impl Case {
                     solver.discrete(&FeynmanKacScheme::new(self.ring()?, ModifiedMidpoint, rule, step)?)?
                 }
             };
-            let average = solution
-                .reweighted_average(|q: f64| exp(cos_2pi(q)), &Reweighting::to_delta(&euler, to_delta)?)?;
+            let average = solution.reweighted_average(phi, &Reweighting::to_delta(&euler, to_delta)?)?;
             let found = [Estimate::new(solution.eigenvalue(), 0.0)?, Estimate::new(average, 0.0)?];
-            Ok((step, errors_of(found, &solver.continuous(&euler)?)?))
+            Ok((step, errors_of(found, limit)?))
         });
         errors.collect()
     }
@@ -72,11 +88,11 @@ impl Case {
         effort: Effort,
         bar: &ProgressBar,
     ) -> Result<Errors, Error> {
-        let rule = Delta::new(|q: f64| cos_2pi(q).powi(2), delta)?;
+        let (rule, limit) = (Delta::new(w, delta)?, self.limit()?);
         let population = Population::new(effort.replicas)
             .resampling(Resampling::Multinomial)
             .resample_when(ResampleWhen::Always);
-        let population = population.burn_in(effort.burn_in).observe(|q: f64| exp(cos_2pi(q)));
+        let population = population.burn_in(effort.burn_in).observe(phi);
         let errors = steps.iter().map(|&step| {
             let euler = FeynmanKacScheme::new(self.ring()?, EulerMaruyama, rule, step)?;
             let runs = (0..effort.realisations).map(|_| {
@@ -91,10 +107,7 @@ impl Case {
                 run
             });
             let run = Run::pooled(&runs.collect::<Result<Vec<_>, _>>()?)?;
-            Ok((
-                step,
-                errors_of([run.eigenvalue(), run.averages()[0]], &Galerkin::new().continuous(&euler)?)?,
-            ))
+            Ok((step, errors_of([run.eigenvalue(), run.averages()[0]], limit)?))
         });
         errors.collect()
     }
@@ -106,7 +119,7 @@ impl Effort {
     }
 }
 
-fn errors_of([eigenvalue, average]: [Estimate; 2], limit: &Solution<f64>) -> Result<[Estimate; 2], Error> {
+fn errors_of([eigenvalue, average]: [Estimate; 2], limit: [f64; 2]) -> Result<[Estimate; 2], Error> {
     let error = |found: Estimate, exact: f64| Estimate::new(found.value() - exact, found.std_error());
-    Ok([error(eigenvalue, limit.eigenvalue())?, error(average, limit.average(|q: f64| exp(cos_2pi(q)))?)?])
+    Ok([error(eigenvalue, limit[0])?, error(average, limit[1])?])
 }

@@ -76,9 +76,7 @@ impl<F: Real> BlockWeights<F> {
 
     /// From logarithms whose largest is `shift`.
     pub(super) fn below(shift: f64, logarithms: &[f64]) -> Self {
-        let mut weights = Block::<F>::stale(logarithms.len(), 1);
-        with_fusion!(decay::<F>(logarithms, shift.max(f64::MIN), weights.coordinate_mut(0)));
-        Self::new(weights, shift)
+        Self::new(relative_weights(logarithms, shift.max(f64::MIN)), shift)
     }
 
     /// Σw and Σwφ; a value with no weight may be anything.
@@ -102,8 +100,14 @@ impl<F: Real> BlockWeights<F> {
     }
 }
 
-/// Writes exp(logarithm − `top`) for logarithms that are at most about `top`.
-pub(super) fn decay<F: Real, const FUSED: bool>(logarithms: &[f64], top: f64, weights: &mut [F]) {
+/// exp(logarithm − `top`), for logarithms that are at most about `top`.
+pub(super) fn relative_weights<F: Real>(logarithms: &[f64], top: f64) -> Block<F> {
+    let mut weights = Block::<F>::stale(logarithms.len(), 1);
+    with_fusion!(decay::<F>(logarithms, top, weights.coordinate_mut(0)));
+    weights
+}
+
+fn decay<F: Real, const FUSED: bool>(logarithms: &[f64], top: f64, weights: &mut [F]) {
     vectorised(
         weights,
         #[inline(always)]

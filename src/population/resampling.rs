@@ -4,7 +4,7 @@
 //! gives exactly M offspring, none to a weight of zero, and the same on any number of ranks.
 
 use super::{
-    moments::decay,
+    moments::relative_weights,
     network::Network,
     stream::{Purpose, Streams, unit_interval},
     workers::Workers,
@@ -12,11 +12,7 @@ use super::{
 use crate::{
     Error,
     error::require,
-    math::{
-        dispatch::{vectorised, with_fusion},
-        row::ROW_LEN,
-    },
-    model::Block,
+    math::{dispatch::vectorised, row::ROW_LEN},
 };
 use rand_distr::{Binomial, Distribution};
 
@@ -78,8 +74,7 @@ pub(super) const TOTAL_WEIGHT: f64 = (1u64 << 61) as f64;
 
 /// Rounds weights, whose sum over the population is exp(`log_total`), down to integers.
 pub(super) fn quantise(log_weights: &[f64], log_total: f64, integers: &mut [u64]) {
-    let mut shares = Block::<f64>::stale(log_weights.len(), 1);
-    with_fusion!(decay::<f64>(log_weights, log_total, shares.coordinate_mut(0)));
+    let shares = relative_weights::<f64>(log_weights, log_total);
     vectorised(
         integers,
         #[inline(always)]

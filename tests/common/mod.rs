@@ -13,6 +13,9 @@ use std::{
 
 pub type Outcome = Result<(), Box<dyn std::error::Error + Send + Sync>>;
 
+pub const METHODS: [Resampling; 4] =
+    [Resampling::Multinomial, Resampling::Stratified, Resampling::Residual, Resampling::Systematic];
+
 /// The function `offset` + `sine` sin 2πq + `square` cos² 2πq. One type for many models keeps the
 /// tests quick to compile.
 #[derive(Clone, Copy, Debug, Default)]

@@ -62,9 +62,7 @@ fn each_integrator_and_rule() -> Outcome {
 
 #[test]
 fn each_resampling_method() -> Outcome {
-    for method in
-        [Resampling::Multinomial, Resampling::Stratified, Resampling::Residual, Resampling::Systematic]
-    {
+    for method in METHODS {
         for when in [ResampleWhen::Always, ResampleWhen::default()] {
             let run = compare(
                 population().resampling(method).resample_when(when),

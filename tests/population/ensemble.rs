@@ -10,9 +10,7 @@ use std::{
 #[test]
 fn threads_change_no_bit() -> Outcome {
     let scheme = ring_scheme("tilted", 0.01);
-    for method in
-        [Resampling::Multinomial, Resampling::Stratified, Resampling::Residual, Resampling::Systematic]
-    {
+    for method in METHODS {
         let population = Population::new(5_003).start(Start::point(0.3)).resampling(method).duration(1.0);
         let population =
             population.observe(phi).observe_driven(phi, 0.1).histogram([Bins::new(phi, 0.0..2.0, 7)?]);
