@@ -35,7 +35,8 @@ impl<X: FixedState, B: Field<X>, N: Noise<X>> Diffusion<X, B, N> {
     /// A diffusion whose state is a number or an array.
     ///
     /// # Errors
-    /// If σ is not positive and finite, or it or the domain has another dimension than the state.
+    /// If σ is negative, not finite or zero on every coordinate, or it or the domain has another
+    /// dimension than the state.
     pub fn new(domain: impl Into<Domain>, drift: B, noise: N) -> Result<Self, Error> {
         Self::with_dimension(X::origin(0).dimension(), domain, drift, noise)
     }

@@ -1,16 +1,26 @@
 //! Where the states live.
 
-use super::{Block, State};
+use super::{Block, Face, State, face};
 use crate::{
     Error,
     error::{require, require_positive},
     math::{Real, dispatch::vectorised, elementary::Elementary, precision},
 };
-use std::sync::Arc;
+use std::{fmt, sync::Arc};
 
 /// Euclidean space, of the state's dimension.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Euclidean;
+
+impl Euclidean {
+    /// Euclidean space with one coordinate bounded; see [`Domain::bounded`].
+    ///
+    /// # Errors
+    /// If a position is not finite, or the box is empty.
+    pub fn bounded(self, coordinate: usize, lower: Face, upper: Face) -> Result<Domain, Error> {
+        Domain::from(self).bounded(coordinate, lower, upper)
+    }
+}
 
 /// A torus: coordinate i lives in [0, Lᵢ).
 ///
@@ -22,7 +32,7 @@ pub struct Torus(Domain);
 impl Torus {
     /// Period 1 in every coordinate.
     pub fn unit() -> Self {
-        Self(Domain(Periods::Shared(Some(1.0))))
+        Self(Domain::unbounded(Periods::Shared(Some(1.0))))
     }
 
     /// One period for each coordinate, or a single one for all of them.
@@ -30,17 +40,33 @@ impl Torus {
     /// # Errors
     /// If there is no period, or one is not positive and finite.
     pub fn new(periods: impl IntoIterator<Item = f64>) -> Result<Self, Error> {
-        Ok(Self(match Domain::mixed(periods.into_iter().map(Some))? {
-            Domain(Periods::Each(periods)) if periods.len() == 1 => Domain(Periods::Shared(periods[0])),
-            domain => domain,
-        }))
+        Ok(Self(Domain::unbounded(match Domain::mixed(periods.into_iter().map(Some))?.periods {
+            Periods::Each(periods) if periods.len() == 1 => Periods::Shared(periods[0]),
+            periods => periods,
+        })))
     }
 }
 
-/// A state space in which each coordinate is periodic or free. [`Torus`] and [`Euclidean`] convert
-/// into it.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Domain(Periods);
+/// A state space in which each coordinate is periodic, free or [`bounded`](Self::bounded). [`Torus`]
+/// and [`Euclidean`] convert into it.
+#[derive(Clone, PartialEq)]
+pub struct Domain {
+    periods: Periods,
+    /// The bounded coordinates in rising order, each with its lower and upper face.
+    bounds: Arc<[(usize, [Face; 2])]>,
+}
+
+impl fmt::Debug for Domain {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        // Stored files hold this text, so that of a domain without faces is fixed.
+        let mut tuple = formatter.debug_tuple("Domain");
+        tuple.field(&self.periods);
+        if self.has_faces() {
+            tuple.field(&self.bounds);
+        }
+        tuple.finish()
+    }
+}
 
 #[derive(Clone, Debug, PartialEq)]
 enum Periods {
@@ -50,7 +76,7 @@ enum Periods {
 
 impl From<Euclidean> for Domain {
     fn from(_: Euclidean) -> Self {
-        Self(Periods::Shared(None))
+        Self::unbounded(Periods::Shared(None))
     }
 }
 
@@ -69,12 +95,64 @@ impl Domain {
         let periods: Arc<[Option<f64>]> = periods.into_iter().collect();
         require(!periods.is_empty(), "number of periods", 0, "at least 1")?;
         periods.iter().flatten().try_for_each(|&period| require_positive("period", period))?;
-        Ok(Self(Periods::Each(periods)))
+        Ok(Self::unbounded(Periods::Each(periods)))
+    }
+
+    fn unbounded(periods: Periods) -> Self {
+        Self { periods, bounds: Arc::default() }
+    }
+
+    /// Bounds a coordinate by two faces, which replace any that it had.
+    ///
+    /// ```
+    /// use feynman_kac::{Euclidean, Face};
+    ///
+    /// // The half strip [0, 1] × [0, ∞).
+    /// let strip = Euclidean
+    ///     .bounded(0, Face::Absorbing(0.0), Face::Reflecting(1.0))?
+    ///     .bounded(1, Face::Reflecting(0.0), Face::Open)?;
+    /// assert_eq!(strip.faces(1), [Face::Reflecting(0.0), Face::Open]);
+    /// # Ok::<(), feynman_kac::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If the coordinate is periodic, a position is not finite, or the box is empty.
+    pub fn bounded(self, coordinate: usize, lower: Face, upper: Face) -> Result<Self, Error> {
+        require(
+            self.period(coordinate).is_none(),
+            "bounded coordinate",
+            coordinate,
+            "one that is not periodic",
+        )?;
+        face::require_room([lower, upper])?;
+        let mut bounds = self.bounds.to_vec();
+        bounds.retain(|&(other, _)| other != coordinate);
+        if [lower, upper] != [Face::Open; 2] {
+            let place = bounds.partition_point(|&(other, _)| other < coordinate);
+            bounds.insert(place, (coordinate, [lower, upper]));
+        }
+        Ok(Self { bounds: bounds.into(), ..self })
+    }
+
+    /// The lower and the upper face of a coordinate. Both are open unless it is bounded.
+    pub fn faces(&self, coordinate: usize) -> [Face; 2] {
+        let place = self.bounds.binary_search_by_key(&coordinate, |&(other, _)| other);
+        place.map_or([Face::Open; 2], |place| self.bounds[place].1)
+    }
+
+    /// Whether any coordinate is bounded.
+    pub(crate) fn has_faces(&self) -> bool {
+        !self.bounds.is_empty()
+    }
+
+    /// The bounded coordinates in rising order, each with its faces.
+    pub(crate) fn bounds(&self) -> &[(usize, [Face; 2])] {
+        &self.bounds
     }
 
     /// The period of a coordinate, if it has one.
     pub fn period(&self, coordinate: usize) -> Option<f64> {
-        match &self.0 {
+        match &self.periods {
             Periods::Shared(period) => *period,
             Periods::Each(periods) => periods.get(coordinate).copied().flatten(),
         }
@@ -98,7 +176,15 @@ impl Domain {
         require((1..=LARGEST).contains(&dimension), "dimension", dimension, format_args!("1 to {LARGEST}"))?;
         let actual = X::origin(dimension).dimension();
         require(actual == dimension, "dimension", dimension, format_args!("that of the state, {actual}"))?;
-        match &self.0 {
+        if let Some(&(last, _)) = self.bounds().last() {
+            require(
+                last < dimension,
+                "bounded coordinate",
+                last,
+                format_args!("one below the dimension, {dimension}"),
+            )?;
+        }
+        match &self.periods {
             Periods::Each(periods) => require(
                 periods.len() == dimension,
                 "number of periods",

@@ -3,7 +3,10 @@
 use super::{
     AdditiveNoise, Block, Domain, Dynamics, Field, FixedState, Phase, State, noise::require_per_coordinate,
 };
-use crate::{Error, ModelError, error::require_positive};
+use crate::{
+    Error, ModelError,
+    error::{require, require_positive},
+};
 use std::{marker::PhantomData, sync::Arc};
 
 /// Inertial Langevin dynamics, on states of type [`Phase`]:
@@ -39,7 +42,8 @@ impl<X: FixedState, B: Field<X>> Langevin<X, B> {
     /// inverse temperature β.
     ///
     /// # Errors
-    /// If γ or β is not positive and finite, or the domain has another dimension than the position.
+    /// If γ or β is not positive and finite, or the domain has faces or another dimension than the
+    /// position.
     pub fn new(
         domain: impl Into<Domain>,
         force: B,
@@ -64,6 +68,12 @@ impl<X: State, B: Field<X>> Langevin<X, B> {
     ) -> Result<Self, Error> {
         let positions = domain.into();
         positions.admit::<X>(dimension)?;
+        require(
+            !positions.has_faces(),
+            "domain",
+            &positions,
+            "one without faces, since a position has no noise of its own: use Absorption or a confining force",
+        )?;
         require_positive("friction γ", friction)?;
         require_positive("inverse temperature β", inverse_temperature)?;
         let periods = (0..dimension).map(|index| positions.period(index));
@@ -78,6 +88,7 @@ impl<X: State, B: Field<X>> Langevin<X, B> {
     /// Unless there is one positive, finite mass per coordinate of the position.
     pub fn with_masses(self, masses: &[f64]) -> Result<Self, Error> {
         require_per_coordinate("masses", masses, self.masses.len())?;
+        masses.iter().try_for_each(|&mass| require_positive("masses", mass))?;
         Ok(Self { masses: masses.into(), ..self })
     }
 }

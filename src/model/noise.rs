@@ -13,7 +13,7 @@ use ndarray::Array2;
 /// | value | meaning |
 /// |---|---|
 /// | `f64` or `f32` | one σ > 0 for every coordinate |
-/// | `[f64; D]` or `Vec<f64>` | a σᵢ > 0 for each coordinate, such as 1/√mᵢ |
+/// | `[f64; D]` or `Vec<f64>` | a σᵢ ≥ 0 for each coordinate, such as 1/√mᵢ; some may be 0 |
 /// | `[[f64; D]; D]` or `Array2<f64>` | a constant matrix, by rows; it may be singular |
 /// | [`ScalarNoise`], [`DiagonalNoise`] | a function of the state, in Itô's sense |
 ///
@@ -71,14 +71,20 @@ impl<X: State, F: Real> Multiplier<X> for F {
     }
 }
 
-/// Checks one positive number per coordinate.
+/// Checks that there is one number per coordinate.
 pub(super) fn require_per_coordinate(
     name: &'static str,
     values: &[f64],
     dimension: usize,
 ) -> Result<(), Error> {
-    require(values.len() == dimension, name, values, format_args!("one per coordinate, {dimension} in all"))?;
-    values.iter().try_for_each(|&value| require_positive(name, value))
+    require(values.len() == dimension, name, values, format_args!("one per coordinate, {dimension} in all"))
+}
+
+fn validate_diagonal(sigmas: &[f64], dimension: usize) -> Result<(), Error> {
+    require_per_coordinate("noise σ", sigmas, dimension)?;
+    let sound = sigmas.iter().all(|&sigma| sigma.is_finite() && sigma >= 0.0);
+    let is_noisy = sigmas.iter().any(|&sigma| sigma > 0.0);
+    require(sound && is_noisy, "noise σ", sigmas, "finite numbers, none below 0 and at least one above 0")
 }
 
 macro_rules! diagonal {
@@ -87,7 +93,7 @@ macro_rules! diagonal {
 
         impl<X: State, $($generics)*> Multiplier<X> for $type {
             fn validate(&self, dimension: usize) -> Result<(), Error> {
-                require_per_coordinate("noise σ", self, dimension)
+                validate_diagonal(self, dimension)
             }
 
             fn times(&self, _: &Block<X>, vectors: &Block<X>) -> Result<Block<X>, ModelError> {

@@ -168,7 +168,7 @@ fn arguments_out_of_range_are_named() -> Outcome {
     for bad in [0.0, -1.0, f64::NAN, f64::INFINITY] {
         assert_fails(scheme.with_time_step(bad), &["Δt", "above 0"]);
         assert_fails(Diffusion::<f64, _>::new(Euclidean, Zero, bad), &["σ", "above 0"]);
-        assert_fails(Diffusion::<[f64; 2], _, _>::new(Euclidean, Zero, [1.0, bad]), &["σ"]);
+        assert_fails(Diffusion::<[f64; 2], _, _>::new(Euclidean, Zero, [0.0, bad]), &["σ"]);
         assert_fails(Langevin::<f64, _>::new(Euclidean, Zero, bad, 1.0), &["friction"]);
         assert_fails(Langevin::<f64, _>::new(Euclidean, Zero, 1.0, bad), &["temperature"]);
         assert_fails(Torus::new([bad]), &["period"]);
