@@ -121,6 +121,32 @@ pub enum Error {
         limit: String,
     },
 
+    /// λ is infinite, or L + W has no principal eigenvalue.
+    #[error("there is no finite principal eigenvalue: {reason}")]
+    #[non_exhaustive]
+    NoEigenvalue {
+        /// The sign of it.
+        reason: String,
+    },
+
+    /// The call does not work with this model, domain or integrator.
+    #[error("{what} is not supported: {remedy}")]
+    #[non_exhaustive]
+    Unsupported {
+        /// What was asked for.
+        what: String,
+        /// What to do instead.
+        remedy: String,
+    },
+
+    /// σ is singular, and the call must invert it.
+    #[error("{needed_by} needs an invertible σ, and some direction has no noise")]
+    #[non_exhaustive]
+    SingularNoise {
+        /// What inverts σ.
+        needed_by: &'static str,
+    },
+
     /// A checkpoint could not be written or read.
     #[error("checkpoint {}: {fault}", path.display())]
     #[non_exhaustive]

@@ -6,9 +6,11 @@
 #[macro_use]
 mod macros;
 
+mod checks;
 mod error;
 #[cfg(feature = "galerkin")]
 mod galerkin;
+mod learning;
 pub mod math;
 mod model;
 mod population;
@@ -16,9 +18,12 @@ mod scheme;
 mod stats;
 mod study;
 
+pub use checks::Check;
 pub use error::{CheckpointFault, Error, ModelError};
 #[cfg(feature = "galerkin")]
 pub use galerkin::*;
+#[allow(unused_imports)]
+pub use learning::*;
 pub use model::*;
 pub use population::*;
 pub use scheme::*;

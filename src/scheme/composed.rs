@@ -87,11 +87,16 @@ impl<S: Dynamics, I: Integrator<S>, W: WeightRule<S>> FeynmanKacScheme<S, I, W> 
     }
 }
 
+/// A number that no other scheme of this process has.
+pub(crate) fn new_identity() -> u64 {
+    static SCHEMES: AtomicU64 = AtomicU64::new(0);
+    SCHEMES.fetch_add(1, Ordering::Relaxed)
+}
+
 impl<S, I, W> FeynmanKacScheme<S, I, W> {
     fn from_parts(parts: Arc<Parts<S, I, W>>, time_step: f64) -> Result<Self, Error> {
-        static SCHEMES: AtomicU64 = AtomicU64::new(0);
         require_positive("time step Δt", time_step)?;
-        Ok(Self { parts, time_step, identity: SCHEMES.fetch_add(1, Ordering::Relaxed) })
+        Ok(Self { parts, time_step, identity: new_identity() })
     }
 
     /// The same model with another step.

@@ -1,5 +1,6 @@
 //! The trait for one step of the dynamics.
 
+use super::terms::Equation;
 use crate::{
     ModelError,
     math::row::ROW_LEN,
@@ -56,6 +57,12 @@ pub trait Integrator<S: Dynamics>: Send + Sync {
         time_step: f64,
         gaussians: &mut Gaussians<'_, Scalar<S>>,
     ) -> Result<Motion<S::State>, ModelError>;
+
+    /// The equation that the steps are known to solve.
+    #[doc(hidden)]
+    fn solved_equation(&self) -> Equation {
+        Equation::Hidden
+    }
 }
 
 /// The source of an integrator's independent standard Gaussians: random numbers in a population,

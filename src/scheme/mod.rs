@@ -8,8 +8,10 @@ mod rule;
 mod rules;
 mod segment;
 pub(crate) mod stepper;
+pub(crate) mod terms;
 
 pub use composed::FeynmanKacScheme;
+pub(crate) use composed::new_identity;
 pub use integrator::{Gaussians, Integrator, Motion};
 pub use integrators::{Baoab, EulerMaruyama, ExactHalves, Heun, ModifiedMidpoint, Platen, Splitting};
 pub use reweighting::Reweighting;

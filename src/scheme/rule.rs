@@ -1,6 +1,6 @@
 //! The trait for the weight of one step, and the extra abilities that some rules have.
 
-use super::Segment;
+use super::{Segment, terms::Term};
 use crate::{
     ModelError,
     math::Real,
@@ -44,6 +44,12 @@ pub trait WeightRule<S: Dynamics>: Send + Sync {
         dynamics: &S,
         segment: &mut Segment<'_, S::State>,
     ) -> Result<Weights<Scalar<S>>, ModelError>;
+
+    /// The terms of the log-weight in the limit Δt → 0.
+    #[doc(hidden)]
+    fn continuous_terms(&self) -> Vec<Term<'_, S::State>> {
+        vec![Term::Hidden]
+    }
 
     /// Identifies the guides whose terms the weight includes, if that is known.
     #[doc(hidden)]

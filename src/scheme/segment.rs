@@ -64,12 +64,17 @@ impl<'a, X: State> Segment<'a, X> {
     ) -> Result<[Block<Y>; 2], ModelError> {
         let at_end = function(self.end)?;
         let rows = self.end_values.len()..self.end_values.len() + at_end.dimension();
-        self.end_values.reserve_exact(at_end.dimension());
-        self.end_values.extend_from_slice(at_end.rows());
+        self.keep(&at_end);
         let at_start = match self.start_values.get(rows) {
             Some(kept) => Block::from_rows(self.start.len(), kept),
             None => function(self.start)?,
         };
         Ok([at_start, at_end])
+    }
+
+    /// Keeps values at the end with the replicas, for the next step.
+    pub(crate) fn keep<Y: State<Scalar = X::Scalar>>(&mut self, at_end: &Block<Y>) {
+        self.end_values.reserve_exact(at_end.dimension());
+        self.end_values.extend_from_slice(at_end.rows());
     }
 }

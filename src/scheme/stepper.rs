@@ -1,20 +1,34 @@
 //! One checked step of a scheme: the single entry that both back ends use.
 
-use super::{FeynmanKacScheme, Gaussians, Integrator, Orders, Segment, WeightRule, Weights};
+use super::{
+    FeynmanKacScheme, Gaussians, Integrator, Motion, Orders, Segment, WeightRule, Weights,
+    terms::{Continuous, Term},
+};
 use crate::{
-    Error,
+    Error, ModelError,
+    checks::Checks,
     math::{Real, dispatch::vectorised, reduce::sum_by, row::Row},
     model::{Block, Domain, Dynamics, State},
+    stats::Warnings,
 };
 
 /// A scheme with its three types erased, so that the back ends compile once per state type.
-pub trait Stepper<X: State>: Send + Sync {
+pub(crate) trait Stepper<X: State>: Send + Sync {
     fn identity(&self) -> u64;
     fn time_step(&self) -> f64;
     fn orders(&self) -> Orders;
     fn domain(&self) -> &Domain;
     fn dimension(&self) -> usize;
     fn dynamics(&self) -> &dyn Dynamics<State = X>;
+
+    /// The problem that the scheme tends to as Δt → 0.
+    fn continuous(&self) -> Continuous<'_, X>;
+
+    /// Whether a wall or a face may absorb replicas.
+    fn has_walls(&self) -> bool;
+
+    /// Checks the scheme's assumptions at live `states` of a run, but for those waived.
+    fn audit(&self, states: &Block<X>, waived: Checks) -> Result<Warnings, Error>;
 
     /// The same model with another step.
     fn rescaled(&self, time_step: f64) -> Result<Box<dyn Stepper<X> + '_>, Error>;
@@ -65,6 +79,15 @@ impl<'a, X: State> Origin<'a, X> {
         Self { states, values: &[], log_weights: &[], step: None }
     }
 
+    /// The values that the last step kept in the rows from `first` on, if they are known.
+    pub(crate) fn kept<Y: State<Scalar = X::Scalar>>(
+        &self,
+        first: usize,
+        dimension: usize,
+    ) -> Option<Block<Y>> {
+        self.values.get(first..first + dimension).map(|rows| Block::from_rows(self.states.len(), rows))
+    }
+
     fn live_replicas(&self) -> impl Iterator<Item = usize> {
         (0..self.states.len()).filter(|&replica| self.log_weights.get(replica) != Some(&f64::NEG_INFINITY))
     }
@@ -95,6 +118,21 @@ impl<S: Dynamics, I: Integrator<S>, W: WeightRule<S>> Stepper<S::State> for Feyn
         &self.parts.dynamics
     }
 
+    fn continuous(&self) -> Continuous<'_, S::State> {
+        Continuous {
+            equation: self.parts.integrator.solved_equation(),
+            terms: self.parts.rule.continuous_terms(),
+        }
+    }
+
+    fn has_walls(&self) -> bool {
+        self.parts.rule.continuous_terms().iter().any(|term| matches!(term, Term::Wall(_)))
+    }
+
+    fn audit(&self, _: &Block<S::State>, _: Checks) -> Result<Warnings, Error> {
+        Ok(Warnings::default())
+    }
+
     fn rescaled(&self, time_step: f64) -> Result<Box<dyn Stepper<S::State> + '_>, Error> {
         Ok(Box::new(self.with_time_step(time_step)?))
     }
@@ -105,31 +143,46 @@ impl<S: Dynamics, I: Integrator<S>, W: WeightRule<S>> Stepper<S::State> for Feyn
         gaussians: &mut Gaussians<'_, <S::State as State>::Scalar>,
         to: &mut Points<S::State>,
     ) -> Result<Transition<S::State>, Error> {
-        let (parts, start) = (&*self.parts, from.states);
-        let motion = parts.integrator.step(&parts.dynamics, start, self.time_step, gaussians)?;
-        let displacement = motion.displacement.with_shape(start.len(), start.dimension())?;
-        if !parts.domain.translate(start, &displacement, &mut to.states) {
-            check_moves(self, &from, &displacement)?;
-        }
-        let mut midpoint = None;
-        if let Some(offset) = motion.to_midpoint {
-            let offset = offset.with_shape(start.len(), start.dimension())?;
-            parts.domain.translate(start, &offset, midpoint.insert(offset.clone()));
-        }
-        to.values.clear();
-        let mut segment = Segment {
-            time_step: self.time_step,
-            start,
-            end: &to.states,
-            displacement: &displacement,
-            midpoint: midpoint.as_ref(),
-            start_values: from.values,
-            end_values: &mut to.values,
-        };
-        let weights = parts.rule.weigh(&parts.dynamics, &mut segment)?;
-        let weights = check_weights(weights, &from, to)?;
-        Ok(Transition { displacement, weights })
+        let parts = &*self.parts;
+        let motion = parts.integrator.step(&parts.dynamics, from.states, self.time_step, gaussians)?;
+        arrive(self, &from, motion, to, &mut |segment| parts.rule.weigh(&parts.dynamics, segment))
     }
+}
+
+/// Gives the log-weights of a step.
+type Weigh<'a, X> = dyn FnMut(&mut Segment<'_, X>) -> Result<Weights<<X as State>::Scalar>, ModelError> + 'a;
+
+/// The rest of a step, once the `motion` is drawn: moves the replicas on the domain, weighs the
+/// moves, and checks both.
+pub(crate) fn arrive<X: State>(
+    scheme: &dyn Stepper<X>,
+    from: &Origin<'_, X>,
+    motion: Motion<X>,
+    to: &mut Points<X>,
+    weigh: &mut Weigh<'_, X>,
+) -> Result<Transition<X>, Error> {
+    let (domain, start) = (scheme.domain(), from.states);
+    let displacement = motion.displacement.with_shape(start.len(), start.dimension())?;
+    if !domain.translate(start, &displacement, &mut to.states) {
+        check_moves(scheme, from, &displacement)?;
+    }
+    let mut midpoint = None;
+    if let Some(offset) = motion.to_midpoint {
+        let offset = offset.with_shape(start.len(), start.dimension())?;
+        domain.translate(start, &offset, midpoint.insert(offset.clone()));
+    }
+    to.values.clear();
+    let weights = weigh(&mut Segment {
+        time_step: scheme.time_step(),
+        start,
+        end: &to.states,
+        displacement: &displacement,
+        midpoint: midpoint.as_ref(),
+        start_values: from.values,
+        end_values: &mut to.values,
+    })?;
+    let weights = check_weights(weights, from, to)?;
+    Ok(Transition { displacement, weights })
 }
 
 /// Names the cause, if a live replica's move is NaN or out of reach.

@@ -57,6 +57,22 @@ warnings! {
     ShortOfTolerance = 10, "short of the tolerance";
     /// λ(k) is not convex within its errors, so some of its values are wrong.
     NotConvex = 11, "λ(k) is not convex";
+    /// Steps cross a zero of the guide, where its drift is singular. Put an
+    /// [`Absorption`](crate::Absorption) wall there, or use a guide with no zero.
+    GuideZero = 12, "steps cross a zero of the guide";
+    /// The scalar type is too coarse for a step. Use `f64`, or move the origin to the replicas.
+    Rounding = 13, "rounding swallows the step: use f64, or move the origin";
+    /// No replica met the event that λ depends on. Use more replicas, a longer run or a guide.
+    UnseenEvent = 14, "no replica met the event that λ depends on";
+    /// The window of the bias correction is short beside the correlation time.
+    ShortWindow = 15, "the window of the bias correction is too short";
+    /// The time step is too large for the dynamics to be stable.
+    UnstableStep = 16, "the time step is too large to be stable";
+    /// A state that grows faster was seen, and could not be confirmed. Start there, or give a
+    /// larger budget.
+    HiddenState = 17, "a state that grows faster was seen but not confirmed";
+    /// Far from the start the weight outgrows the drift's pull, so λ looks infinite.
+    Unbounded = 18, "λ looks infinite";
 }
 
 /// A set of warnings, one to a bit.

@@ -2,7 +2,7 @@ use crate::{
     ModelError,
     math::exp,
     model::{Block, Field, Langevin, Phase, State},
-    scheme::{Gaussians, Integrator, Motion},
+    scheme::{Gaussians, Integrator, Motion, terms::Equation},
 };
 
 /// The BAOAB splitting of [`Langevin`] dynamics, after Leimkuhler and Matthews. Weak order 2.
@@ -15,6 +15,10 @@ pub struct Baoab;
 impl<X: State, B: Field<X>> Integrator<Langevin<X, B>> for Baoab {
     fn order(&self) -> u32 {
         2
+    }
+
+    fn solved_equation(&self) -> Equation {
+        Equation::Additive
     }
 
     fn step(

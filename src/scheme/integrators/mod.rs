@@ -8,6 +8,13 @@ macro_rules! integrator {
                 $order
             }
 
+            fn solved_equation(&self) -> crate::scheme::terms::Equation {
+                match stringify!($ability) {
+                    "Dynamics" => crate::scheme::terms::Equation::General,
+                    _ => crate::scheme::terms::Equation::Additive,
+                }
+            }
+
             fn step(
                 &self,
                 $dynamics: &S,

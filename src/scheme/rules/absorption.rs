@@ -4,7 +4,7 @@ use crate::{
     ModelError,
     math::{Real, exp, ln},
     model::{Block, Dynamics, Observable, Scalar, differences},
-    scheme::{Orders, Segment, WeightRule, Weights},
+    scheme::{Orders, Segment, WeightRule, Weights, terms::Term},
 };
 use num_traits::Float;
 
@@ -84,6 +84,10 @@ fn log_survival<F: Real>([start, end]: [F; 2]) -> F {
 impl<S: Dynamics, D: Observable<S::State>> WeightRule<S> for Absorption<D> {
     fn orders(&self) -> Orders {
         Orders::new(1, 1)
+    }
+
+    fn continuous_terms(&self) -> Vec<Term<'_, S::State>> {
+        vec![Term::Wall(&self.distance)]
     }
 
     fn guide_mark(&self) -> Option<usize> {

@@ -4,7 +4,7 @@ use crate::{
     ModelError,
     error::require,
     model::{Block, Dynamics, Field, Scalar, State},
-    scheme::{ContinuousLimit, Orders, Segment, WeightRule, Weights},
+    scheme::{ContinuousLimit, Orders, Segment, WeightRule, Weights, terms::Term},
 };
 
 /// The log-weight ∫f(q)∘dq of a Stratonovich current, as (f(q) + f(q′))/2 · (q′ − q) with the
@@ -69,6 +69,10 @@ impl<X: State> Field<X> for UniformField<X> {
 impl<S: Dynamics, V: Field<S::State>> WeightRule<S> for Current<V> {
     fn orders(&self) -> Orders {
         if self.is_constant { Orders::new(u32::MAX, u32::MAX) } else { Orders::new(1, 1) }
+    }
+
+    fn continuous_terms(&self) -> Vec<Term<'_, S::State>> {
+        vec![Term::Current { field: &self.field, is_constant: self.is_constant }]
     }
 
     fn guide_mark(&self) -> Option<usize> {

@@ -4,7 +4,7 @@ use crate::{
     Error, ModelError,
     error::require,
     model::{Block, Dynamics, Observable, Scalar},
-    scheme::{ContinuousLimit, DeltaRule, Orders, Segment, WeightRule, Weights},
+    scheme::{ContinuousLimit, DeltaRule, Orders, Segment, WeightRule, Weights, terms::Term},
 };
 
 /// The log-weight Δt W(q), at the start of the step. Order 2 for λ, and 1 for averages.
@@ -63,6 +63,10 @@ macro_rules! delta_rule {
         impl<S: Dynamics, W: Observable<S::State>> WeightRule<S> for $name<W> {
             fn orders(&self) -> Orders {
                 Orders::new(2, if DeltaRule::<S>::delta(self) == 0.5 { 2 } else { 1 })
+            }
+
+            fn continuous_terms(&self) -> Vec<Term<'_, S::State>> {
+                vec![Term::Potential(&self.w)]
             }
 
             fn guide_mark(&self) -> Option<usize> {

@@ -3,7 +3,7 @@
 use crate::{
     ModelError,
     model::{Block, Dynamics, Field, Observable, Scalar, State},
-    scheme::{ContinuousLimit, Orders, Segment, WeightRule, Weights},
+    scheme::{ContinuousLimit, Orders, Segment, WeightRule, Weights, terms::Term},
 };
 
 /// The log-weight Δt (W(q) + 4W(m) + W(q′))/6, where m is the integrator's midpoint.
@@ -66,6 +66,10 @@ impl<S: Dynamics, W: Observable<S::State>> WeightRule<S> for Simpson<W> {
         Orders::new(2, 2)
     }
 
+    fn continuous_terms(&self) -> Vec<Term<'_, S::State>> {
+        vec![Term::Potential(&self.w)]
+    }
+
     fn guide_mark(&self) -> Option<usize> {
         Some(self.w.guide_mark())
     }
@@ -78,6 +82,10 @@ impl<S: Dynamics, W: Observable<S::State>> WeightRule<S> for Simpson<W> {
 impl<S: Dynamics, W: Observable<S::State>, G: Field<S::State>> WeightRule<S> for FourthOrder<W, G> {
     fn orders(&self) -> Orders {
         Orders::new(4, 4)
+    }
+
+    fn continuous_terms(&self) -> Vec<Term<'_, S::State>> {
+        vec![Term::Potential(&self.w)]
     }
 
     fn guide_mark(&self) -> Option<usize> {

@@ -5,7 +5,7 @@ use crate::{
     ModelError,
     math::Real,
     model::{Block, Dynamics, Scalar},
-    scheme::{ContinuousLimit, Orders, Segment, WeightRule, Weights},
+    scheme::{ContinuousLimit, Orders, Segment, WeightRule, Weights, terms::Term},
 };
 
 /// Two weight rules whose log-weights add. `+` builds it when the left rule is a built-in one.
@@ -36,6 +36,10 @@ impl<S: Dynamics, A: WeightRule<S>, B: WeightRule<S>> WeightRule<S> for RuleSum<
         let (left, right) = (self.0.orders(), self.1.orders());
         let either_is_exact = left.eigenvalue().max(right.eigenvalue()) == u32::MAX;
         if either_is_exact { left.min(right) } else { left.min(right).min(Orders::new(2, 2)) }
+    }
+
+    fn continuous_terms(&self) -> Vec<Term<'_, S::State>> {
+        self.0.continuous_terms().into_iter().chain(self.1.continuous_terms()).collect()
     }
 
     fn guide_mark(&self) -> Option<usize> {

@@ -1,0 +1,1 @@
+//! Guides found from samples.
