@@ -2,7 +2,9 @@
 
 mod answer;
 mod ladder;
-mod search;
+mod pilot;
+mod planner;
+mod runner;
 
 pub use answer::{Answer, Progress};
 
@@ -101,6 +103,6 @@ impl<'a, X: State> Tolerance<'a, X> {
         require_positive("tolerance", self.tolerance)?;
         require(self.budget >= 1e5, "budget", self.budget, "at least 1e5 replica-steps")?;
         require(scheme.orders().eigenvalue() > 0, "order of the scheme", 0, "at least 1")?;
-        search::solve(self, scheme, &mut observer)
+        runner::solve(self, scheme, &mut observer)
     }
 }
