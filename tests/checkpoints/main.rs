@@ -4,6 +4,7 @@
 mod common;
 mod damage;
 mod resuming;
+mod samples;
 mod stored;
 
 use common::*;

@@ -1,9 +1,16 @@
 //! Files from the first release, which every later one must open whole. They are never rewritten.
 
-use crate::{common::*, everything};
-use feynman_kac::{Mixing, OrderCheck, Semigroup, StepStudy, prelude::*};
+use crate::{
+    common::*,
+    everything,
+    samples::{Sample, Visitor, visit_each},
+};
+use feynman_kac::{
+    Extrapolation, Histogram, Mixing, OrderCheck, Semigroup, StepStudy, TimeSeries, prelude::*,
+};
+use serde::{Serialize, de::DeserializeOwned};
 use serde_json::Value;
-use std::fs;
+use std::{fmt::Debug, fs, path::PathBuf};
 
 /// The results and the replicas of `version1.fk`, and one of each other result.
 type Results = (Run, Snapshot, Answer, StepStudy, LargeDeviations, Semigroup, Mixing, OrderCheck);
@@ -47,6 +54,63 @@ fn version_1_results_open_whole() -> Outcome {
     assert_holds(&serde_json::to_value(&results)?, &serde_json::from_str(include_str!("version1.json"))?);
     assert_eq!(postcard::from_bytes::<Results>(&postcard::to_stdvec(&results)?)?, results);
     Ok(())
+}
+
+fn stored(name: &str, extension: &str) -> PathBuf {
+    format!("{}/tests/checkpoints/version1/{name}.{extension}", env!("CARGO_MANIFEST_DIR")).into()
+}
+
+fn stored_json(name: &str) -> Result<Value, ModelError> {
+    Ok(serde_json::from_slice(&fs::read(stored(name, "json"))?)?)
+}
+
+struct Resume;
+
+impl Visitor for Resume {
+    fn visit<S: Dynamics>(
+        &self,
+        sample: Sample<'_, S::State>,
+        scheme: &FeynmanKacScheme<S, impl Integrator<S>, impl WeightRule<S>>,
+    ) -> Outcome {
+        println!("{}", sample.name);
+        let folder = tempfile::tempdir()?;
+        let path = folder.path().join("run.fk");
+        fs::copy(stored(sample.name, "fk"), &path)?;
+        let mut ensemble = sample.population.checkpoint(&path, u64::MAX).ensemble(scheme)?;
+        let found = (ensemble.results(), ensemble.snapshot(), ensemble.log_mass());
+        assert_eq!(ensemble.steps(), sample.steps);
+        assert_holds(&serde_json::to_value(found)?, &stored_json(sample.name)?);
+        assert_agrees(ensemble.run(scheme)?.eigenvalue(), sample.eigenvalue, sample.largest_error);
+        Ok(())
+    }
+}
+
+#[test]
+fn each_kind_of_version_1_checkpoint_opens_whole_and_goes_on() -> Outcome {
+    visit_each(&Resume)
+}
+
+/// Opens a result from both encodings. The postcard file holds a list of two and then a number, so
+/// that a reader which takes a byte too many or too few is caught.
+fn opens<T: Serialize + DeserializeOwned + Clone + PartialEq + Debug>(name: &str) -> Outcome {
+    let (json, bytes) = (stored_json(name)?, fs::read(stored(name, "postcard"))?);
+    let result: T = serde_json::from_value(json.clone())?;
+    assert_holds(&serde_json::to_value(&result)?, &json);
+    let expected = (vec![result.clone(), result], 12_345u32);
+    assert_eq!(postcard::take_from_bytes(&bytes)?, (expected.clone(), &[][..]), "{name}");
+    assert_eq!(postcard::from_bytes::<(Vec<T>, u32)>(&postcard::to_stdvec(&expected)?)?, expected);
+    Ok(())
+}
+
+#[test]
+fn each_version_1_result_opens_from_json_and_postcard() -> Outcome {
+    opens::<Run>("run")?;
+    opens::<Snapshot>("snapshot")?;
+    opens::<Answer>("answer")?;
+    opens::<StepStudy>("step-study")?;
+    opens::<LargeDeviations>("large-deviations")?;
+    opens::<(Semigroup, Mixing, OrderCheck)>("analyses")?;
+    opens::<(Extrapolation, Histogram, TimeSeries, Estimate, Orders, Vec<Measure>, Vec<Warning>)>("parts")
 }
 
 #[test]
