@@ -16,6 +16,8 @@ mod model;
 mod population;
 mod scheme;
 mod stats;
+#[cfg(feature = "serde")]
+mod stored;
 mod study;
 
 pub use checks::Check;

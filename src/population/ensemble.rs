@@ -2,11 +2,9 @@
 
 use super::{
     Population, Run, Snapshot,
-    network::Network,
-    plan::{Plan, steps_in},
-    probes::{LINEAGE_ROWS, Survey},
-    recorder::Recorder,
-    replicas::Replicas,
+    algorithm::Replicas,
+    estimators::{Recorder, steps_in},
+    parallel::Network,
 };
 use crate::{
     Error,
@@ -42,9 +40,8 @@ use std::ops::ControlFlow;
 #[derive(Clone)]
 pub struct Ensemble<'a, X: State> {
     pub(super) options: Population<'a, X>,
-    pub(super) plan: Plan,
     pub(super) replicas: Replicas<X>,
-    pub(super) recorder: Recorder,
+    pub(super) recorder: Recorder<'a, X>,
     pub(super) checkpoint_failure: Option<String>,
 }
 
@@ -53,14 +50,12 @@ opaque_debug!(Ensemble<'a, X: State>, options);
 impl<'a, X: State> Ensemble<'a, X> {
     pub(crate) fn begin(options: &Population<'a, X>, scheme: &dyn Stepper<X>) -> Result<Self, Error> {
         let network = Network::new(options.count, options.transport.clone());
-        let prepared = Plan::new(options, scheme).and_then(|plan| {
-            let shape = (scheme.dimension(), LINEAGE_ROWS * plan.lags.len());
-            Ok((plan, Replicas::new(network.clone(), options.threads, options.streams, shape)?))
+        let prepared = options.recorder(scheme).and_then(|recorder| {
+            let shape = (scheme.dimension(), recorder.shape().lineage);
+            Ok((recorder, Replicas::new(network.clone(), options.threads, options.streams, shape)?))
         });
-        let (plan, replicas) = network.agree(prepared)?;
-        let recorder = Recorder::new(&plan);
-        let mut ensemble =
-            Self { options: options.clone(), plan, replicas, recorder, checkpoint_failure: None };
+        let (recorder, replicas) = network.agree(prepared)?;
+        let mut ensemble = Self { options: options.clone(), replicas, recorder, checkpoint_failure: None };
         #[cfg(feature = "serde")]
         if let Some((path, cadence)) = &options.checkpoint {
             ensemble.resume_or_start(path, *cadence, scheme)?;
@@ -87,7 +82,7 @@ impl<'a, X: State> Ensemble<'a, X> {
 
     fn take_step(&mut self, scheme: &dyn Stepper<X>) -> Result<(), Error> {
         let mut fresh = None;
-        if scheme.identity() != self.plan.scheme {
+        if scheme.identity() != self.recorder.plan.scheme {
             let dimension = self.replicas.dimension;
             require(
                 scheme.dimension() == dimension,
@@ -95,27 +90,13 @@ impl<'a, X: State> Ensemble<'a, X> {
                 scheme.dimension(),
                 format_args!("that of the ensemble, {dimension}"),
             )?;
-            fresh = Some(Plan::new(&self.options, scheme).map(|plan| (Recorder::new(&plan), plan))?);
+            fresh = Some(self.options.recorder(scheme)?);
         }
-        let (recorder, plan) =
-            fresh.as_ref().map_or((&self.recorder, &self.plan), |(recorder, plan)| (recorder, plan));
-        let survey = Survey {
-            probes: &self.options.probes,
-            step: self.replicas.clock.steps + 1,
-            lags: &plan.lags,
-            averaged: if recorder.is_burning_in() { 0 } else { recorder.averaged + 1 },
-            gauged_domain: (recorder.is_burning_in() && plan.burn_in.is_none()).then(|| scheme.domain()),
-        };
-        self.replicas.step(
-            scheme,
-            (self.options.resampling, plan.threshold),
-            &survey,
-            &self.options.histograms,
-        )?;
+        self.replicas.step(scheme, self.options.resampling, fresh.as_ref().unwrap_or(&self.recorder))?;
         if let Some(fresh) = fresh {
-            (self.recorder, self.plan) = fresh;
+            self.recorder = fresh;
         }
-        self.recorder.push(&self.plan, self.replicas.clock.time, &self.replicas.reading);
+        self.recorder.push(self.replicas.clock.time, &self.replicas.totals);
         #[cfg(feature = "serde")]
         self.save_if_due(scheme, false);
         Ok(())
@@ -179,7 +160,7 @@ impl<'a, X: State> Ensemble<'a, X> {
             || Error::invalid("duration", format_args!("none"), "a time, set with Population::duration");
         self.options.duration.ok_or_else(no_duration)?;
         let is_over = |ensemble: &Self| {
-            ensemble.plan.scheme == scheme.identity() && ensemble.recorder.is_finished(&ensemble.plan)
+            ensemble.recorder.plan.scheme == scheme.identity() && ensemble.recorder.is_finished()
         };
         let workers = self.replicas.workers.clone();
         while !is_over(self) {
@@ -208,20 +189,17 @@ impl<'a, X: State> Ensemble<'a, X> {
     /// # Errors
     /// If the time is below one step, or not finite.
     pub fn extend(&mut self, time: f64) -> Result<(), Error> {
-        let done = self.plan.duration.unwrap_or(0).max(self.recorder.averaged);
-        let steps = done + steps_in("extension", time, self.plan.time_step, 1)?;
-        self.plan.duration = Some(steps);
-        self.options.duration = Some(steps as f64 * self.plan.time_step);
+        let done = self.recorder.plan.duration.unwrap_or(0).max(self.recorder.averaged);
+        let steps = done + steps_in("extension", time, self.recorder.plan.time_step, 1)?;
+        self.recorder.plan.duration = Some(steps);
+        self.options.duration = Some(steps as f64 * self.recorder.plan.time_step);
         Ok(())
     }
 
     /// The estimates from the steps so far, or `None` before the first. During the burn-in they
     /// come from its latest steps, and carry a warning.
     pub fn results(&self) -> Option<Run> {
-        Some(Run {
-            checkpoint_failure: self.checkpoint_failure.clone(),
-            ..self.recorder.results(&self.plan)?
-        })
+        Some(Run { checkpoint_failure: self.checkpoint_failure.clone(), ..self.recorder.results()? })
     }
 
     /// The weighted average of `observable` over the replicas as they are now.
@@ -269,9 +247,12 @@ impl<'a, X: State> Ensemble<'a, X> {
 
     /// The share of the run's steps that are done, from 0 to 1. An automatic burn-in counts for nothing.
     pub fn progress(&self) -> f64 {
-        let burn_in = self.plan.burn_in.unwrap_or(0);
+        let burn_in = self.recorder.plan.burn_in.unwrap_or(0);
         let done = self.recorder.burned.min(burn_in) + self.recorder.averaged;
-        self.plan.duration.map_or(0.0, |duration| (done as f64 / (burn_in + duration) as f64).min(1.0))
+        self.recorder
+            .plan
+            .duration
+            .map_or(0.0, |duration| (done as f64 / (burn_in + duration) as f64).min(1.0))
     }
 }
 

@@ -1,40 +1,26 @@
 //! The Monte Carlo back end: a population of weighted replicas.
+//!
+//! `Population` holds the settings and `Ensemble` drives a run, saving it through `checkpoint`. Below
+//! them each room imports only those after it: `algorithm`, `estimators`, `results`, `selection`,
+//! `storage`, `parallel`.
 
+mod algorithm;
 #[cfg(feature = "serde")]
 mod checkpoint;
-#[cfg(feature = "mpi")]
-mod cluster;
-mod correction;
 mod ensemble;
-mod group;
-mod health;
-mod histogram;
-mod moments;
-mod network;
-mod offspring;
+mod estimators;
 mod options;
-mod plan;
-mod probes;
-mod recorder;
-mod replicas;
-mod resampling;
-mod run;
-mod snapshot;
-mod start;
-mod stream;
-mod tally;
-mod time_series;
-mod workers;
+mod parallel;
+mod results;
+mod selection;
+mod storage;
 
-#[cfg(feature = "mpi")]
-pub use cluster::Cluster;
-pub use correction::BiasCorrection;
 pub use ensemble::Ensemble;
-pub use histogram::{Bins, Histogram};
+pub use estimators::{BiasCorrection, Bins};
 pub use options::Population;
-pub use resampling::{ResampleWhen, Resampling};
-pub use run::Run;
-pub use snapshot::Snapshot;
-pub use start::Start;
-pub(crate) use stream::Streams;
-pub use time_series::TimeSeries;
+#[cfg(feature = "mpi")]
+pub use parallel::Cluster;
+pub(crate) use parallel::Streams;
+pub use results::{Histogram, Run, TimeSeries};
+pub use selection::{ResampleWhen, Resampling};
+pub use storage::{Snapshot, Start};

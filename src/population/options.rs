@@ -2,14 +2,14 @@
 
 use super::{
     BiasCorrection, Bins, Ensemble, ResampleWhen, Resampling, Run, Start,
-    network::Transport,
-    probes::{Kind, Probe},
-    stream::{Streams, derived_seed},
+    estimators::{Average, Binning, Collector, DrivenAverage, Plan, Recorder, ReweightedAverage, steps_in},
+    parallel::{Streams, Transport, derived_seed},
 };
 use crate::{
     Error,
+    error::require,
     model::{Dynamics, Observable, State},
-    scheme::{FeynmanKacScheme, Integrator, Reweighting, WeightRule},
+    scheme::{FeynmanKacScheme, Integrator, Reweighting, WeightRule, stepper::Stepper},
 };
 use rand_core::{Rng, SeedableRng};
 use std::{path::PathBuf, sync::Arc};
@@ -46,9 +46,11 @@ pub struct Population<'a, X: State> {
     pub(super) resampling: Resampling,
     pub(super) resample_when: ResampleWhen,
     pub(super) correction: BiasCorrection,
-    pub(super) probes: Vec<Probe<'a, X>>,
-    pub(super) histograms: Vec<Vec<Bins<'a, X>>>,
-    pub(super) keeps_series: bool,
+    /// The estimators, with nothing accumulated, and how many are averages and histograms.
+    collectors: Vec<Box<dyn Collector<X> + 'a>>,
+    averages: usize,
+    histograms: usize,
+    keeps_series: bool,
     pub(super) threads: Option<usize>,
     pub(super) transport: Option<Arc<dyn Transport>>,
     /// A file, and the steps between saves.
@@ -78,8 +80,9 @@ impl<'a, X: State> Population<'a, X> {
             resampling: Resampling::default(),
             resample_when: ResampleWhen::default(),
             correction: BiasCorrection::default(),
-            probes: Vec::new(),
-            histograms: Vec::new(),
+            collectors: Vec::new(),
+            averages: 0,
+            histograms: 0,
             keeps_series: false,
             threads: None,
             transport: None,
@@ -139,19 +142,27 @@ impl<'a, X: State> Population<'a, X> {
         Self { threads: Some(threads), ..self }
     }
 
+    /// Spreads the replicas over the ranks of `cluster`.
+    #[cfg(feature = "mpi")]
+    pub fn on(self, cluster: &super::Cluster) -> Self {
+        Self { transport: Some(cluster.transport()), ..self }
+    }
+
     /// Adds the average of `observable` under the sampled measure. [`Run::averages`] lists all
     /// kinds of average in the order in which they were added.
-    pub fn observe(self, observable: impl Observable<X> + 'a) -> Self {
-        self.probe(observable, Kind::Plain)
+    pub fn observe(mut self, observable: impl Observable<X> + 'a) -> Self {
+        let average = self.next_average(observable);
+        self.collect(average)
     }
 
     /// Adds the average of `observable` under a reweighted measure.
     pub fn observe_reweighted(
-        self,
+        mut self,
         observable: impl Observable<X> + 'a,
         reweighting: &Reweighting<'a, X>,
     ) -> Self {
-        self.probe(observable, Kind::Reweighted(reweighting.clone()))
+        let average = self.next_average(observable);
+        self.collect(ReweightedAverage::new(average, reweighting.clone()))
     }
 
     /// Adds the average of `observable` under the driven measure ∝ ĥ_W ν_W: a "pure" estimate.
@@ -159,20 +170,27 @@ impl<'a, X: State> Population<'a, X> {
     /// It averages over the replicas' ancestors of between one and two times `lag` ago, at the cost
     /// of 32 bytes per replica. The lag should span several correlation times, and the duration
     /// some fifty lags; the estimate warns otherwise. [`BiasCorrection`] does not apply to it.
-    pub fn observe_driven(self, observable: impl Observable<X> + 'a, lag: f64) -> Self {
-        self.probe(observable, Kind::Driven(lag))
+    pub fn observe_driven(mut self, observable: impl Observable<X> + 'a, lag: f64) -> Self {
+        let average = self.next_average(observable);
+        self.collect(DrivenAverage::new(average, lag))
     }
 
-    fn probe(mut self, observable: impl Observable<X> + 'a, kind: Kind<'a, X>) -> Self {
-        self.probes.push(Probe { observable: Arc::new(observable), kind });
+    fn next_average(&mut self, observable: impl Observable<X> + 'a) -> Average<'a, X> {
+        self.averages += 1;
+        Average::new(observable, self.averages - 1)
+    }
+
+    fn collect(mut self, collector: impl Collector<X> + 'a) -> Self {
+        self.collectors.push(Box::new(collector));
         self
     }
 
     /// Adds a histogram over one or two axes, with at most 65,536 cells.
     pub fn histogram<const N: usize>(mut self, axes: [Bins<'a, X>; N]) -> Self {
         const { assert!(N == 1 || N == 2, "a histogram has one or two axes") };
-        self.histograms.push(axes.into());
-        self
+        let binning = Binning::new(axes.into(), self.histograms);
+        self.histograms += 1;
+        self.collect(binning)
     }
 
     /// Keeps every step's figures for [`Run::time_series`]. Only this option makes the memory grow
@@ -207,6 +225,27 @@ impl<'a, X: State> Population<'a, X> {
         W: WeightRule<S>,
     {
         Ensemble::begin(self, scheme)
+    }
+
+    /// Checks the settings, and sets up empty statistics for a run under `scheme`.
+    pub(super) fn recorder(&self, scheme: &dyn Stepper<X>) -> Result<Recorder<'a, X>, Error> {
+        let (count, time_step) = (self.count, scheme.time_step());
+        let is_countable = (1..=u32::MAX as usize).contains(&count);
+        require(is_countable, "number of replicas", count, format_args!("1 to {}", u32::MAX))?;
+        let plan = Plan {
+            scheme: scheme.identity(),
+            time_step,
+            orders: scheme.orders(),
+            replicas: count,
+            seed: self.streams.seed,
+            threshold: self.resample_when.threshold()?,
+            burn_in: self.burn_in.map(|time| steps_in("burn-in", time, time_step, 0)).transpose()?,
+            duration: self.duration.map(|time| steps_in("duration", time, time_step, 1)).transpose()?,
+            measure: scheme.dynamics().measure(),
+            windows: self.correction.windows(time_step)?,
+            keeps_series: self.keeps_series,
+        };
+        Recorder::new(plan, self.collectors.clone(), scheme.domain())
     }
 
     /// The settings for the `index`-th run of a study: another seed, and another checkpoint file.

@@ -1,6 +1,8 @@
 //! A value with its error bar.
 
 use super::{Warning, Warnings, is_implausible, series::Series};
+#[cfg(feature = "serde")]
+use crate::stored::v1;
 use crate::{Error, error::require};
 use std::fmt;
 
@@ -17,7 +19,11 @@ use std::fmt;
 /// # Ok::<(), feynman_kac::Error>(())
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(into = "v1::Estimate", from = "v1::Estimate")
+)]
 pub struct Estimate {
     pub(crate) value: f64,
     /// `None` stands for infinity, which JSON cannot hold.
@@ -143,6 +149,20 @@ impl Estimate {
         }
         let decimals = magnitude(value).saturating_sub(last_digit).clamp(0, 16) as usize;
         format!("{value:.decimals$e} ± {error:.1e}")
+    }
+}
+
+#[cfg(feature = "serde")]
+impl From<Estimate> for v1::Estimate {
+    fn from(Estimate { value, std_error, effective_samples, warnings }: Estimate) -> Self {
+        Self { value, std_error, effective_samples, warnings: warnings.into() }
+    }
+}
+
+#[cfg(feature = "serde")]
+impl From<v1::Estimate> for Estimate {
+    fn from(v1::Estimate { value, std_error, effective_samples, warnings }: v1::Estimate) -> Self {
+        Self { value, std_error, effective_samples, warnings: warnings.into() }
     }
 }
 

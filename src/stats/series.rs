@@ -5,6 +5,8 @@ use super::{
     autocorrelation::{has_transient, spread},
 };
 use crate::math::{exp, ln};
+#[cfg(feature = "serde")]
+use crate::stored::header;
 
 /// The fewest independent samples on which an error bar is believed.
 const ENOUGH_SAMPLES: f64 = 30.0;
@@ -12,7 +14,11 @@ const ENOUGH_SAMPLES: f64 = 30.0;
 /// Sums of weights and weighted values over consecutive bins. When the bins are full, neighbours
 /// merge, so every sample counts and the memory never grows.
 #[derive(Clone, Debug)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(into = "header::Series", try_from = "header::Series")
+)]
 pub(crate) struct Series {
     most_bins: usize,
     bin_len: u64,
@@ -26,7 +32,6 @@ pub(crate) struct Series {
 
 /// The running mean and variance of unweighted values (Welford), in units of the largest so far.
 #[derive(Clone, Copy, Debug, Default)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 struct Scatter {
     count: u64,
     mean: f64,
@@ -155,15 +160,42 @@ impl Series {
 
     /// Whether a series read from a file can be pushed to.
     #[cfg(feature = "serde")]
-    pub(crate) fn is_sound(&self) -> bool {
+    fn is_sound(&self) -> bool {
         let Scatter { mean, unit, squares, .. } = self.values;
         [Self::FINE, Self::COARSE].contains(&self.most_bins)
             && [self.reference, self.offset, mean, unit, squares].iter().all(|number| number.is_finite())
             && self.bins.iter().all(|[weight, sum]| (0.0..1e100).contains(weight) && sum.is_finite())
+            && unit >= 0.0
+            && squares >= 0.0
             && self.bins.len() <= self.most_bins
             && self.values.count <= self.count
             && (1..1 << 52).contains(&self.bin_len)
             && self.count.div_ceil(self.bin_len) == self.bins.len() as u64
+    }
+}
+
+#[cfg(feature = "serde")]
+impl From<Series> for header::Series {
+    fn from(Series { most_bins, bin_len, count, reference, offset, bins, values }: Series) -> Self {
+        let Scatter { count: value_count, mean, unit, squares } = values;
+        Self { most_bins, bin_len, count, reference, offset, bins, value_count, mean, unit, squares }
+    }
+}
+
+#[cfg(feature = "serde")]
+impl TryFrom<header::Series> for Series {
+    type Error = &'static str;
+
+    fn try_from(saved: header::Series) -> Result<Self, Self::Error> {
+        let header::Series { most_bins, bin_len, count, reference, offset, bins, .. } = saved;
+        let values =
+            Scatter { count: saved.value_count, mean: saved.mean, unit: saved.unit, squares: saved.squares };
+        let mut series = Self { most_bins, bin_len, count, reference, offset, bins, values };
+        if !series.is_sound() {
+            return Err("a damaged series");
+        }
+        series.bins.reserve_exact(most_bins - series.bins.len());
+        Ok(series)
     }
 }
 

@@ -1,5 +1,7 @@
 //! Reasons to distrust an estimate.
 
+#[cfg(feature = "serde")]
+use crate::stored::v1;
 use std::fmt;
 
 macro_rules! warnings {
@@ -26,7 +28,7 @@ macro_rules! warnings {
     };
 }
 
-// The numbers are stored in serialised results, and never change.
+// The numbers are stored in serialised results, and never change. They stay below 31.
 warnings! {
     /// There are fewer than about 30 independent samples. Run for longer.
     TooShort = 0, "too few independent samples";
@@ -77,7 +79,6 @@ warnings! {
 
 /// A set of warnings, one to a bit.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) struct Warnings(u32);
 
 impl Warnings {
@@ -103,6 +104,20 @@ impl Warnings {
 
     pub(crate) fn iter(self) -> impl Iterator<Item = Warning> {
         Warning::ALL.iter().copied().filter(move |&warning| self.contains(warning))
+    }
+}
+
+#[cfg(feature = "serde")]
+impl From<Warnings> for v1::Warnings {
+    fn from(Warnings(bits): Warnings) -> Self {
+        Self(bits)
+    }
+}
+
+#[cfg(feature = "serde")]
+impl From<v1::Warnings> for Warnings {
+    fn from(v1::Warnings(bits): v1::Warnings) -> Self {
+        Self(bits)
     }
 }
 

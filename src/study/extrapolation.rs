@@ -1,5 +1,7 @@
 //! The limit Δt → 0 of estimates at several steps.
 
+#[cfg(feature = "serde")]
+use crate::stored::v1;
 use crate::{
     Error,
     error::{require, require_positive},
@@ -25,7 +27,11 @@ use std::fmt;
 /// # Ok::<(), feynman_kac::Error>(())
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(into = "v1::Extrapolation", from = "v1::Extrapolation")
+)]
 pub struct Extrapolation {
     /// y₀ with its noise alone, and a signed guess of its remaining bias.
     pub(super) noisy: Estimate,
@@ -147,6 +153,32 @@ impl Extrapolation {
     /// The number of steps beyond the number of terms.
     pub fn degrees_of_freedom(&self) -> usize {
         self.degrees_of_freedom
+    }
+}
+
+#[cfg(feature = "serde")]
+impl From<Extrapolation> for v1::Extrapolation {
+    fn from(fit: Extrapolation) -> Self {
+        Self {
+            noisy: fit.noisy.into(),
+            bias: fit.bias.into(),
+            coefficient: fit.coefficient.into(),
+            chi_squared: fit.chi_squared,
+            degrees_of_freedom: fit.degrees_of_freedom,
+        }
+    }
+}
+
+#[cfg(feature = "serde")]
+impl From<v1::Extrapolation> for Extrapolation {
+    fn from(fit: v1::Extrapolation) -> Self {
+        Self {
+            noisy: fit.noisy.into(),
+            bias: fit.bias.into(),
+            coefficient: fit.coefficient.into(),
+            chi_squared: fit.chi_squared,
+            degrees_of_freedom: fit.degrees_of_freedom,
+        }
     }
 }
 

@@ -8,7 +8,6 @@ use crate::{
 
 /// A measured value of λ or of λ′ at one tilt.
 #[derive(Clone, Copy, Debug, PartialEq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub(super) struct Knot {
     pub(super) tilt: f64,
     pub(super) is_slope: bool,

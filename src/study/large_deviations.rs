@@ -4,6 +4,8 @@ use super::{
     StepStudy,
     interpolation::{Knot, Stencil},
 };
+#[cfg(feature = "serde")]
+use crate::stored::{Extended, NoAddition, v1};
 use crate::{
     Error,
     error::require,
@@ -24,7 +26,11 @@ use std::{fmt, ops::RangeInclusive};
 /// interpolation. An estimate has the warnings of the tilts near it; collapsed weights or a lack of
 /// convexity anywhere mark them all. It prints as a table, which shows each tilt's own warnings.
 #[derive(Clone, Debug, PartialEq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(into = "Stored", from = "Stored")
+)]
 pub struct LargeDeviations {
     tilts: Vec<f64>,
     knots: Vec<Knot>,
@@ -119,6 +125,40 @@ impl LargeDeviations {
         }
         let lambda = self.eigenvalue(low)?;
         Ok(Estimate::from_parts(gain(low)?, lambda.std_error(), lambda.warnings))
+    }
+}
+
+#[cfg(feature = "serde")]
+type Stored = Extended<v1::LargeDeviations<NoAddition>>;
+
+#[cfg(feature = "serde")]
+impl From<LargeDeviations> for Stored {
+    fn from(LargeDeviations { tilts, knots, warnings }: LargeDeviations) -> Self {
+        let knot = |Knot { tilt, is_slope, noisy, bias }| v1::Knot {
+            tilt,
+            is_slope,
+            noisy: noisy.into(),
+            bias: bias.into(),
+        };
+        let knots = knots.into_iter().map(knot).collect();
+        Self(v1::LargeDeviations { tilts, knots, warnings: warnings.into(), added: Vec::new() })
+    }
+}
+
+#[cfg(feature = "serde")]
+impl From<Stored> for LargeDeviations {
+    fn from(Extended(curve): Stored) -> Self {
+        let knot = |v1::Knot { tilt, is_slope, noisy, bias }| Knot {
+            tilt,
+            is_slope,
+            noisy: noisy.into(),
+            bias: bias.into(),
+        };
+        Self {
+            tilts: curve.tilts,
+            knots: curve.knots.into_iter().map(knot).collect(),
+            warnings: curve.warnings.into(),
+        }
     }
 }
 

@@ -1,6 +1,8 @@
 //! Runs at several time steps, extrapolated to zero.
 
 use super::{Extrapolation, extrapolation::require_steps};
+#[cfg(feature = "serde")]
+use crate::stored::v1;
 use crate::{
     Error,
     model::{Dynamics, State},
@@ -12,7 +14,11 @@ use std::fmt;
 
 /// The runs of [`Population::extrapolate`], and their limits as Δt → 0. It prints as a table.
 #[derive(Clone, Debug, PartialEq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(into = "v1::StepStudy<Run>", from = "v1::StepStudy<Run>")
+)]
 pub struct StepStudy {
     runs: Vec<Run>,
     eigenvalue: Extrapolation,
@@ -48,6 +54,22 @@ impl StepStudy {
     /// The run at each step, in the order given.
     pub fn runs(&self) -> &[Run] {
         &self.runs
+    }
+}
+
+#[cfg(feature = "serde")]
+impl From<StepStudy> for v1::StepStudy<Run> {
+    fn from(study: StepStudy) -> Self {
+        let averages = study.averages.into_iter().map(Into::into).collect();
+        Self { runs: study.runs, eigenvalue: study.eigenvalue.into(), averages }
+    }
+}
+
+#[cfg(feature = "serde")]
+impl From<v1::StepStudy<Run>> for StepStudy {
+    fn from(study: v1::StepStudy<Run>) -> Self {
+        let averages = study.averages.into_iter().map(Into::into).collect();
+        Self { runs: study.runs, eigenvalue: study.eigenvalue.into(), averages }
     }
 }
 

@@ -45,7 +45,7 @@ fn patched(offset: usize, bytes: &[u8]) -> Vec<u8> {
 fn each_kind_of_damage_is_named() {
     assert!(matches!(fault_of(b"time,weight\n0.1,2.0\n"), CheckpointFault::Foreign));
     assert!(matches!(fault_of(b""), CheckpointFault::Truncated));
-    assert!(matches!(fault_of(&patched(8, &2u32.to_le_bytes())), CheckpointFault::Newer(2)));
+    assert!(matches!(fault_of(&patched(8, &99u32.to_le_bytes())), CheckpointFault::Newer(99)));
     assert!(matches!(fault_of(&patched(GOOD.len() - 30, b"damage")), CheckpointFault::Corrupt));
     assert!(matches!(fault_of(&[&GOOD[..], b"!"].concat()), CheckpointFault::Corrupt));
     for (offset, length) in [(12, u64::MAX), (12, 1 << 40), (20, u64::MAX), (20, 1 << 40)] {
@@ -105,15 +105,60 @@ proptest! {
     fn a_changed_byte_is_refused(offset in prop_oneof![0..28usize, 0..GOOD.len()], change in 1..=u8::MAX) {
         prop_assert!(!matches!(fault_of(&patched(offset, &[GOOD[offset] ^ change])), CheckpointFault::Io(_) | CheckpointFault::Mismatch { .. }), "wrong fault");
     }
-
-    /// Damage that comes with a matching checksum may go unnoticed, but must not panic or hang.
-    #[test]
-    fn a_changed_header_with_a_mended_checksum_gives_a_result_or_an_error(offset in 28..GOOD.len() - 4 - 40 * 32, byte in any::<u8>()) {
-        let mut file = patched(offset, &[byte]);
-        let body = file.len() - 4;
-        let checksum = crc32fast::hash(&file[..body]);
-        file[body..].copy_from_slice(&checksum.to_le_bytes());
-        let outcome = resume(&file, population().duration(0.4), &ring_scheme("tilted", 0.01));
-        prop_assert!(outcome.is_ok_and(|run| run.is_complete()) || byte != GOOD[offset]);
-    }
 }
+
+/// The file with one byte changed, and a checksum that matches.
+fn mended(offset: usize, change: u8) -> Vec<u8> {
+    let mut file = patched(offset, &[GOOD[offset] ^ change]);
+    let body = file.len() - 4;
+    let checksum = crc32fast::hash(&file[..body]);
+    file[body..].copy_from_slice(&checksum.to_le_bytes());
+    file
+}
+
+/// Such damage may change a statistic unnoticed. It must not change the settings, the length of the
+/// run or the path of the replicas, nor give a NaN.
+#[test]
+fn a_changed_header_with_a_mended_checksum_is_refused_or_leaves_the_replicas_alone() -> Outcome {
+    let (scheme, folder) = (ring_scheme("tilted", 0.01), tempfile::tempdir()?);
+    let (path, longer) = (folder.path().join("run.fk"), population().duration(0.4));
+    let header = 28..28 + u64::from_le_bytes(GOOD[12..20].try_into()?) as usize;
+    let find = |text: &str| GOOD.windows(text.len()).position(|bytes| bytes == text.as_bytes()).unwrap();
+    let settings = find("scalar type")..find("choice to keep");
+    let counts = ["clock", "progress", "health"].into_iter().flat_map(|name| find(name)..find(name) + 48);
+    let (mut refused, mut accepted) = (0, 0);
+    for offset in header.step_by(23).chain(counts) {
+        let file = mended(offset, (1 + offset * 37 % 255) as u8);
+        fs::write(&path, &file)?;
+        match longer.clone().checkpoint(&path, 100).ensemble(&scheme) {
+            Err(Error::Checkpoint {
+                fault: CheckpointFault::Corrupt | CheckpointFault::Mismatch { .. },
+                ..
+            }) => {
+                assert!(fs::read(&path)? == file);
+                refused += 1;
+            }
+            opened => {
+                let mut ensemble = opened?;
+                assert!(!settings.contains(&offset), "byte {offset} of the settings");
+                let saved_steps = ensemble.steps();
+                (0..10).try_for_each(|_| ensemble.step(&scheme))?;
+                let run = ensemble.results().unwrap();
+                assert!(run.is_complete() && run.steps() == 40, "byte {offset}: {run}");
+                assert!(!format!("{run:?}").contains("NaN"), "byte {offset}: {run:?}");
+                // The count of steps is the position in the random stream.
+                assert!(saved_steps != 35 || ensemble.snapshot().states() == &*FINAL_STATES, "byte {offset}");
+                accepted += 1;
+            }
+        }
+    }
+    assert!(refused > 50 && accepted > 50, "{refused} refused, {accepted} accepted");
+    Ok(())
+}
+
+static FINAL_STATES: LazyLock<ndarray::Array2<f64>> = LazyLock::new(|| {
+    let scheme = ring_scheme("tilted", 0.01);
+    let mut ensemble = population().duration(0.4).ensemble(&scheme).unwrap();
+    ensemble.run(&scheme).unwrap();
+    ensemble.snapshot().states().clone()
+});

@@ -3,7 +3,14 @@
 use crate::{common::*, everything};
 use feynman_kac::{CheckpointFault, prelude::*};
 use rand_core::{Rng, SeedableRng};
-use std::{fs, ops::ControlFlow, path::Path, process::Command, time::Duration};
+use std::{
+    fs,
+    ops::ControlFlow,
+    path::Path,
+    process::Command,
+    sync::atomic::{AtomicU64, Ordering},
+    time::Duration,
+};
 
 #[test]
 fn at_any_step() -> Outcome {
@@ -134,9 +141,19 @@ fn an_unwritable_path_loses_nothing() -> Outcome {
 #[test]
 fn a_study_keeps_a_file_for_each_run() -> Outcome {
     let (scheme, folder, steps) = (ring_scheme("tilted", 0.01), tempfile::tempdir()?, [0.01, 0.005, 0.002]);
-    let population = Population::new(500).duration(1.0).checkpoint(folder.path().join("study"), 100);
+    let evaluations = AtomicU64::new(0);
+    let counted = Batched(|q: &Block<f64>, out: &mut Block<f64>| {
+        evaluations.fetch_add(1, Ordering::Relaxed);
+        *out = q.clone();
+    });
+    let population = Population::new(500).burn_in(0.0).duration(1.0).observe(counted);
+    let population = population.checkpoint(folder.path().join("study"), 1_000);
     let first = population.extrapolate(&scheme, &steps)?;
     assert_eq!(fs::read_dir(folder.path())?.count(), 3);
+    // The runs take 100, 200 and 500 steps. Only the one whose file is gone is taken again.
+    assert!(evaluations.swap(0, Ordering::Relaxed) >= 800);
+    fs::remove_file(folder.path().join("study.1"))?;
     assert_eq!(population.extrapolate(&scheme, &steps)?, first);
+    assert!((200..300).contains(&evaluations.load(Ordering::Relaxed)));
     Ok(())
 }

@@ -9,7 +9,8 @@ use std::{
 };
 
 const MAGIC: [u8; 8] = *b"FEYNKAC\n";
-const VERSION: u32 = 1;
+/// The version that is written. Every earlier one is read.
+const VERSION: u32 = 2;
 /// The magic, the version, and the lengths of the header and of the records.
 const PREAMBLE_LEN: u64 = 28;
 const CHECKSUM_LEN: u64 = 4;
@@ -73,6 +74,7 @@ impl Drop for Writer {
 
 /// A file whose lengths and checksum have been verified.
 pub(super) struct Reader {
+    pub(super) version: u32,
     pub(super) header: Vec<u8>,
     pub(super) record_words: u64,
     file: BufReader<File>,
@@ -92,8 +94,9 @@ impl Reader {
         if !MAGIC.starts_with(&magic) {
             return Err(CheckpointFault::Foreign);
         }
-        match u32::from_le_bytes(read_array(&mut file)?) {
-            VERSION => {}
+        let version = u32::from_le_bytes(read_array(&mut file)?);
+        match version {
+            1..=VERSION => {}
             0 => return Err(CheckpointFault::Corrupt),
             newer => return Err(CheckpointFault::Newer(newer)),
         }
@@ -112,7 +115,7 @@ impl Reader {
         let mut header = Vec::new();
         file.seek(SeekFrom::Start(PREAMBLE_LEN))?;
         file.by_ref().take(header_len).read_to_end(&mut header)?;
-        Ok(Some(Self { header, record_words: record_len / 8, file }))
+        Ok(Some(Self { version, header, record_words: record_len / 8, file }))
     }
 
     pub(super) fn skip_words(&mut self, count: usize) -> io::Result<()> {

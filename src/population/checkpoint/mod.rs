@@ -1,33 +1,33 @@
 //! Saves and resumes a run.
-//!
-//! The header is the postcard encoding of `Header` and of the types that it holds. Any change to
-//! those needs a new format version, and a reader for the old one.
 
 mod file;
-mod identity;
+mod fingerprint;
+mod settings;
 
-use super::{Ensemble, Population, recorder::Recorder, replicas::Clock};
+use super::{Ensemble, Population, algorithm::Clock};
 use crate::{
     CheckpointFault, Error,
     error::require,
     model::{Dynamics, State},
     scheme::{FeynmanKacScheme, Integrator, WeightRule, stepper::Stepper},
+    stored::{
+        Sections,
+        header::{self, Fingerprint},
+    },
 };
 use file::{Reader, Writer};
-use identity::{Fingerprint, settings};
+use settings::settings;
 use std::{
-    borrow::Cow,
     io,
     path::{Path, PathBuf},
 };
 
-#[derive(serde::Serialize, serde::Deserialize)]
-struct Header<'a> {
-    settings: Vec<(String, String)>,
-    fingerprint: Fingerprint,
-    clock: Clock,
-    recorder: Cow<'a, Recorder>,
-}
+/// No run gets this far, and counts below it cannot overflow.
+const MOST_STEPS: u64 = 1 << 60;
+
+/// How far the saved logarithm of the mean weight may be from that of the saved replicas. Rounding
+/// in `f32` stays a hundred times below it.
+const WEIGHT_ROUNDING: f64 = 1e-4;
 
 impl<X: State> Population<'_, X> {
     /// Resumes from the file at `path` if it exists, and saves to it every `cadence` steps and when
@@ -51,8 +51,9 @@ impl<X: State> Population<'_, X> {
     /// assert_eq!(extended, population.duration(50.0).run(&scheme)?);
     /// # Ok::<(), Error>(())
     /// ```
-    pub fn checkpoint(self, path: impl Into<PathBuf>, cadence: u64) -> Self {
-        Self { checkpoint: Some((path.into(), cadence)), ..self }
+    pub fn checkpoint(mut self, path: impl Into<PathBuf>, cadence: u64) -> Self {
+        self.checkpoint = Some((path.into(), cadence));
+        self
     }
 }
 
@@ -74,7 +75,7 @@ impl<X: State> Ensemble<'_, X> {
         W: WeightRule<S>,
     {
         require(
-            scheme.identity() == self.plan.scheme,
+            scheme.identity() == self.recorder.plan.scheme,
             "scheme",
             scheme,
             "the one that the ensemble last ran under",
@@ -110,25 +111,54 @@ impl<X: State> Ensemble<'_, X> {
                 io::Error::new(io::ErrorKind::NotFound, "other ranks see the file, but this one does not"),
             )
         };
-        network.agree(found.then_some(()).ok_or_else(unshared))
+        network.agree(found.then_some(()).ok_or_else(unshared))?;
+        let (found, saved) = (self.replicas.weigh()?.0, self.replicas.clock.log_mean_weight);
+        let agrees = (found - saved).abs() <= WEIGHT_ROUNDING * (1.0 + saved.abs());
+        if agrees { Ok(()) } else { Err(at(path, CheckpointFault::Corrupt)) }
     }
 
     /// The words of a replica in the file: its log-weight, coordinates and lineage.
     fn record_len(&self) -> usize {
-        1 + self.replicas.dimension + super::probes::LINEAGE_ROWS * self.plan.lags.len()
+        1 + self.replicas.dimension + self.recorder.shape().lineage
+    }
+
+    fn header(&self, scheme: &dyn Stepper<X>) -> Sections {
+        let mut sections = Sections::default();
+        sections.put("settings", &settings(self));
+        sections.put("fingerprint", &Fingerprint::take(scheme, &self.replicas.groups[0].points.states));
+        let Clock { steps, time, resamplings, log_mass, log_mean_weight, effective_size } =
+            self.replicas.clock;
+        sections.put(
+            "clock",
+            &header::Clock { steps, time, resamplings, log_mass, log_mean_weight, effective_size },
+        );
+        self.recorder.save(&mut sections);
+        sections
+    }
+
+    /// The inverse of [`header`](Self::header).
+    fn take_up(&mut self, mut sections: Sections, scheme: &dyn Stepper<X>) -> Result<(), CheckpointFault> {
+        use CheckpointFault::Corrupt;
+        settings::verify(&sections.take("settings").ok_or(Corrupt)?, settings(self))?;
+        sections.take::<Fingerprint>("fingerprint").ok_or(Corrupt)?.verify(scheme)?;
+        let header::Clock { steps, time, resamplings, log_mass, log_mean_weight, effective_size } =
+            sections.take("clock").ok_or(Corrupt)?;
+        self.replicas.clock = Clock { steps, time, resamplings, log_mass, log_mean_weight, effective_size };
+        self.recorder.restore(&mut sections, steps).ok_or(Corrupt)?;
+        let is_finite =
+            [time, log_mass, log_mean_weight, effective_size].iter().all(|number| number.is_finite());
+        if is_finite && resamplings <= steps && steps < MOST_STEPS && sections.is_empty() {
+            Ok(())
+        } else {
+            Err(Corrupt)
+        }
     }
 
     /// The first rank writes; the others send it their shares, one rank at a time.
     fn write(&self, path: &Path, scheme: &dyn Stepper<X>) -> Result<(), Error> {
         let (network, width) = (&self.replicas.network, self.record_len());
         let mut writer = (network.rank() == 0).then(|| {
-            let header = Header {
-                settings: settings(self).into_iter().map(|(name, text)| (name.into(), text)).collect(),
-                fingerprint: Fingerprint::take(scheme, &self.replicas.groups[0].points.states),
-                clock: self.replicas.clock,
-                recorder: Cow::Borrowed(&self.recorder),
-            };
-            let header = postcard::to_stdvec(&header).map_err(io::Error::other)?;
+            let header = postcard::to_stdvec(&self.header(scheme)).map_err(io::Error::other)?;
             let mut writer = Writer::create(path, &header, (network.count * width) as u64)?;
             writer.write_words(self.replicas.records(width)).map(|()| writer)
         });
@@ -146,19 +176,13 @@ impl<X: State> Ensemble<'_, X> {
     /// Loads this rank's share. Returns whether the file exists.
     fn read(&mut self, path: &Path, scheme: &dyn Stepper<X>) -> Result<bool, CheckpointFault> {
         let Some(mut reader) = Reader::open(path)? else { return Ok(false) };
-        let header: Header<'_> =
-            postcard::from_bytes(&reader.header).map_err(|_| CheckpointFault::Corrupt)?;
-        for (setting, current) in settings(self) {
-            let (_, saved) =
-                header.settings.iter().find(|(name, _)| name == setting).ok_or(CheckpointFault::Corrupt)?;
-            if *saved != current {
-                return Err(CheckpointFault::Mismatch { setting, saved: saved.clone(), current });
-            }
-        }
-        header.fingerprint.verify(scheme)?;
+        let sections = match reader.version {
+            1 => postcard::from_bytes::<header::Version1>(&reader.header).map(Sections::from),
+            _ => postcard::from_bytes(&reader.header),
+        };
+        self.take_up(sections.map_err(|_| CheckpointFault::Corrupt)?, scheme)?;
         let (network, mut record) = (&self.replicas.network, vec![0; self.record_len()]);
-        let whole = reader.record_words == (network.count * record.len()) as u64;
-        if !whole || !header.recorder.fits(&self.plan) || header.clock.steps >= 1 << 60 {
+        if reader.record_words != (network.count * record.len()) as u64 {
             return Err(CheckpointFault::Corrupt);
         }
         reader.skip_words(network.replicas_in(network.blocks()).start * record.len())?;
@@ -168,8 +192,6 @@ impl<X: State> Ensemble<'_, X> {
                 group.restore(lane, &record);
             }
         }
-        self.replicas.clock = header.clock;
-        self.recorder = header.recorder.into_owned();
         Ok(true)
     }
 }

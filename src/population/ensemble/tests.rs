@@ -5,21 +5,35 @@ use crate::{
     math::{cos, cos_2pi, dispatch::forced::on_each_instruction_set, exp, ln, sin, sin_2pi},
     prelude::*,
 };
+use ndarray::ArrayView1;
 
 /// The vector paths must give the same bits. The portable one has no fused multiply-add, and agrees
-/// to within rounding, which a few steps amplify.
-fn compare<X: State>(tolerance: f64, run: impl Fn() -> Result<Ensemble<'static, X>, Error>) {
+/// to within rounding, which a few steps amplify. On every path, and so also where there is only one,
+/// the average must be that of `observable` over the replicas, summed one by one.
+fn compare<X: State>(
+    tolerance: f64,
+    observable: impl Fn(ArrayView1<'_, f64>) -> f64,
+    run: impl Fn() -> Result<Ensemble<'static, X>, Error>,
+) {
     let numbers = || {
         let ensemble = run().unwrap();
         let (run, snapshot) = (ensemble.results().unwrap(), ensemble.snapshot());
         assert!(run.resamplings() > 0);
+        let states = snapshot.states().rows().into_iter();
+        let by_hand: f64 =
+            states.zip(snapshot.weights()).map(|(state, weight)| weight * observable(state)).sum();
+        let last = *run.time_series().unwrap().averages().last().unwrap();
+        assert!((last - by_hand).abs() <= tolerance, "{last} is not {by_hand}");
         let estimates = [run.eigenvalue(), run.averages()[0]].map(|estimate| estimate.value());
         snapshot.states().iter().copied().chain(estimates).collect::<Vec<f64>>()
     };
     let results = on_each_instruction_set(numbers);
-    for result in &results[1..] {
-        assert_eq!(result, &results[1]);
-        assert!(result.iter().zip(&results[0]).all(|(wide, portable)| (wide - portable).abs() <= tolerance));
+    let (portable, vectorised) = results.split_first().unwrap();
+    #[cfg(target_arch = "x86_64")]
+    assert_eq!(vectorised.is_empty(), pulp::x86::V3::try_new().is_none());
+    assert!(vectorised.windows(2).all(|pair| pair[0] == pair[1]));
+    for result in vectorised {
+        assert!(result.iter().zip(portable).all(|(wide, portable)| (wide - portable).abs() <= tolerance));
     }
 }
 
@@ -31,27 +45,36 @@ fn populations_agree() {
         observable: impl Observable<S::State> + 'static,
     ) -> Result<Ensemble<'static, S::State>, Error> {
         let scheme = FeynmanKacScheme::new(dynamics, Heun, rule, 0.05)?;
-        let population = Population::new(replicas).threads(1).resample_when(ResampleWhen::EssBelow(0.95));
+        let population =
+            Population::new(replicas).threads(1).resample_when(ResampleWhen::Always).keep_time_series();
         let mut ensemble = population.burn_in(0.0).duration(0.4).observe(observable).ensemble(&scheme)?;
         ensemble.run(&scheme).map(|_| ensemble)
     }
-    compare(1e-11, || {
-        let dynamics = Diffusion::new(
-            Torus::unit(),
-            |[x, y]: [f64; 2]| [sin_2pi(y), cos_2pi(x)],
-            [[1.0, 0.5], [0.0, 1.0]],
-        )?;
-        let rule = Trapezoid::new(|[x, _]: [f64; 2]| 5.0 * cos_2pi(x))
-            + Absorption::new(|[_, y]: [f64; 2]| y.min(1.0 - y));
-        stepped((dynamics, 1_237), rule, |[x, y]: [f64; 2]| x * y)
-    });
-    compare(1e-3, || {
-        stepped(
-            (Diffusion::new(Euclidean, |q: f32| -sin(q), 1.0)?, 101),
-            Trapezoid::new(|q: f32| 5.0 * q),
-            exp::<f32>,
-        )
-    });
+    compare(
+        1e-11,
+        |state| state[0] * state[1],
+        || {
+            let dynamics = Diffusion::new(
+                Torus::unit(),
+                |[x, y]: [f64; 2]| [sin_2pi(y), cos_2pi(x)],
+                [[1.0, 0.5], [0.0, 1.0]],
+            )?;
+            let rule = Trapezoid::new(|[x, _]: [f64; 2]| 5.0 * cos_2pi(x))
+                + Absorption::new(|[_, y]: [f64; 2]| y.min(1.0 - y));
+            stepped((dynamics, 1_237), rule, |[x, y]: [f64; 2]| x * y)
+        },
+    );
+    compare(
+        1e-3,
+        |state| state[0].exp(),
+        || {
+            stepped(
+                (Diffusion::new(Euclidean, |q: f32| -sin(q), 1.0)?, 101),
+                Trapezoid::new(|q: f32| 5.0 * q),
+                exp::<f32>,
+            )
+        },
+    );
 }
 
 #[test]

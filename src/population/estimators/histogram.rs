@@ -1,0 +1,166 @@
+//! Weighted histograms.
+
+use super::{
+    Plan,
+    collector::{Collector, Diagnosis, Reading, Shape},
+};
+#[cfg(feature = "serde")]
+use crate::stored::Sections;
+use crate::{
+    Error,
+    error::require,
+    math::{Real, row::ROW_LEN},
+    model::{Block, Observable, State},
+    population::{
+        results::{Axis, Histogram, Run},
+        selection::TOTAL_WEIGHT,
+    },
+    stats::series::Series,
+};
+use ndarray::ArrayD;
+use std::{ops::Range, sync::Arc};
+
+/// The most cells of one histogram.
+const MOST_CELLS: usize = 1 << 16;
+
+/// One axis of a histogram: equal bins over a range of an observable.
+///
+/// ```
+/// use feynman_kac::prelude::*;
+///
+/// let scheme = FeynmanKacScheme::new(Diffusion::new(Torus::unit(), Zero, 1.0)?, Heun, Trapezoid::new(Zero), 0.1)?;
+/// let bins = Bins::new(|q: f64| q, 0.0..1.0, 10)?;
+/// let run = Population::new(1_000).duration(20.0).histogram([bins]).run(&scheme)?;
+/// let density = run.histograms()[0].densities()[3];
+/// assert!((density.value() - 1.0).abs() < 5.0 * density.std_error());
+/// # Ok::<(), Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Bins<'a, X: State> {
+    observable: Arc<dyn Observable<X> + 'a>,
+    axis: Axis,
+}
+
+opaque_debug!(Bins<'a, X: State>, axis);
+
+impl<'a, X: State> Bins<'a, X> {
+    /// `count` equal bins over `range`.
+    ///
+    /// # Errors
+    /// If the range is empty or not finite, or the count is not between 1 and 65,536.
+    pub fn new(observable: impl Observable<X> + 'a, range: Range<f64>, count: usize) -> Result<Self, Error> {
+        let span = range.end - range.start;
+        require(
+            span > 0.0 && span.is_finite(),
+            "range of the bins",
+            &range,
+            "a finite range that is not empty",
+        )?;
+        require(
+            (1..=MOST_CELLS).contains(&count),
+            "number of bins",
+            count,
+            format_args!("1 to {MOST_CELLS}"),
+        )?;
+        Ok(Self { observable: Arc::new(observable), axis: Axis { low: range.start, high: range.end, count } })
+    }
+}
+
+/// The collector of one histogram.
+#[derive(Clone)]
+pub(crate) struct Binning<'a, X: State> {
+    axes: Vec<Bins<'a, X>>,
+    /// Its place among the run's histograms.
+    index: usize,
+    /// The share of the weight in each cell, and last the share outside.
+    cells: Vec<Series>,
+}
+
+impl<'a, X: State> Binning<'a, X> {
+    pub(crate) fn new(axes: Vec<Bins<'a, X>>, index: usize) -> Self {
+        Self { axes, index, cells: Vec::new() }
+    }
+
+    fn cells_inside(&self) -> usize {
+        self.axes.iter().fold(1, |cells, bins| cells.saturating_mul(bins.axis.count))
+    }
+}
+
+impl<X: State> Collector<X> for Binning<'_, X> {
+    fn prepare(&mut self, _: &Plan) -> Result<(), Error> {
+        let cells = self.cells_inside();
+        require(cells <= MOST_CELLS, "number of histogram cells", cells, format_args!("at most {MOST_CELLS}"))
+    }
+
+    fn restart(&mut self, _: usize) {
+        self.cells = (0..=self.cells_inside()).map(|_| Series::new(Series::COARSE)).collect();
+    }
+
+    fn shape(&self, _: bool) -> Shape {
+        Shape { cells: self.cells.len(), ..Shape::default() }
+    }
+
+    fn count(&self, states: &Block<X>, weights: &[u64], step: u64, cells: &mut [u64]) -> Result<(), Error> {
+        let mut places = [Some(0); ROW_LEN];
+        for Bins { observable, axis } in &self.axes {
+            let values = observable.values(states)?.with_shape(states.len(), 1)?;
+            let scale = axis.width().recip();
+            for (lane, (place, value)) in places.iter_mut().zip(values.coordinate(0)).enumerate() {
+                let value = value.into_f64();
+                if value.is_nan() && weights[lane] > 0 {
+                    let quantity = format!("an axis of histogram {}", self.index);
+                    return Err(Error::NotFinite { quantity, step: Some(step), state: states.point(lane) });
+                }
+                let bin = (((value - axis.low) * scale) as usize).min(axis.count - 1);
+                *place = place
+                    .filter(|_| (axis.low..axis.high).contains(&value))
+                    .map(|row| row * axis.count + bin);
+            }
+        }
+        let outside = cells.len() - 1;
+        places.iter().zip(weights).for_each(|(place, weight)| cells[place.unwrap_or(outside)] += weight);
+        Ok(())
+    }
+
+    fn accumulate(&mut self, reading: &Reading<'_>) -> Option<f64> {
+        for (series, &weight) in self.cells.iter_mut().zip(reading.cells) {
+            series.push(0.0, weight as f64 / TOTAL_WEIGHT);
+        }
+        None
+    }
+
+    fn report(&self, diagnosis: &Diagnosis, run: &mut Run) -> Option<()> {
+        let share = |cell: &Series| Some(cell.mean()?.warned(diagnosis.uncorrected));
+        let (outside, inside) = self.cells.split_last()?;
+        let axes: Vec<Axis> = self.axes.iter().map(|bins| bins.axis).collect();
+        let volume: f64 = axes.iter().map(|axis| axis.width()).product();
+        let densities = inside.iter().map(|cell| Some(share(cell)?.scaled(volume.recip())));
+        let shape: Vec<usize> = axes.iter().map(|axis| axis.count).collect();
+        let densities = ArrayD::from_shape_vec(shape, densities.collect::<Option<_>>()?).ok()?;
+        run.histograms.push(Histogram { axes, densities, outside: share(outside)? });
+        Some(())
+    }
+
+    #[cfg(feature = "serde")]
+    fn settings(&self) -> Vec<(&'static str, String)> {
+        let spell =
+            |Bins { axis, .. }: &Bins<'_, X>| format!("({}, {}, {})", axis.low, axis.high, axis.count);
+        vec![(
+            "set of histograms",
+            format!("[{}]", self.axes.iter().map(spell).collect::<Vec<_>>().join(", ")),
+        )]
+    }
+
+    #[cfg(feature = "serde")]
+    fn save(&self, sections: &mut Sections) {
+        self.cells.iter().for_each(|series| sections.put("cell", series));
+    }
+
+    #[cfg(feature = "serde")]
+    fn restore(&mut self, sections: &mut Sections) -> Option<()> {
+        for series in &mut self.cells {
+            *series = sections.take("cell")?;
+        }
+        Some(())
+    }
+}

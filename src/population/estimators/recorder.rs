@@ -1,0 +1,258 @@
+//! Follows a run through its burn-in and its duration, and drives its collectors.
+
+use super::{
+    Plan,
+    collector::{Collector, Reading, Sample, Shape, Totals, correlation},
+    gauges::Gauges,
+    growth::Growth,
+    time_series::Trace,
+};
+#[cfg(feature = "serde")]
+use crate::stored::{Sections, header};
+use crate::{
+    Error,
+    model::{Block, Domain, State},
+    population::{
+        parallel::Moment,
+        results::Run,
+        storage::{BlockWeights, Group},
+    },
+    stats::{Estimate, Warning, Warnings},
+};
+
+/// The length of the first round of an automatic burn-in, and its limit if there is no duration.
+const FIRST_ROUND: u64 = 32;
+const LONGEST_BURN_IN: u64 = 1 << 20;
+
+/// The independent samples in a round that end an automatic burn-in, and the fewest that spare one
+/// at its limit a warning. A transient has then decayed by about e⁻²⁴ and e⁻⁸.
+const SETTLED: f64 = 12.0;
+const NEARLY_SETTLED: f64 = 4.0;
+
+#[derive(Clone)]
+pub(crate) struct Recorder<'a, X: State> {
+    pub(crate) plan: Plan,
+    pub(crate) burned: u64,
+    pub(crate) averaged: u64,
+    /// The value of `burned` at which this round of burn-in ends; `None` once burn-in is over.
+    round_end: Option<u64>,
+    /// Whether the statistics are those of a finished round, kept so that there is always a result.
+    round_is_over: bool,
+    /// Whether an automatic burn-in reached its limit while the population still drifted.
+    unsettled: bool,
+    growth: Growth,
+    collectors: Vec<Box<dyn Collector<X> + 'a>>,
+    /// The latest step's averages.
+    averages: Vec<f64>,
+}
+
+impl<'a, X: State> Recorder<'a, X> {
+    /// With the user's `collectors`, and those that the plan calls for.
+    pub(crate) fn new(
+        plan: Plan,
+        mut collectors: Vec<Box<dyn Collector<X> + 'a>>,
+        domain: &Domain,
+    ) -> Result<Self, Error> {
+        if plan.burn_in.is_none() {
+            collectors.push(Box::new(Gauges::new(domain.clone())));
+        }
+        if plan.keeps_series {
+            collectors.push(Box::new(Trace::new(&plan)));
+        }
+        collectors.iter_mut().try_for_each(|collector| collector.prepare(&plan))?;
+        let first_round = plan.burn_in.unwrap_or_else(|| round_end(&plan, 0, FIRST_ROUND));
+        let mut recorder = Self {
+            plan,
+            burned: 0,
+            averaged: 0,
+            round_end: (first_round > 0).then_some(first_round),
+            round_is_over: false,
+            unsettled: false,
+            growth: Growth::new(&[]),
+            averages: Vec::with_capacity(collectors.len()),
+            collectors,
+        };
+        recorder.restart();
+        Ok(recorder)
+    }
+
+    fn restart(&mut self) {
+        self.growth = Growth::new(if self.is_burning_in() { &[] } else { &self.plan.windows });
+        self.collectors.iter_mut().for_each(|collector| collector.restart(self.growth.windows()));
+    }
+
+    pub(crate) fn is_burning_in(&self) -> bool {
+        self.round_end.is_some()
+    }
+
+    pub(crate) fn is_finished(&self) -> bool {
+        self.plan.duration.is_some_and(|duration| self.averaged >= duration)
+    }
+
+    /// The room that all collectors need in the next step.
+    pub(crate) fn shape(&self) -> Shape {
+        let mut total = Shape::default();
+        for collector in &self.collectors {
+            let shape = collector.shape(self.is_burning_in());
+            total.moments += shape.moments;
+            total.cells += shape.cells;
+            total.lineage += shape.lineage;
+        }
+        total
+    }
+
+    /// Lets each collector measure a block at the end of the next step, which is the run's `step`-th.
+    pub(crate) fn measure(
+        &self,
+        group: &mut Group<X>,
+        weights: &BlockWeights<X::Scalar>,
+        step: u64,
+        mut moments: &mut [Moment],
+    ) -> Result<(), Error> {
+        let averaged = if self.is_burning_in() { 0 } else { self.averaged + 1 };
+        let (states, mut lineages) = (&group.points.states, &mut group.lineage[..]);
+        for collector in &self.collectors {
+            let shape = collector.shape(self.is_burning_in());
+            let (own, lineage);
+            (own, moments) = moments.split_at_mut(shape.moments);
+            (lineage, lineages) = lineages.split_at_mut(shape.lineage);
+            if shape.moments + shape.lineage > 0 {
+                collector.measure(Sample { states, weights, lineage, step, averaged }, own)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Lets each collector count a block's integer weights.
+    pub(crate) fn count(
+        &self,
+        states: &Block<X>,
+        weights: &[u64],
+        step: u64,
+        mut cells: &mut [u64],
+    ) -> Result<(), Error> {
+        for collector in &self.collectors {
+            let own;
+            (own, cells) = cells.split_at_mut(collector.shape(self.is_burning_in()).cells);
+            collector.count(states, weights, step, own)?;
+        }
+        Ok(())
+    }
+
+    /// Adds a step that ended at `time`.
+    pub(crate) fn push(&mut self, time: f64, totals: &Totals) {
+        if std::mem::take(&mut self.round_is_over) {
+            self.restart();
+        }
+        self.growth.push(&self.plan, &totals.gain);
+        self.averages.clear();
+        let (mut all_moments, mut all_cells) = (&totals.moments[..], &totals.cells[..]);
+        for collector in &mut self.collectors {
+            let shape = collector.shape(self.round_end.is_some());
+            let (moments, cells);
+            (moments, all_moments) = all_moments.split_at(shape.moments);
+            (cells, all_cells) = all_cells.split_at(shape.cells);
+            let average = collector.accumulate(&Reading {
+                moments,
+                cells,
+                gain: &totals.gain,
+                time,
+                steps: self.growth.steps(),
+                log_weights: self.growth.log_weights(),
+                averages: &self.averages,
+            });
+            self.averages.extend(average);
+        }
+        match self.round_end {
+            None => self.averaged += 1,
+            Some(end) => {
+                self.burned += 1;
+                if self.burned >= end {
+                    self.finish_round();
+                }
+            }
+        }
+    }
+
+    fn finish_round(&mut self) {
+        self.round_is_over = true;
+        self.round_end = None;
+        if self.plan.burn_in.is_some() {
+            return;
+        }
+        let means = self.watched();
+        if have_settled(&means, SETTLED) {
+            return;
+        }
+        let next = round_end(&self.plan, self.burned, 2 * self.growth.steps());
+        if next > self.burned {
+            self.round_end = Some(next);
+        } else {
+            self.unsettled = !have_settled(&means, NEARLY_SETTLED);
+        }
+    }
+
+    fn watched(&self) -> Vec<Estimate> {
+        let mut means = Vec::from_iter(self.growth.estimate());
+        self.collectors.iter().for_each(|collector| collector.watch(&mut means));
+        means
+    }
+
+    /// The results so far; `None` before the first step.
+    pub(crate) fn results(&self) -> Option<Run> {
+        let warnings = Warnings::default().with(Warning::NotStationary, self.averaged == 0 || self.unsettled);
+        let longest =
+            self.watched().iter().map(|mean| correlation(mean, self.growth.steps())).fold(0.0, f64::max);
+        let (mut run, diagnosis) = self.growth.report(&self.plan, longest, warnings)?;
+        (run.burn_in_steps, run.is_complete) = (self.burned, self.is_finished());
+        self.collectors.iter().try_for_each(|collector| collector.report(&diagnosis, &mut run))?;
+        Some(run)
+    }
+}
+
+#[cfg(feature = "serde")]
+impl<X: State> Recorder<'_, X> {
+    pub(crate) fn settings(&self) -> Vec<(&'static str, String)> {
+        self.collectors.iter().flat_map(|collector| collector.settings()).collect()
+    }
+
+    pub(crate) fn save(&self, sections: &mut Sections) {
+        let Self { burned, averaged, round_end, round_is_over, unsettled, .. } = *self;
+        sections.put("progress", &header::Progress { burned, averaged, round_end, round_is_over, unsettled });
+        self.growth.save(sections);
+        self.collectors.iter().for_each(|collector| collector.save(sections));
+    }
+
+    /// Takes up a saved run that has taken `steps` steps; `None` if it cannot go on under this plan.
+    pub(crate) fn restore(&mut self, sections: &mut Sections, steps: u64) -> Option<()> {
+        let header::Progress { burned, averaged, round_end, round_is_over, unsettled } =
+            sections.take("progress")?;
+        (self.burned, self.averaged, self.round_end) = (burned, averaged, round_end);
+        (self.round_is_over, self.unsettled) = (round_is_over, unsettled);
+        self.growth = Growth::restored(&self.plan, sections)?;
+        for collector in &mut self.collectors {
+            collector.restart(self.growth.windows());
+            collector.restore(sections)?;
+        }
+        let in_round = self.growth.steps();
+        let is_sound = burned.saturating_add(averaged) <= steps
+            && round_end.is_none_or(|end| end <= self.plan.burn_in.unwrap_or(1 << 50))
+            && if averaged == 0 { in_round <= burned } else { in_round == averaged && round_end.is_none() }
+            && !(averaged > 0 && round_is_over)
+            && (in_round == 0 || self.results().is_some());
+        is_sound.then_some(())
+    }
+}
+
+/// Whether every mean is free of a transient and has so many independent samples.
+fn have_settled(means: &[Estimate], samples: f64) -> bool {
+    means.iter().all(|mean| {
+        mean.effective_samples >= Some(samples) && !mean.warnings.contains(Warning::NotStationary)
+    })
+}
+
+/// Where a round of about `len` steps ends. The last one stretches to the limit.
+fn round_end(plan: &Plan, burned: u64, len: u64) -> u64 {
+    let limit = plan.duration.unwrap_or(LONGEST_BURN_IN);
+    if burned + 3 * len > limit { limit } else { burned + len }
+}

@@ -1,0 +1,93 @@
+//! The average of an observable under a reweighted measure.
+
+use super::{
+    Average, Plan,
+    collector::{Collector, Diagnosis, Reading, Sample, Shape},
+};
+#[cfg(feature = "serde")]
+use crate::stored::Sections;
+use crate::{
+    Error,
+    math::{Real, ln},
+    model::{Block, Measure, State},
+    population::{parallel::Moment, results::Run, storage::BlockWeights},
+    scheme::Reweighting,
+    stats::Estimate,
+};
+
+#[derive(Clone)]
+pub(crate) struct ReweightedAverage<'a, X: State> {
+    average: Average<'a, X>,
+    reweighting: Reweighting<'a, X>,
+}
+
+impl<'a, X: State> ReweightedAverage<'a, X> {
+    pub(crate) fn new(mut average: Average<'a, X>, reweighting: Reweighting<'a, X>) -> Self {
+        average.measure = Measure::Reweighted;
+        Self { average, reweighting }
+    }
+
+    /// The replicas' weights times the multiplier.
+    fn weights(&self, sample: &Sample<'_, X>) -> Result<BlockWeights<X::Scalar>, Error> {
+        let Sample { states, weights, step, .. } = *sample;
+        let multipliers = self.reweighting.logarithms(states)?;
+        let mut logarithms = Block::<f64>::stale(states.len(), 1);
+        let own = Block::zip([&weights.weights], |[weight]| ln(weight));
+        for (lane, logarithm) in logarithms.coordinate_mut(0).iter_mut().enumerate() {
+            let (own, multiplier) =
+                (own.coordinate(0)[lane].into_f64(), multipliers.coordinate(0)[lane].into_f64());
+            *logarithm = if own.is_finite() { weights.shift + own + multiplier } else { own };
+            if logarithm.is_nan() || *logarithm == f64::INFINITY {
+                let quantity = "the logarithm of the reweighting's multiplier".into();
+                return Err(Error::NotFinite { quantity, step: Some(step), state: states.point(lane) });
+            }
+        }
+        Ok(BlockWeights::from_logarithms(logarithms.coordinate(0)))
+    }
+}
+
+impl<X: State> Collector<X> for ReweightedAverage<'_, X> {
+    fn prepare(&mut self, plan: &Plan) -> Result<(), Error> {
+        self.reweighting.admit(plan.time_step)
+    }
+
+    fn restart(&mut self, windows: usize) {
+        self.average.restart(windows);
+    }
+
+    fn shape(&self, is_burning_in: bool) -> Shape {
+        self.average.shape(is_burning_in)
+    }
+
+    fn measure(&self, sample: Sample<'_, X>, moments: &mut [Moment]) -> Result<(), Error> {
+        let weights = self.weights(&sample)?;
+        self.average.measure(Sample { weights: &weights, ..sample }, moments)
+    }
+
+    fn accumulate(&mut self, reading: &Reading<'_>) -> Option<f64> {
+        self.average.accumulate(reading)
+    }
+
+    fn watch(&self, means: &mut Vec<Estimate>) {
+        self.average.watch(means);
+    }
+
+    fn report(&self, diagnosis: &Diagnosis, run: &mut Run) -> Option<()> {
+        self.average.report(diagnosis, run)
+    }
+
+    #[cfg(feature = "serde")]
+    fn settings(&self) -> Vec<(&'static str, String)> {
+        self.average.settings()
+    }
+
+    #[cfg(feature = "serde")]
+    fn save(&self, sections: &mut Sections) {
+        self.average.save(sections);
+    }
+
+    #[cfg(feature = "serde")]
+    fn restore(&mut self, sections: &mut Sections) -> Option<()> {
+        self.average.restore(sections)
+    }
+}

@@ -1,0 +1,16 @@
+//! Threads and ranks, and the sums and random streams that their number does not change.
+
+#[cfg(feature = "mpi")]
+mod cluster;
+mod network;
+mod reduction;
+mod stream;
+mod workers;
+
+#[cfg(feature = "mpi")]
+pub use cluster::Cluster;
+pub(super) use network::{Network, Transport};
+pub(super) use reduction::{Moment, Reducer};
+pub(crate) use stream::Streams;
+pub(super) use stream::{Purpose, derived_seed, unit_interval};
+pub(super) use workers::Workers;

@@ -1,0 +1,108 @@
+//! How the blocks are shared among ranks, and what the ranks say to each other.
+
+use crate::{Error, math::row::ROW_LEN};
+use std::{fmt::Debug, ops::Range, sync::Arc};
+
+/// Collective operations on words. Every rank makes the same calls in the same order.
+pub(crate) trait Transport: Debug + Send + Sync {
+    fn rank(&self) -> usize;
+    fn size(&self) -> usize;
+    /// Fills `all` with every rank's `own`, which have one length, in rank order.
+    fn gather(&self, own: &[u64], all: &mut [u64]);
+    /// Replaces each word with its sum over the ranks.
+    fn sum(&self, words: &mut [u64]);
+    /// Sends `outgoing[r]` to each rank r, and returns what each sent here.
+    fn exchange(&self, outgoing: &[Vec<u64>]) -> Vec<Vec<u64>>;
+}
+
+/// This process's part in a population of `count` replicas. Ranks own whole, consecutive blocks.
+#[derive(Clone, Debug)]
+pub(crate) struct Network {
+    pub(crate) count: usize,
+    transport: Option<Arc<dyn Transport>>,
+}
+
+impl Network {
+    pub(crate) fn new(count: usize, transport: Option<Arc<dyn Transport>>) -> Self {
+        Self { count, transport: transport.filter(|transport| transport.size() > 1) }
+    }
+
+    /// The link to the other ranks, if there are any.
+    pub(crate) fn peers(&self) -> Option<&dyn Transport> {
+        self.transport.as_deref()
+    }
+
+    pub(crate) fn rank(&self) -> usize {
+        self.peers().map_or(0, Transport::rank)
+    }
+
+    pub(crate) fn size(&self) -> usize {
+        self.peers().map_or(1, Transport::size)
+    }
+
+    pub(crate) fn blocks_of(&self, rank: usize) -> Range<usize> {
+        let boundary = |rank: usize| {
+            (self.count.div_ceil(ROW_LEN) as u64 * rank as u64).div_ceil(self.size() as u64) as usize
+        };
+        boundary(rank)..boundary(rank + 1)
+    }
+
+    pub(crate) fn blocks(&self) -> Range<usize> {
+        self.blocks_of(self.rank())
+    }
+
+    /// The replicas of some blocks.
+    pub(crate) fn replicas_in(&self, blocks: Range<usize>) -> Range<usize> {
+        self.count.min(blocks.start * ROW_LEN)..self.count.min(blocks.end * ROW_LEN)
+    }
+
+    /// The sum of `own` over the ranks before this one, and over all.
+    pub(crate) fn scan(&self, own: u64) -> (u64, u64) {
+        let Some(peers) = self.peers() else { return (0, own) };
+        let mut all = vec![0; peers.size()];
+        peers.gather(&[own], &mut all);
+        (all[..peers.rank()].iter().sum(), all.iter().sum())
+    }
+
+    /// Whether `flag` is set on some rank.
+    pub(crate) fn any(&self, flag: bool) -> bool {
+        self.scan(u64::from(flag)).1 > 0
+    }
+
+    /// Extends this rank's `words`, which are the `range` of `total` in all, to those of every rank.
+    pub(crate) fn assemble(&self, words: &mut Vec<u64>, range: Range<usize>, total: usize) {
+        if let Some(peers) = self.peers() {
+            let mut all = vec![0; total];
+            all[range].copy_from_slice(words);
+            peers.sum(&mut all);
+            *words = all;
+        }
+    }
+
+    /// Turns a failure on any rank into one on all.
+    pub(crate) fn agree<T>(&self, own: Result<T, Error>) -> Result<T, Error> {
+        const WORDS: usize = 128;
+        let Some(peers) = self.peers() else { return own };
+        let (earlier, failures) = self.scan(u64::from(own.is_err()));
+        if failures == 0 {
+            return own;
+        }
+        let mut words = [0; 1 + WORDS];
+        if let (Err(error), 0) = (&own, earlier) {
+            let mut text = error.to_string().into_bytes();
+            text.resize(8 * WORDS, 0);
+            words[0] = peers.rank() as u64;
+            words[1..]
+                .iter_mut()
+                .zip(text.as_chunks().0)
+                .for_each(|(word, &bytes)| *word = u64::from_le_bytes(bytes));
+        }
+        peers.sum(&mut words);
+        let text: Vec<u8> =
+            words[1..].iter().flat_map(|word| word.to_le_bytes()).take_while(|&byte| byte != 0).collect();
+        own.and(Err(Error::OtherRank {
+            rank: words[0] as usize,
+            message: String::from_utf8_lossy(&text).into(),
+        }))
+    }
+}

@@ -1,0 +1,89 @@
+//! Spreads blocks over threads.
+
+use crate::{Error, error::require};
+use rayon::prelude::*;
+use std::{cell::Cell, sync::Arc};
+
+type Job<'a, T, O> = dyn Fn(usize, &mut T, &mut [O]) -> Result<(), Error> + Sync + 'a;
+
+/// The threads that work on an ensemble.
+#[derive(Clone, Debug)]
+pub(crate) enum Workers {
+    /// The calling thread alone.
+    Caller,
+    /// Whichever rayon pool is current.
+    Ambient,
+    Own(Arc<rayon::ThreadPool>),
+}
+
+impl Workers {
+    /// Workers for `blocks` blocks of `dimension` coordinates; too little work is not shared.
+    pub(crate) fn new(threads: Option<usize>, blocks: usize, dimension: usize) -> Result<Self, Error> {
+        require(
+            threads.is_none_or(|count| (1..=4096).contains(&count)),
+            "number of threads",
+            threads.unwrap_or(0),
+            "1 to 4096",
+        )?;
+        let worth_sharing = blocks > 1 && blocks * dimension >= 16;
+        match threads {
+            Some(2..) if blocks > 1 => {
+                let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.unwrap_or(0)).build();
+                let refused =
+                    |error| Error::invalid("number of threads", threads, format!("fewer ({error})"));
+                Ok(Self::Own(Arc::new(pool.map_err(refused)?)))
+            }
+            None if worth_sharing => Ok(Self::Ambient),
+            _ => Ok(Self::Caller),
+        }
+    }
+
+    fn is_parallel(&self) -> bool {
+        match self {
+            Self::Caller => false,
+            Self::Ambient => rayon::current_num_threads() > 1,
+            Self::Own(_) => true,
+        }
+    }
+
+    /// Runs `job` inside the pool. Entering once for many steps keeps the threads from sleeping.
+    pub(crate) fn enter<R: Send>(&self, job: impl FnOnce() -> R + Send) -> R {
+        match self {
+            Self::Own(pool) => pool.install(job),
+            _ if self.is_parallel() && rayon::current_thread_index().is_none() => rayon::scope(|_| job()),
+            _ => job(),
+        }
+    }
+
+    /// Calls `job` on each item, with its index and its equal share of `outputs`. Of several
+    /// errors it returns the first item's, whatever the number of threads.
+    pub(crate) fn each<T: Send, O: Send>(
+        &self,
+        items: &mut [T],
+        outputs: &mut [O],
+        job: &Job<'_, T, O>,
+    ) -> Result<(), Error> {
+        let width = outputs.len().checked_div(items.len()).unwrap_or(1);
+        let run = |(index, (item, output)): (usize, (&mut T, &mut [O]))| job(index, item, output).err();
+        let error = if self.is_parallel() {
+            // Small pieces let the threads finish together, so that none waits long enough to sleep.
+            let jobs = items.par_iter_mut().zip(outputs.par_chunks_mut(width)).enumerate().with_max_len(2);
+            self.enter(|| jobs.map(run).reduce(|| None, Option::or))
+        } else {
+            // Each pass begins where the last one ended, with what is still in the cache.
+            thread_local!(static BACKWARD: Cell<bool> = const { Cell::new(false) });
+            let mut errors = items.iter_mut().zip(outputs.chunks_mut(width)).enumerate().filter_map(run);
+            if BACKWARD.replace(!BACKWARD.get()) {
+                errors.rev().reduce(|_, earlier| earlier)
+            } else {
+                errors.next()
+            }
+        };
+        error.map_or(Ok(()), Err)
+    }
+
+    /// The number of parts into which a job with a large private buffer is cut.
+    pub(crate) fn parts(&self) -> usize {
+        if self.is_parallel() { self.enter(rayon::current_num_threads) } else { 1 }
+    }
+}

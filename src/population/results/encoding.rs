@@ -1,0 +1,127 @@
+//! Conversions between a run's results and their stored forms.
+
+use super::{Axis, Histogram, Run, TimeSeries};
+use crate::{
+    Error,
+    error::require,
+    model::Measure,
+    scheme::Orders,
+    stored::{Extended, NoAddition, v1},
+};
+
+pub(super) type StoredRun = Extended<v1::Run<NoAddition>>;
+
+impl From<Run> for StoredRun {
+    fn from(run: Run) -> Self {
+        Self(v1::Run {
+            time_step: run.time_step,
+            orders: v1::Orders { eigenvalue: run.orders.eigenvalue(), averages: run.orders.averages() },
+            replicas: run.replicas,
+            seeds: run.seeds,
+            steps: run.steps,
+            burn_in_steps: run.burn_in_steps,
+            is_complete: run.is_complete,
+            eigenvalue: run.eigenvalue.into(),
+            eigenvalue_from_w: run.eigenvalue_from_w.map(Into::into),
+            averages: run.averages.into_iter().map(Into::into).collect(),
+            measures: run.measures.into_iter().map(Into::into).collect(),
+            histograms: run.histograms.into_iter().map(Into::into).collect(),
+            population_bias: run.population_bias.into(),
+            correction_window: run.correction_window,
+            correlation_time: run.correlation_time,
+            mean_effective_size: run.mean_effective_size,
+            min_effective_size: run.min_effective_size,
+            resamplings: run.resamplings,
+            time_series: run.time_series.map(Into::into),
+            checkpoint_failure: run.checkpoint_failure,
+            added: Vec::new(),
+        })
+    }
+}
+
+impl TryFrom<StoredRun> for Run {
+    type Error = Error;
+
+    fn try_from(Extended(run): StoredRun) -> Result<Self, Error> {
+        let (measures, averages) = (run.measures.len(), run.averages.len());
+        require(measures == averages, "number of measures", measures, "one for each average")?;
+        Ok(Self {
+            time_step: run.time_step,
+            orders: Orders::new(run.orders.eigenvalue, run.orders.averages),
+            replicas: run.replicas,
+            seeds: run.seeds,
+            steps: run.steps,
+            burn_in_steps: run.burn_in_steps,
+            is_complete: run.is_complete,
+            eigenvalue: run.eigenvalue.into(),
+            eigenvalue_from_w: run.eigenvalue_from_w.map(Into::into),
+            averages: run.averages.into_iter().map(Into::into).collect(),
+            measures: run.measures.into_iter().map(Into::into).collect(),
+            histograms: run.histograms.into_iter().map(TryInto::try_into).collect::<Result<_, _>>()?,
+            population_bias: run.population_bias.into(),
+            correction_window: run.correction_window,
+            correlation_time: run.correlation_time,
+            mean_effective_size: run.mean_effective_size,
+            min_effective_size: run.min_effective_size,
+            resamplings: run.resamplings,
+            time_series: run.time_series.map(TryInto::try_into).transpose()?,
+            checkpoint_failure: run.checkpoint_failure,
+        })
+    }
+}
+
+impl From<Measure> for v1::Measure {
+    fn from(measure: Measure) -> Self {
+        match measure {
+            Measure::Tilted => Self::Tilted,
+            Measure::Guided => Self::Guided,
+            Measure::Driven => Self::Driven,
+            Measure::Reweighted => Self::Reweighted,
+        }
+    }
+}
+
+impl From<v1::Measure> for Measure {
+    fn from(measure: v1::Measure) -> Self {
+        match measure {
+            v1::Measure::Tilted => Self::Tilted,
+            v1::Measure::Guided => Self::Guided,
+            v1::Measure::Driven => Self::Driven,
+            v1::Measure::Reweighted => Self::Reweighted,
+        }
+    }
+}
+
+impl From<Histogram> for v1::Histogram {
+    fn from(Histogram { axes, densities, outside }: Histogram) -> Self {
+        let axes = axes.into_iter().map(|Axis { low, high, count }| v1::Axis { low, high, count }).collect();
+        Self { axes, densities: densities.mapv(Into::into), outside: outside.into() }
+    }
+}
+
+impl TryFrom<v1::Histogram> for Histogram {
+    type Error = Error;
+
+    fn try_from(v1::Histogram { axes, densities, outside }: v1::Histogram) -> Result<Self, Error> {
+        let fits = axes.iter().map(|axis| &axis.count).eq(densities.shape());
+        require(fits, "shape of the densities", densities.shape(), "that of the histogram's axes")?;
+        let axes = axes.into_iter().map(|v1::Axis { low, high, count }| Axis { low, high, count }).collect();
+        Ok(Self { axes, densities: densities.mapv(Into::into), outside: outside.into() })
+    }
+}
+
+impl From<TimeSeries> for v1::TimeSeries {
+    fn from(TimeSeries { table }: TimeSeries) -> Self {
+        Self { table }
+    }
+}
+
+impl TryFrom<v1::TimeSeries> for TimeSeries {
+    type Error = Error;
+
+    fn try_from(v1::TimeSeries { table }: v1::TimeSeries) -> Result<Self, Error> {
+        let (columns, fewest) = (table.ncols(), Self::LEADING);
+        require(columns >= fewest, "columns of a time series", columns, format_args!("at least {fewest}"))?;
+        Ok(Self { table })
+    }
+}

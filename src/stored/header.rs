@@ -1,0 +1,116 @@
+//! What the sections of a checkpoint's header hold, and the header of format version 1.
+
+use super::Sections;
+use serde::{Deserialize, Serialize};
+
+/// Pairs of a name and a text.
+pub(crate) type Settings = Vec<(String, String)>;
+
+/// A few states, and the log-weights and displacements of one step from them with fixed Gaussians.
+#[derive(Default, Serialize, Deserialize)]
+pub(crate) struct Fingerprint {
+    pub(crate) states: Vec<Vec<f64>>,
+    pub(crate) responses: Vec<f64>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Clock {
+    pub(crate) steps: u64,
+    pub(crate) time: f64,
+    pub(crate) resamplings: u64,
+    pub(crate) log_mass: f64,
+    pub(crate) log_mean_weight: f64,
+    pub(crate) effective_size: f64,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Progress {
+    pub(crate) burned: u64,
+    pub(crate) averaged: u64,
+    pub(crate) round_end: Option<u64>,
+    pub(crate) round_is_over: bool,
+    pub(crate) unsettled: bool,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Health {
+    pub(crate) steps: u64,
+    pub(crate) resamplings: u64,
+    pub(crate) summed_size: f64,
+    pub(crate) smallest_size: f64,
+    pub(crate) collapsed_steps: u64,
+    pub(crate) hard_wall: bool,
+    pub(crate) summed_excess: f64,
+    pub(crate) summed_squared_excess: f64,
+    pub(crate) largest_excess: f64,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Series {
+    pub(crate) most_bins: usize,
+    pub(crate) bin_len: u64,
+    pub(crate) count: u64,
+    pub(crate) reference: f64,
+    pub(crate) offset: f64,
+    pub(crate) bins: Vec<[f64; 2]>,
+    pub(crate) value_count: u64,
+    pub(crate) mean: f64,
+    pub(crate) unit: f64,
+    pub(crate) squares: f64,
+}
+
+/// The header of format version 1, which had a fixed list of fields.
+#[derive(Deserialize)]
+pub(crate) struct Version1 {
+    settings: Settings,
+    fingerprint: Fingerprint,
+    clock: Clock,
+    progress: Progress,
+    health: Health,
+    plain: Sums,
+    corrected: Vec<Sums>,
+    first_gain: f64,
+    history: Vec<f64>,
+    driven: Vec<Series>,
+    gauges: Vec<Series>,
+    cells: Vec<Series>,
+    time_series: Vec<f64>,
+}
+
+/// The series of one window of the bias correction, or of none.
+#[derive(Deserialize)]
+struct Sums {
+    past: Series,
+    grown: Series,
+    potential: Series,
+    averages: Vec<Series>,
+}
+
+impl From<Version1> for Sections {
+    fn from(old: Version1) -> Self {
+        let mut sections = Self::default();
+        sections.put("settings", &old.settings);
+        sections.put("fingerprint", &old.fingerprint);
+        sections.put("clock", &old.clock);
+        sections.put("progress", &old.progress);
+        sections.put("health", &old.health);
+        sections.put("past gains", &(old.first_gain, old.history));
+        sections.put("windows", &old.corrected.len());
+        let all = || std::iter::once(&old.plain).chain(&old.corrected);
+        for sums in all() {
+            sections.put("growth", &(&sums.past, &sums.grown, &sums.potential));
+        }
+        for index in 0..old.plain.averages.len() {
+            all()
+                .filter_map(|sums| sums.averages.get(index))
+                .for_each(|series| sections.put("average", series));
+        }
+        for (name, list) in [("driven", old.driven), ("gauge", old.gauges), ("cell", old.cells)] {
+            list.iter().for_each(|series| sections.put(name, series));
+        }
+        if !old.time_series.is_empty() {
+            sections.put("time series", &old.time_series);
+        }
+        sections
+    }
+}
