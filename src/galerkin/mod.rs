@@ -1,40 +1,30 @@
-//! The deterministic back end: operators on a Fourier basis.
+//! The deterministic back end: operators on a spectral basis.
 //!
-//! A function is held by its values on an even grid of 2N + 1 points per axis, which fix its modes
-//! −N..=N. This is the Galerkin method with its integrals taken by the trapezoidal rule on that
-//! grid, and it keeps all matrices real. A measure is held as masses at the same points.
+//! A function is held by its values at the nodes of a basis, and a measure as masses at the same
+//! nodes. This is the Galerkin method with its integrals taken by the nodes' own quadrature, and it
+//! keeps all matrices real.
+//!
+//! Each room imports only from those before it: `linear`, `bases`, `operators`, `solvers`,
+//! `results`, `solver`, `analyses`.
 
-mod davidson;
-mod dense;
-mod discretisation;
-mod flow;
-mod fourier_series;
-mod gap;
-mod generator;
-mod gmres;
-mod grid;
-mod leading_terms;
-mod mixing;
-mod operator;
-mod order_check;
-mod poisson;
-mod principal;
-mod propagator;
-mod quadrature;
-mod refinement;
-mod sampling;
-mod semigroup;
-mod solution;
+mod analyses;
+mod bases;
+mod linear;
+mod operators;
+mod results;
 mod solver;
-mod spectrum;
-mod vector;
+mod solvers;
 
-pub use dense::LinearAlgebra;
-pub use discretisation::{Discretisation, ExactFlow};
-pub use fourier_series::{FourierGuide, FourierSeries};
-pub use leading_terms::LeadingTerms;
-pub use mixing::Mixing;
-pub use order_check::OrderCheck;
-pub use semigroup::{InitialLaw, Semigroup};
-pub use solution::Solution;
+pub use analyses::{
+    leading_terms::LeadingTerms,
+    mixing::Mixing,
+    order_check::OrderCheck,
+    semigroup::{InitialLaw, Semigroup},
+};
+pub use linear::dense::LinearAlgebra;
+pub use operators::discretisation::{Discretisation, ExactFlow};
+pub use results::{
+    fourier_series::{FourierGuide, FourierSeries},
+    solution::Solution,
+};
 pub use solver::Galerkin;

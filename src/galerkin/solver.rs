@@ -1,13 +1,20 @@
 //! The entry to the operator back end.
 
 use super::{
-    Discretisation, LinearAlgebra, Solution,
-    discretisation::{Family, limit_of},
-    generator::Limit,
-    grid::Grid,
-    principal::{Diagonalised, Level, QUANTITY},
-    refinement::{Agreement, Checked},
-    sampling::Setting,
+    bases::grid::Grid,
+    linear::dense::LinearAlgebra,
+    operators::{
+        discretisation::Discretisation,
+        discretisation::{Family, limit_of},
+        generator::Limit,
+        sampling::Setting,
+    },
+    results::solution::Solution,
+    solvers::{
+        options::Options,
+        principal::{Diagonalised, Level, QUANTITY},
+        refinement::{Agreement, Checked},
+    },
 };
 use crate::{Error, scheme::ContinuousLimit};
 use std::cell::RefCell;
@@ -45,9 +52,7 @@ use std::cell::RefCell;
 #[derive(Clone, Copy, Debug)]
 #[must_use]
 pub struct Galerkin {
-    pub(super) modes: Option<usize>,
-    pub(super) tolerance: f64,
-    pub(super) algebra: LinearAlgebra,
+    pub(super) options: Options,
 }
 
 impl Default for Galerkin {
@@ -59,25 +64,25 @@ impl Default for Galerkin {
 impl Galerkin {
     /// A solver that refines to a tolerance of 10⁻¹⁰.
     pub fn new() -> Self {
-        Self { modes: None, tolerance: 1e-10, algebra: LinearAlgebra::default() }
+        Self { options: Options { modes: None, tolerance: 1e-10, algebra: LinearAlgebra::default() } }
     }
 
     /// Fixes N. An answer that this basis does not hold to within rounding is checked at a finer
     /// one, and refused if that disagrees.
     pub fn modes(self, modes: usize) -> Self {
-        Self { modes: Some(modes), ..self }
+        Self { options: Options { modes: Some(modes), ..self.options } }
     }
 
     /// How closely two resolutions must agree, from 10⁻¹⁴ to 0.1: relative to the range of W for λ,
     /// and ten times that relative to the size of φ for an average. Rounding sets a floor, near
     /// 10⁻⁵ for `f32` states.
     pub fn tolerance(self, tolerance: f64) -> Self {
-        Self { tolerance, ..self }
+        Self { options: Options { tolerance, ..self.options } }
     }
 
     /// The library for dense linear algebra.
     pub fn linear_algebra(self, algebra: LinearAlgebra) -> Self {
-        Self { algebra, ..self }
+        Self { options: Options { algebra, ..self.options } }
     }
 
     /// Solves the limit Δt → 0 of a scheme, (L + W)ĥ_W = λĥ_W and ν_W(L + W) = λν_W, with any
@@ -87,7 +92,12 @@ impl Galerkin {
         D::Rule: ContinuousLimit<D::Dynamics>,
     {
         let limit = limit_of(scheme)?;
-        Ok(Solution::new(self.solve_limit(&limit)?, self.reachable(&limit.setting), limit.setting, 0.0))
+        Ok(Solution::new(
+            self.solve_limit(&limit)?,
+            self.options.reachable(&limit.setting),
+            limit.setting,
+            0.0,
+        ))
     }
 
     /// Solves the scheme at its own Δt: Qĥ = exp(Δt λ_Δt)ĥ, for the very operator that a population
@@ -97,12 +107,7 @@ impl Galerkin {
         self.solve_member(&family, family.time_step)
     }
 
-    /// The tolerance, or what the scalar type allows.
-    pub(super) fn reachable(&self, setting: &Setting) -> f64 {
-        self.tolerance.max(100.0 * setting.precision)
-    }
-
-    pub(super) fn solve_limit(&self, limit: &Limit<'_>) -> Result<Checked<Level>, Error> {
+    pub(crate) fn solve_limit(&self, limit: &Limit<'_>) -> Result<Checked<Level>, Error> {
         let (refinement, precision) = (limit.refinement(QUANTITY)?, limit.setting.precision);
         let latest = RefCell::new(None::<Level>);
         let solve = |grid: &Grid| {
@@ -114,28 +119,37 @@ impl Galerkin {
             {
                 return Ok(level);
             }
-            let level =
-                Level::continuous(&Diagonalised::new(limit.generator(grid, true)?, self.algebra)?, precision);
+            let level = Level::continuous(
+                &Diagonalised::new(limit.generator(grid, true)?, self.options.algebra)?,
+                precision,
+            );
             Ok(latest.borrow_mut().insert(level).clone())
         };
-        refinement.run(self, solve, |a, b| self.compare(a, b, &limit.setting, usize::MAX))
+        refinement.run(&self.options, solve, |a, b| self.compare(a, b, &limit.setting, usize::MAX))
     }
 
-    pub(super) fn solve_member<X>(&self, family: &Family<'_>, time_step: f64) -> Result<Solution<X>, Error> {
+    pub(crate) fn solve_member<X>(&self, family: &Family<'_>, time_step: f64) -> Result<Solution<X>, Error> {
         let member = family.at(time_step)?;
         let setting = member.setting();
         let solve = |grid: &_| {
-            Level::discrete(member.propagator(grid, true)?, grid, time_step, self.algebra, setting.precision)
+            Level::discrete(
+                member.propagator(grid, true)?,
+                grid,
+                time_step,
+                self.options.algebra,
+                setting.precision,
+            )
         };
         // On a plane each further resolution costs seconds, so only the low modes are polished.
         let degree = if setting.torus.dimension() == 1 { usize::MAX } else { 4 };
-        let levels =
-            member.refinement(QUANTITY)?.run(self, solve, |a, b| self.compare(a, b, setting, degree))?;
-        Ok(Solution::new(levels, self.reachable(setting), setting.clone(), time_step))
+        let levels = member
+            .refinement(QUANTITY)?
+            .run(&self.options, solve, |a, b| self.compare(a, b, setting, degree))?;
+        Ok(Solution::new(levels, self.options.reachable(setting), setting.clone(), time_step))
     }
 
     fn compare(&self, a: &Level, b: &Level, setting: &Setting, degree: usize) -> Agreement {
-        let tolerance = self.reachable(setting);
+        let tolerance = self.options.reachable(setting);
         let allowed = tolerance * a.scale.max(b.scale) + a.rounding.max(b.rounding);
         let vectors =
             a.density.distance(&b.density, degree).max(a.eigenfunction.distance(&b.eigenfunction, degree));

@@ -1,16 +1,17 @@
 //! The principal eigenvalue and eigenvectors of an operator.
 
-use super::{
-    FourierGuide, FourierSeries,
-    grid::Grid,
-    principal::Level,
-    refinement::{Checked, unresolved},
-    sampling::{Functions, Setting},
-    spectrum::Spectrum,
-    vector::{dot, largest, range},
-};
+use super::{fourier_series::FourierGuide, fourier_series::FourierSeries};
 use crate::{
     Error,
+    galerkin::{
+        bases::{grid::Grid, spectrum::Spectrum},
+        linear::vector::{dot, largest, range},
+        operators::sampling::{Functions, Setting},
+        solvers::{
+            principal::Level,
+            refinement::{Checked, unresolved},
+        },
+    },
     math::{Real, exp},
     model::{Block, Measure, Observable, State},
     scheme::Reweighting,
@@ -39,16 +40,16 @@ use std::marker::PhantomData;
 /// its answer, and passes on an observable that fails or is not finite.
 #[derive(Clone, Debug)]
 pub struct Solution<X> {
-    pub(super) levels: Checked<Level>,
+    pub(crate) levels: Checked<Level>,
     tolerance: f64,
-    pub(super) setting: Setting,
+    pub(crate) setting: Setting,
     /// 0 for the continuous problem.
     time_step: f64,
     state: PhantomData<fn() -> X>,
 }
 
 impl<X> Solution<X> {
-    pub(super) fn new(levels: Checked<Level>, tolerance: f64, setting: Setting, time_step: f64) -> Self {
+    pub(crate) fn new(levels: Checked<Level>, tolerance: f64, setting: Setting, time_step: f64) -> Self {
         Self { levels, tolerance, setting, time_step, state: PhantomData }
     }
 
@@ -72,12 +73,12 @@ impl<X> Solution<X> {
         (self.eigenvalue() - self.levels.witness.eigenvalue).abs() + self.levels.answer.rounding
     }
 
-    pub(super) fn grid(&self) -> &Grid {
+    pub(crate) fn grid(&self) -> &Grid {
         &self.levels.answer.density.grid
     }
 
     /// The average of `function` under the density `weights` × exp(`log_multiplier`).
-    pub(super) fn mean(
+    pub(crate) fn mean(
         &self,
         function: &Functions<'_>,
         log_multiplier: Option<&Functions<'_>>,
@@ -182,19 +183,19 @@ impl<X: State> Solution<X> {
         Ok(FourierGuide::new(self.series("the eigenfunction", |level| &level.eigenfunction)?))
     }
 
-    pub(super) fn sampled<'a>(&self, observable: &'a impl Observable<X>) -> Functions<'a> {
+    pub(crate) fn sampled<'a>(&self, observable: &'a impl Observable<X>) -> Functions<'a> {
         Functions::observable("the observable", self.grid().dimension(), observable)
     }
 }
 
 /// The density of ν_W at the centres of `side` cells per axis.
-pub(super) fn stationary(level: &Level, side: usize) -> Vec<f64> {
+pub(crate) fn stationary(level: &Level, side: usize) -> Vec<f64> {
     level.density.sample(side, 0.5)
 }
 
 /// Refines a midpoint rule until the first of its sums has converged. `sums` returns them with the
 /// size of the integrand.
-pub(super) fn integrate<const N: usize>(
+pub(crate) fn integrate<const N: usize>(
     basis: &Grid,
     tolerance: f64,
     sums: impl Fn(&Grid) -> Result<([f64; N], f64), Error>,

@@ -1,9 +1,12 @@
 //! Functions that the operator back end returns.
 
-use super::{grid::Point, spectrum::Spectrum, vector::largest};
 use crate::{
     Error, ModelError,
     error::require,
+    galerkin::{
+        bases::{grid::Point, spectrum::Spectrum},
+        linear::vector::largest,
+    },
     math::{Real, cos_2pi},
     model::{AdditiveNoise, Block, Guide, Observable, State, function::value_through_block},
 };
@@ -66,7 +69,7 @@ opaque_debug!(FourierSeries<X>);
 
 impl<X> FourierSeries<X> {
     /// `factor` times the function of `spectrum`.
-    pub(super) fn new(spectrum: &Spectrum, factor: f64) -> Self {
+    pub(crate) fn new(spectrum: &Spectrum, factor: f64) -> Self {
         let mut spectrum = spectrum.clone();
         spectrum.coefficients.iter_mut().for_each(|coefficient| *coefficient *= factor);
         let cutoff =
@@ -128,7 +131,7 @@ pub struct FourierGuide<X> {
 opaque_debug!(FourierGuide<X>, dimension);
 
 impl<X> FourierGuide<X> {
-    pub(super) fn new(eigenfunction: &Spectrum) -> Self {
+    pub(crate) fn new(eigenfunction: &Spectrum) -> Self {
         let grid = &eigenfunction.grid;
         let grid = grid.with_side(if grid.dimension() == 1 { 4 * grid.side + 1 } else { grid.side });
         let values = eigenfunction.sample(grid.side, 0.0);

@@ -1,19 +1,20 @@
 //! The Poisson equations of L + W − λ.
 
-use super::{
-    Discretisation, FourierSeries, Galerkin,
-    discretisation::limit_of,
-    generator::Limit,
-    gmres,
-    grid::Grid,
-    principal::Diagonalised,
-    refinement::unresolved,
-    sampling::Functions,
-    spectrum::Spectrum,
-    vector::{add_scaled, dot, largest},
-};
 use crate::{
     Error,
+    galerkin::{
+        Galerkin,
+        bases::{grid::Grid, spectrum::Spectrum},
+        linear::{
+            gmres,
+            vector::{add_scaled, dot, largest},
+        },
+        operators::{
+            discretisation::Discretisation, discretisation::limit_of, generator::Limit, sampling::Functions,
+        },
+        results::fourier_series::FourierSeries,
+        solvers::{principal::Diagonalised, refinement::unresolved},
+    },
     model::{Observable, State},
     scheme::ContinuousLimit,
 };
@@ -23,7 +24,7 @@ const QUANTITY: &str = "the solution of the Poisson equation";
 impl Diagonalised {
     /// Solves (A − λ)u = g, or its transpose, after projecting the principal eigenvector out of g.
     /// Then u has no part along that eigenvector either.
-    pub(super) fn invert(&self, source: &[f64], transposed: bool) -> Result<Vec<f64>, Error> {
+    pub(crate) fn invert(&self, source: &[f64], transposed: bool) -> Result<Vec<f64>, Error> {
         let (operator, principal) = (self.operator(), &self.principal);
         let (kernel, dual) = if transposed {
             (&principal.left, &principal.right)
@@ -110,15 +111,16 @@ impl Galerkin {
         adjoint: bool,
     ) -> Result<FourierSeries<X>, Error> {
         let source = Functions::observable("the right-hand side", limit.setting.torus.dimension(), source);
-        let tolerance = 10.0 * self.reachable(&limit.setting);
+        let tolerance = 10.0 * self.options.reachable(&limit.setting);
         let compare = |a: &Response, b: &Response| {
             let is_constant = (a.mean.abs() - a.size).abs() <= tolerance * a.size;
             let distance = if is_constant { 0.0 } else { a.solution.distance(&b.solution, usize::MAX) };
             (distance.max((a.mean - b.mean).abs() / a.size.max(f64::MIN_POSITIVE)) / tolerance).into()
         };
         let refinement = limit.refinement(QUANTITY)?.including(&source)?;
-        let response =
-            refinement.run(self, |grid| self.respond(limit, grid, &source, adjoint), compare)?.answer;
+        let response = refinement
+            .run(&self.options, |grid| self.respond(limit, grid, &source, adjoint), compare)?
+            .answer;
         if response.mean.abs() > 10.0 * tolerance * response.size {
             return Err(Error::NotCentred {
                 mean: response.mean,
@@ -135,7 +137,7 @@ impl Galerkin {
         source: &Functions<'_>,
         adjoint: bool,
     ) -> Result<Response, Error> {
-        let solved = Diagonalised::new(limit.generator(grid, true)?, self.algebra)?;
+        let solved = Diagonalised::new(limit.generator(grid, true)?, self.options.algebra)?;
         let values = source.values(&grid.points(0.0))?;
         let size = largest(values.iter().copied());
         if !adjoint {
@@ -143,7 +145,8 @@ impl Galerkin {
             return Ok(Response { solution, mean: dot(&solved.principal.left, &values), size });
         }
         // L*u = Lᵀ(νu)/ν.
-        let invariant = Diagonalised::new(limit.generator(grid, false)?, self.algebra)?.principal.left;
+        let invariant =
+            Diagonalised::new(limit.generator(grid, false)?, self.options.algebra)?.principal.left;
         let masses: Vec<f64> = values.iter().zip(&invariant).map(|(value, mass)| value * mass).collect();
         let mean = dot(&solved.principal.right, &masses) / dot(&solved.principal.right, &invariant);
         let solution =

@@ -1,39 +1,37 @@
 //! A real function on a torus, by its Fourier coefficients.
 
-use super::{
-    grid::{Grid, Mode},
-    vector::largest,
-};
+use super::grid::{Grid, Mode};
+use crate::galerkin::linear::vector::largest;
 use rustfft::num_complex::Complex64;
 use std::f64::consts::TAU;
 
 #[derive(Clone, Debug)]
-pub(super) struct Spectrum {
-    pub(super) grid: Grid,
-    pub(super) coefficients: Vec<Complex64>,
+pub(crate) struct Spectrum {
+    pub(crate) grid: Grid,
+    pub(crate) coefficients: Vec<Complex64>,
 }
 
 /// The least N beyond which a function varies by under a thousandth of its amplitude, and the least
 /// beyond which there is only rounding.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Bandwidth {
-    pub(super) rough: usize,
-    pub(super) full: usize,
+pub(crate) struct Bandwidth {
+    pub(crate) rough: usize,
+    pub(crate) full: usize,
 }
 
 impl Bandwidth {
-    pub(super) fn max(self, other: Self) -> Self {
+    pub(crate) fn max(self, other: Self) -> Self {
         Self { rough: self.rough.max(other.rough), full: self.full.max(other.full) }
     }
 }
 
 /// The largest |m| of a mode.
-pub(super) fn degree(mode: Mode) -> usize {
+pub(crate) fn degree(mode: Mode) -> usize {
     mode.iter().fold(0, |degree, m| degree.max(m.unsigned_abs() as usize))
 }
 
 impl Spectrum {
-    pub(super) fn new(grid: &Grid, values: impl IntoIterator<Item = f64>) -> Self {
+    pub(crate) fn new(grid: &Grid, values: impl IntoIterator<Item = f64>) -> Self {
         Self { grid: grid.clone(), coefficients: grid.analyse(values) }
     }
 
@@ -46,7 +44,7 @@ impl Spectrum {
     }
 
     /// The values on a grid of any side, moved by `offset` cells.
-    pub(super) fn sample(&self, side: usize, offset: f64) -> Vec<f64> {
+    pub(crate) fn sample(&self, side: usize, offset: f64) -> Vec<f64> {
         let target = self.grid.with_side(side);
         let mut folded = vec![Complex64::ZERO; target.len()];
         for (index, coefficient) in self.coefficients.iter().enumerate() {
@@ -58,7 +56,7 @@ impl Spectrum {
     }
 
     /// The largest difference between coefficients up to `most_degree`, over the largest coefficient.
-    pub(super) fn distance(&self, other: &Self, most_degree: usize) -> f64 {
+    pub(crate) fn distance(&self, other: &Self, most_degree: usize) -> f64 {
         let finer = if self.grid.side >= other.grid.side { self } else { other };
         let modes = (0..finer.grid.len())
             .map(|index| finer.grid.mode(index))
@@ -73,7 +71,7 @@ impl Spectrum {
     }
 
     /// The modes that a function needs, given the relative `precision` of its values.
-    pub(super) fn bandwidth(&self, precision: f64) -> Bandwidth {
+    pub(crate) fn bandwidth(&self, precision: f64) -> Bandwidth {
         let mut power = vec![0.0; self.grid.modes() + 1];
         for (index, coefficient) in self.coefficients.iter().enumerate() {
             power[degree(self.grid.mode(index))] += coefficient.norm_sqr();

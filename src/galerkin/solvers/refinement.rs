@@ -1,14 +1,17 @@
 //! Grows the basis until two resolutions agree.
 
-use super::{
-    Galerkin,
-    generator::Limit,
-    grid::Grid,
-    propagator::Propagate,
-    sampling::{Functions, Setting},
-    spectrum::Bandwidth,
+use super::options::Options;
+use crate::{
+    Error,
+    galerkin::{
+        bases::{grid::Grid, spectrum::Bandwidth},
+        operators::{
+            generator::Limit,
+            propagator::Propagate,
+            sampling::{Functions, Setting},
+        },
+    },
 };
-use crate::{Error, error::require};
 
 /// Odd sides with small prime factors, each about a third above the last.
 const SIDES: [usize; 19] =
@@ -21,7 +24,7 @@ const LARGEST_SIDES: [[usize; 3]; 2] = [[1575, 243, 63], [1575, 81, 0]];
 const POLISHING_LEVELS: usize = 3;
 
 /// A search for a resolution at which a quantity has converged.
-pub(super) struct Refinement<'a> {
+pub(crate) struct Refinement<'a> {
     quantity: &'static str,
     setting: &'a Setting,
     /// The N that the model's own functions need.
@@ -30,11 +33,11 @@ pub(super) struct Refinement<'a> {
 }
 
 /// The differences between two resolutions, in units of what is allowed.
-pub(super) struct Agreement {
+pub(crate) struct Agreement {
     /// Of the quantity asked for; above 1 the result is refused.
-    pub(super) required: f64,
+    pub(crate) required: f64,
     /// Of what later questions may need; above 1 a finer basis is worth a try.
-    pub(super) desired: f64,
+    pub(crate) desired: f64,
 }
 
 impl From<f64> for Agreement {
@@ -45,40 +48,35 @@ impl From<f64> for Agreement {
 
 /// An answer, and the same at another resolution.
 #[derive(Clone, Debug)]
-pub(super) struct Checked<T> {
-    pub(super) answer: T,
-    pub(super) witness: T,
+pub(crate) struct Checked<T> {
+    pub(crate) answer: T,
+    pub(crate) witness: T,
 }
 
-pub(super) fn unresolved(quantity: &'static str, grid: &Grid, reason: impl Into<String>) -> Error {
+pub(crate) fn unresolved(quantity: &'static str, grid: &Grid, reason: impl Into<String>) -> Error {
     Error::Unresolved { quantity, modes: grid.modes(), reason: reason.into() }
 }
 
 impl Refinement<'_> {
     /// Starts from a basis that also resolves `functions`, which must be periodic.
-    pub(super) fn including(self, functions: &Functions<'_>) -> Result<Self, Error> {
+    pub(crate) fn including(self, functions: &Functions<'_>) -> Result<Self, Error> {
         Ok(Self { bandwidth: self.bandwidth.max(functions.survey(self.setting)?), ..self })
     }
 
     /// Whether the model's functions fit, to within rounding, in half of the modes −N..=N.
-    pub(super) fn is_ample(&self, modes: usize) -> bool {
+    pub(crate) fn is_ample(&self, modes: usize) -> bool {
         2 * self.bandwidth.full <= modes
     }
 
     /// Solves at the solver's fixed N and checks that at a finer one, or refines. `solve` returns
     /// `Error::Unresolved` for a resolution that fails its own checks.
-    pub(super) fn run<T: Clone>(
+    pub(crate) fn run<T: Clone>(
         &self,
-        solver: &Galerkin,
+        solver: &Options,
         solve: impl Fn(&Grid) -> Result<T, Error>,
         compare: impl Fn(&T, &T) -> Agreement,
     ) -> Result<Checked<T>, Error> {
-        require(
-            (1e-14..=0.1).contains(&solver.tolerance),
-            "tolerance",
-            solver.tolerance,
-            "a number from 1e-14 to 0.1",
-        )?;
+        solver.validate()?;
         let torus = &self.setting.torus;
         let largest = LARGEST_SIDES[usize::from(self.is_discrete)][torus.dimension() - 1];
         let sides = &SIDES[..SIDES.partition_point(|&side| side <= largest)];
@@ -98,7 +96,6 @@ impl Refinement<'_> {
         compare: impl Fn(&T, &T) -> Agreement,
     ) -> Result<Checked<T>, Error> {
         const ADVICE: &str = "raise N, or leave it to be refined";
-        require(modes > 0, "number of modes N", modes, "at least 1")?;
         let most = grids[grids.len() - 2].modes();
         let finer = grids.iter().find(|grid| modes <= most && 10 * grid.modes() > 11 * modes);
         let finer = finer
@@ -165,7 +162,7 @@ impl Refinement<'_> {
 }
 
 impl Limit<'_> {
-    pub(super) fn refinement(&self, quantity: &'static str) -> Result<Refinement<'_>, Error> {
+    pub(crate) fn refinement(&self, quantity: &'static str) -> Result<Refinement<'_>, Error> {
         Ok(Refinement {
             quantity,
             setting: &self.setting,
@@ -176,7 +173,7 @@ impl Limit<'_> {
 }
 
 impl dyn Propagate + '_ {
-    pub(super) fn refinement(&self, quantity: &'static str) -> Result<Refinement<'_>, Error> {
+    pub(crate) fn refinement(&self, quantity: &'static str) -> Result<Refinement<'_>, Error> {
         Ok(Refinement { quantity, setting: self.setting(), bandwidth: self.survey()?, is_discrete: true })
     }
 }

@@ -1,16 +1,15 @@
 //! The discrete semigroup at finite times.
 
-use super::{
-    Discretisation, Galerkin,
-    grid::Grid,
-    propagator::Propagator,
-    refinement::unresolved,
-    sampling::Functions,
-    vector::{dot, largest, range, scaled},
-};
 use crate::{
     Error,
     error::require,
+    galerkin::{
+        Galerkin,
+        bases::grid::Grid,
+        linear::vector::{dot, largest, range, scaled},
+        operators::{discretisation::Discretisation, propagator::Propagator, sampling::Functions},
+        solvers::refinement::unresolved,
+    },
     model::{Block, Observable, State},
 };
 use ndarray::Array1;
@@ -139,7 +138,8 @@ impl Galerkin {
         require(steps <= 1_000_000, "number of steps", steps, "at most a million")?;
         let family = scheme.family();
         let member = family.at(family.time_step)?;
-        let (dimension, tolerance) = (member.setting().torus.dimension(), self.reachable(member.setting()));
+        let (dimension, tolerance) =
+            (member.setting().torus.dimension(), self.options.reachable(member.setting()));
         let observable = Functions::observable("the observable", dimension, &observable);
         let mut refinement = member.refinement(QUANTITY)?.including(&observable)?;
         if let Some(density) = start.functions(dimension) {
@@ -163,6 +163,6 @@ impl Galerkin {
             (largest(masses.chain((&a.averages - &b.averages) / *size)) / (10.0 * tolerance + rounding))
                 .into()
         };
-        Ok(refinement.run(self, solve, compare)?.answer.0)
+        Ok(refinement.run(&self.options, solve, compare)?.answer.0)
     }
 }

@@ -2,7 +2,7 @@
 
 use crate::math::{dispatch::vectorised, reduce::sum_by};
 
-pub(super) fn dot(a: &[f64], b: &[f64]) -> f64 {
+pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
     vectorised(
         &mut (),
         #[inline(always)]
@@ -10,12 +10,12 @@ pub(super) fn dot(a: &[f64], b: &[f64]) -> f64 {
     )
 }
 
-pub(super) fn norm(vector: &[f64]) -> f64 {
+pub(crate) fn norm(vector: &[f64]) -> f64 {
     dot(vector, vector).sqrt()
 }
 
 /// The largest absolute value, or NaN if there is one.
-pub(super) fn largest(values: impl IntoIterator<Item = f64>) -> f64 {
+pub(crate) fn largest(values: impl IntoIterator<Item = f64>) -> f64 {
     values.into_iter().fold(
         0.0,
         |largest, value| if value.abs() > largest || value.is_nan() { value.abs() } else { largest },
@@ -23,23 +23,23 @@ pub(super) fn largest(values: impl IntoIterator<Item = f64>) -> f64 {
 }
 
 /// The least and the greatest value.
-pub(super) fn range(values: &[f64]) -> (f64, f64) {
+pub(crate) fn range(values: &[f64]) -> (f64, f64) {
     values
         .iter()
         .fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), &value| (low.min(value), high.max(value)))
 }
 
 /// `target` += `factor` × `source`.
-pub(super) fn add_scaled(target: &mut [f64], factor: f64, source: &[f64]) {
+pub(crate) fn add_scaled(target: &mut [f64], factor: f64, source: &[f64]) {
     target.iter_mut().zip(source).for_each(|(target, source)| *target += factor * source);
 }
 
-pub(super) fn scaled(factor: f64, values: &[f64]) -> Vec<f64> {
+pub(crate) fn scaled(factor: f64, values: &[f64]) -> Vec<f64> {
     values.iter().map(|value| factor * value).collect()
 }
 
 /// Removes from `vector` its parts along the orthonormal `basis`, and returns their sizes.
-pub(super) fn orthogonalise(vector: &mut [f64], basis: &[Vec<f64>]) -> Vec<f64> {
+pub(crate) fn orthogonalise(vector: &mut [f64], basis: &[Vec<f64>]) -> Vec<f64> {
     let mut parts = vec![0.0; basis.len()];
     // The second pass removes what rounding left in the first.
     for _ in 0..2 {
@@ -53,7 +53,7 @@ pub(super) fn orthogonalise(vector: &mut [f64], basis: &[Vec<f64>]) -> Vec<f64> 
 }
 
 /// Σ `factors[i]` × `vectors[i]`, for at least one vector.
-pub(super) fn combination(factors: impl IntoIterator<Item = f64>, vectors: &[Vec<f64>]) -> Vec<f64> {
+pub(crate) fn combination(factors: impl IntoIterator<Item = f64>, vectors: &[Vec<f64>]) -> Vec<f64> {
     let mut sum = vec![0.0; vectors[0].len()];
     factors
         .into_iter()

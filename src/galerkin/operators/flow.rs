@@ -1,20 +1,26 @@
 //! The matrix of a δ-rule on the exact flow, exp((1 − δ)ΔtW) exp(ΔtL) exp(δΔtW).
 
 use super::{
-    dense::Matrix,
     generator::Limit,
-    grid::Grid,
     propagator::{Propagate, Propagator},
     sampling::Setting,
-    spectrum::Bandwidth,
-    vector::{add_scaled, range, scaled},
 };
-use crate::{Error, math::exp};
+use crate::{
+    Error,
+    galerkin::{
+        bases::{grid::Grid, spectrum::Bandwidth},
+        linear::{
+            dense::Matrix,
+            vector::{add_scaled, range, scaled},
+        },
+    },
+    math::exp,
+};
 
-pub(super) struct Flow<'a> {
-    pub(super) limit: Limit<'a>,
-    pub(super) delta: f64,
-    pub(super) time_step: f64,
+pub(crate) struct Flow<'a> {
+    pub(crate) limit: Limit<'a>,
+    pub(crate) delta: f64,
+    pub(crate) time_step: f64,
 }
 
 impl Propagate for Flow<'_> {

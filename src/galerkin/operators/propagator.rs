@@ -1,16 +1,22 @@
 //! The matrix of one time step, and what builds it.
 
-use super::{dense::Matrix, grid::Grid, sampling::Setting, spectrum::Bandwidth};
-use crate::Error;
+use super::sampling::Setting;
+use crate::{
+    Error,
+    galerkin::{
+        bases::{grid::Grid, spectrum::Bandwidth},
+        linear::dense::Matrix,
+    },
+};
 
 /// The operator of one step, exp(`log_scale`) × `matrix`.
-pub(super) struct Propagator {
-    pub(super) matrix: Matrix,
-    pub(super) log_scale: f64,
+pub(crate) struct Propagator {
+    pub(crate) matrix: Matrix,
+    pub(crate) log_scale: f64,
 }
 
 /// A source of one step's operator on any grid.
-pub(super) trait Propagate {
+pub(crate) trait Propagate {
     fn setting(&self) -> &Setting;
     /// Checks periodicity, and returns the N that the model's functions need.
     fn survey(&self) -> Result<Bandwidth, Error>;

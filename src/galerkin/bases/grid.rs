@@ -5,40 +5,40 @@ use rustfft::{Fft, FftDirection, FftPlanner, num_complex::Complex64};
 use std::{cell::RefCell, f64::consts::TAU, sync::Arc};
 
 /// The most dimensions of a torus. Points have this many entries, the unused ones 0.
-pub(super) const MOST_DIMENSIONS: usize = 3;
-pub(super) type Point = [f64; MOST_DIMENSIONS];
-pub(super) type Mode = [i64; MOST_DIMENSIONS];
+pub(crate) const MOST_DIMENSIONS: usize = 3;
+pub(crate) type Point = [f64; MOST_DIMENSIONS];
+pub(crate) type Mode = [i64; MOST_DIMENSIONS];
 
 /// `side` points along each axis, in row-major order.
 #[derive(Clone, Debug, PartialEq)]
-pub(super) struct Grid {
-    pub(super) periods: Vec<f64>,
-    pub(super) side: usize,
+pub(crate) struct Grid {
+    pub(crate) periods: Vec<f64>,
+    pub(crate) side: usize,
 }
 
 impl Grid {
-    pub(super) fn with_side(&self, side: usize) -> Self {
+    pub(crate) fn with_side(&self, side: usize) -> Self {
         Self { periods: self.periods.clone(), side }
     }
 
-    pub(super) fn dimension(&self) -> usize {
+    pub(crate) fn dimension(&self) -> usize {
         self.periods.len()
     }
 
-    pub(super) fn len(&self) -> usize {
+    pub(crate) fn len(&self) -> usize {
         self.side.saturating_pow(self.dimension() as u32)
     }
 
     /// N, the highest mode.
-    pub(super) fn modes(&self) -> usize {
+    pub(crate) fn modes(&self) -> usize {
         self.side / 2
     }
 
-    pub(super) fn volume(&self) -> f64 {
+    pub(crate) fn volume(&self) -> f64 {
         self.periods.iter().product()
     }
 
-    pub(super) fn digits(&self, mut index: usize) -> [usize; MOST_DIMENSIONS] {
+    pub(crate) fn digits(&self, mut index: usize) -> [usize; MOST_DIMENSIONS] {
         let mut digits = [0; MOST_DIMENSIONS];
         for digit in digits[1..self.dimension()].iter_mut().rev() {
             (*digit, index) = (index % self.side, index / self.side);
@@ -48,7 +48,7 @@ impl Grid {
     }
 
     /// A point of the grid, moved along every axis by `offset` cells.
-    pub(super) fn point(&self, index: usize, offset: f64) -> Point {
+    pub(crate) fn point(&self, index: usize, offset: f64) -> Point {
         let digits = self.digits(index);
         std::array::from_fn(|axis| {
             self.periods
@@ -57,24 +57,24 @@ impl Grid {
         })
     }
 
-    pub(super) fn points(&self, offset: f64) -> Vec<Point> {
+    pub(crate) fn points(&self, offset: f64) -> Vec<Point> {
         (0..self.len()).map(|index| self.point(index, offset)).collect()
     }
 
-    pub(super) fn mode(&self, index: usize) -> Mode {
+    pub(crate) fn mode(&self, index: usize) -> Mode {
         self.digits(index)
             .map(|digit| digit as i64 - if 2 * digit > self.side { self.side as i64 } else { 0 })
     }
 
     /// The place of a mode, or of its alias.
-    pub(super) fn index_of(&self, mode: Mode) -> usize {
+    pub(crate) fn index_of(&self, mode: Mode) -> usize {
         mode[..self.dimension()]
             .iter()
             .fold(0, |index, m| index * self.side + m.rem_euclid(self.side as i64) as usize)
     }
 
     /// The vector 2πm/L of a mode.
-    pub(super) fn wave_vector(&self, index: usize) -> Point {
+    pub(crate) fn wave_vector(&self, index: usize) -> Point {
         let mode = self.mode(index);
         std::array::from_fn(|axis| {
             self.periods.get(axis).map_or(0.0, |period| TAU * mode[axis] as f64 / period)
@@ -82,7 +82,7 @@ impl Grid {
     }
 
     /// The Fourier coefficients of the function with these values.
-    pub(super) fn analyse(&self, values: impl IntoIterator<Item = f64>) -> Vec<Complex64> {
+    pub(crate) fn analyse(&self, values: impl IntoIterator<Item = f64>) -> Vec<Complex64> {
         let scale = (self.len() as f64).recip();
         self.transform(
             values.into_iter().map(|value| (value * scale).into()).collect(),
@@ -91,7 +91,7 @@ impl Grid {
     }
 
     /// The values of the real function with these coefficients.
-    pub(super) fn synthesise(&self, coefficients: Vec<Complex64>) -> Vec<f64> {
+    pub(crate) fn synthesise(&self, coefficients: Vec<Complex64>) -> Vec<f64> {
         self.transform(coefficients, FftDirection::Inverse).iter().map(|value| value.re).collect()
     }
 
@@ -115,7 +115,7 @@ impl Grid {
 
     /// Writes the weights by which the values along `axis` give their trigonometric interpolant at
     /// `x`. The side must be odd.
-    pub(super) fn interpolation_weights(&self, axis: usize, x: f64, weights: &mut [f64]) {
+    pub(crate) fn interpolation_weights(&self, axis: usize, x: f64, weights: &mut [f64]) {
         let side = self.side as f64;
         let cells = x / self.periods[axis] * side;
         let (nearest, rest) = (cells.round().rem_euclid(side), cells - cells.round());

@@ -1,18 +1,21 @@
 //! The principal eigenvalue and its two eigenvectors, at one resolution.
 
-use super::{
-    LinearAlgebra, davidson,
-    generator::Generator,
-    grid::Grid,
-    operator::{DenseOperator, Operator},
-    propagator::Propagator,
-    refinement::unresolved,
-    spectrum::Spectrum,
-    vector::{dot, range, scaled},
+use super::refinement::unresolved;
+use crate::{
+    Error,
+    galerkin::{
+        bases::{grid::Grid, spectrum::Spectrum},
+        linear::{
+            davidson,
+            dense::LinearAlgebra,
+            operator::{DenseOperator, Operator},
+            vector::{dot, range, scaled},
+        },
+        operators::{generator::Generator, propagator::Propagator},
+    },
 };
-use crate::Error;
 
-pub(super) const QUANTITY: &str = "the principal eigenvalue";
+pub(crate) const QUANTITY: &str = "the principal eigenvalue";
 
 /// Up to this many points a dense factorisation is the cheaper preconditioner in two or three
 /// dimensions. Up to the second number it is the fallback.
@@ -20,10 +23,10 @@ const DENSE_POINTS: [usize; 2] = [400, 4000];
 
 /// Eigenvectors with Σ left = 1 and Σ left × right = 1.
 #[derive(Clone, Debug)]
-pub(super) struct Eigentriple {
-    pub(super) value: f64,
-    pub(super) left: Vec<f64>,
-    pub(super) right: Vec<f64>,
+pub(crate) struct Eigentriple {
+    pub(crate) value: f64,
+    pub(crate) left: Vec<f64>,
+    pub(crate) right: Vec<f64>,
 }
 
 impl Eigentriple {
@@ -68,14 +71,14 @@ impl Eigentriple {
 }
 
 /// A generator, in the form that its size suits, with its principal eigenvectors.
-pub(super) struct Diagonalised {
-    pub(super) generator: Generator,
+pub(crate) struct Diagonalised {
+    pub(crate) generator: Generator,
     dense: Option<DenseOperator>,
-    pub(super) principal: Eigentriple,
+    pub(crate) principal: Eigentriple,
 }
 
 impl Diagonalised {
-    pub(super) fn new(generator: Generator, algebra: LinearAlgebra) -> Result<Self, Error> {
+    pub(crate) fn new(generator: Generator, algebra: LinearAlgebra) -> Result<Self, Error> {
         let grid = &generator.grid;
         if grid.dimension() > 1 && grid.len() > DENSE_POINTS[0] {
             let attempt = Eigentriple::of(&generator, grid, algebra, true);
@@ -87,25 +90,25 @@ impl Diagonalised {
         Ok(Self { principal: Eigentriple::of(&dense, grid, algebra, true)?, generator, dense: Some(dense) })
     }
 
-    pub(super) fn operator(&self) -> &dyn Operator {
+    pub(crate) fn operator(&self) -> &dyn Operator {
         self.dense.as_ref().map_or(&self.generator, |dense| dense)
     }
 
-    pub(super) fn eigenvalue(&self) -> f64 {
+    pub(crate) fn eigenvalue(&self) -> f64 {
         self.generator.shift + self.principal.value
     }
 }
 
 /// The solution at one resolution.
 #[derive(Clone, Debug)]
-pub(super) struct Level {
-    pub(super) eigenvalue: f64,
+pub(crate) struct Level {
+    pub(crate) eigenvalue: f64,
     /// The spread of the weight's rate, which tolerances on λ are relative to, and λ's rounding.
-    pub(super) scale: f64,
-    pub(super) rounding: f64,
+    pub(crate) scale: f64,
+    pub(crate) rounding: f64,
     /// The density of ν_W with respect to the uniform probability, and ĥ_W.
-    pub(super) density: Spectrum,
-    pub(super) eigenfunction: Spectrum,
+    pub(crate) density: Spectrum,
+    pub(crate) eigenfunction: Spectrum,
 }
 
 impl Level {
@@ -121,13 +124,13 @@ impl Level {
     }
 
     /// Whether the top third of both eigenvectors' modes holds only rounding.
-    pub(super) fn fits_its_basis(&self) -> bool {
+    pub(crate) fn fits_its_basis(&self) -> bool {
         [&self.density, &self.eigenfunction]
             .iter()
             .all(|spectrum| 3 * spectrum.bandwidth(f64::EPSILON).full <= 2 * spectrum.grid.modes())
     }
 
-    pub(super) fn continuous(solved: &Diagonalised, precision: f64) -> Self {
+    pub(crate) fn continuous(solved: &Diagonalised, precision: f64) -> Self {
         let generator = &solved.generator;
         let rounding = f64::EPSILON * generator.norm() + 4.0 * precision * generator.shift.abs();
         Self::new(
@@ -137,7 +140,7 @@ impl Level {
         )
     }
 
-    pub(super) fn discrete(
+    pub(crate) fn discrete(
         propagator: Propagator,
         grid: &Grid,
         time_step: f64,

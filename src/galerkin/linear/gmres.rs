@@ -5,7 +5,7 @@ use super::vector::{combination, norm, orthogonalise, scaled};
 const MOST_ITERATIONS: usize = 200;
 
 /// Solves `apply`(x) = `right`, preconditioned on the right; `None` if the residual stays large.
-pub(super) fn solve(
+pub(crate) fn solve(
     apply: impl Fn(&[f64]) -> Vec<f64>,
     precondition: impl Fn(&[f64]) -> Vec<f64>,
     right: &[f64],

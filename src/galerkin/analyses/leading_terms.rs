@@ -1,19 +1,21 @@
 //! The leading terms of a scheme's time-step error.
 
-use super::{
-    Discretisation, FourierSeries, Galerkin,
-    discretisation::{Family, limit_of},
-    generator::Limit,
-    principal::Diagonalised,
-    refinement::unresolved,
-    sampling::Functions,
-    solution::integrate,
-    spectrum::Spectrum,
-    vector::{add_scaled, dot, largest, range, scaled},
-};
 use crate::{
     Error,
     error::require,
+    galerkin::{
+        Galerkin,
+        bases::spectrum::Spectrum,
+        linear::vector::{add_scaled, dot, largest, range, scaled},
+        operators::{
+            discretisation::Discretisation,
+            discretisation::{Family, limit_of},
+            generator::Limit,
+            sampling::Functions,
+        },
+        results::{fourier_series::FourierSeries, solution::integrate},
+        solvers::{principal::Diagonalised, refinement::unresolved},
+    },
     model::{Observable, State},
     scheme::ContinuousLimit,
     stats::{Estimate, Warnings},
@@ -123,7 +125,7 @@ impl Galerkin {
         family.at(family.time_step)?;
         let density = self.solve_limit(limit)?.answer.density;
         let grid = &density.grid;
-        let solved = Diagonalised::new(limit.generator(grid, true)?, self.algebra)?;
+        let solved = Diagonalised::new(limit.generator(grid, true)?, self.options.algebra)?;
         let (masses, rate) = (&solved.principal.left, solved.generator.rate);
         // The density of f ν_W, then C/rate, as they appear at a finite step.
         let at_step = |step: f64| -> Result<Vec<f64>, Error> {
@@ -157,7 +159,7 @@ impl Galerkin {
             correction: Spectrum::new(grid, terms),
             density,
             uncertainty,
-            tolerance: self.reachable(&limit.setting),
+            tolerance: self.options.reachable(&limit.setting),
             state: PhantomData,
         })
     }

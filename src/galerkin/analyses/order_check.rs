@@ -1,8 +1,13 @@
 //! Measures a scheme's orders.
 
-use super::{Discretisation, Galerkin, Solution, solution::stationary, vector::largest};
 use crate::{
     Error,
+    galerkin::{
+        Galerkin,
+        linear::vector::largest,
+        operators::discretisation::Discretisation,
+        results::{solution::Solution, solution::stationary},
+    },
     model::Observable,
     scheme::{ContinuousLimit, Orders},
 };

@@ -5,7 +5,7 @@ use super::{
     vector::range,
 };
 
-pub(super) trait Operator {
+pub(crate) trait Operator {
     /// A v, or Aᵀ v.
     fn apply(&self, vector: &[f64], transposed: bool) -> Vec<f64>;
 
@@ -17,14 +17,14 @@ pub(super) trait Operator {
 }
 
 /// A matrix, with an exact shifted inverse.
-pub(super) struct DenseOperator {
+pub(crate) struct DenseOperator {
     matrix: Matrix,
     shifted: Option<Factorisation>,
     norm: f64,
 }
 
 impl DenseOperator {
-    pub(super) fn new(matrix: Matrix, algebra: LinearAlgebra) -> Self {
+    pub(crate) fn new(matrix: Matrix, algebra: LinearAlgebra) -> Self {
         // The principal eigenvalue of a positive semigroup is at most the largest value of A1.
         let ((low, high), norm) = (range(&matrix.row_sums()), matrix.norm());
         let mut shifted = matrix.clone();

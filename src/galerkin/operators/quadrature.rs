@@ -4,16 +4,22 @@
 //! oscillates too fast for Gauss–Hermite nodes, while the trapezoidal rule converges geometrically.
 
 use super::{
-    dense::{Matrix, add_product},
-    grid::{Grid, Point},
     propagator::{Propagate, Propagator},
     sampling::{Functions, Setting, Table, block_at, tabulate},
-    spectrum::Bandwidth,
-    vector::{largest, range},
 };
 use crate::{
     Error,
     error::require,
+    galerkin::{
+        bases::{
+            grid::{Grid, Point},
+            spectrum::Bandwidth,
+        },
+        linear::{
+            dense::{Matrix, add_product},
+            vector::{largest, range},
+        },
+    },
     math::{Real, exp, row::ROW_LEN},
     model::State,
     scheme::{
@@ -35,13 +41,13 @@ const MOST_NODES: f64 = 4e6;
 /// coordinates and then the log-weight; the number is that of Gaussians drawn.
 type Step<'a> = dyn Fn(&[Point], &dyn Fn(usize, usize) -> f64) -> Result<(Table, usize), Error> + Sync + 'a;
 
-pub(super) struct Quadrature<'a> {
+pub(crate) struct Quadrature<'a> {
     setting: Setting,
     step: Box<Step<'a>>,
 }
 
 impl<'a> Quadrature<'a> {
-    pub(super) fn new<X: State>(scheme: Box<dyn Stepper<X> + 'a>) -> Result<Self, Error> {
+    pub(crate) fn new<X: State>(scheme: Box<dyn Stepper<X> + 'a>) -> Result<Self, Error> {
         let setting = Setting::of(scheme.dynamics())?;
         let step = move |points: &[Point], gaussian: &dyn Fn(usize, usize) -> f64| {
             let (states, mut draws) = (block_at::<X>(points, scheme.dimension()), 0);

@@ -1,28 +1,30 @@
 //! Evaluates a user's typed model at plain points, so that the rest of the back end is not generic.
 
-use super::{
-    grid::{Grid, MOST_DIMENSIONS, Point},
-    spectrum::{Bandwidth, Spectrum},
-    vector::largest,
-};
 use crate::{
     Error, ModelError,
     error::require,
+    galerkin::{
+        bases::{
+            grid::{Grid, MOST_DIMENSIONS, Point},
+            spectrum::{Bandwidth, Spectrum},
+        },
+        linear::vector::largest,
+    },
     math::{Real, precision, row::ROW_LEN},
     model::{Block, Dynamics, Measure, Observable, Scalar, State},
 };
 
 /// The torus of a problem, and what its scalar type and dynamics imply.
 #[derive(Clone, Debug)]
-pub(super) struct Setting {
+pub(crate) struct Setting {
     /// A grid of one point, which carries the periods.
-    pub(super) torus: Grid,
-    pub(super) precision: f64,
-    pub(super) measure: Measure,
+    pub(crate) torus: Grid,
+    pub(crate) precision: f64,
+    pub(crate) measure: Measure,
 }
 
 impl Setting {
-    pub(super) fn of<S: Dynamics + ?Sized>(dynamics: &S) -> Result<Self, Error> {
+    pub(crate) fn of<S: Dynamics + ?Sized>(dynamics: &S) -> Result<Self, Error> {
         let (domain, dimension) = (dynamics.domain(), dynamics.dimension());
         if dimension > MOST_DIMENSIONS {
             return Err(Error::TooLarge {
@@ -41,15 +43,15 @@ impl Setting {
     }
 }
 
-pub(super) fn block_at<X: State>(points: &[Point], dimension: usize) -> Block<X> {
+pub(crate) fn block_at<X: State>(points: &[Point], dimension: usize) -> Block<X> {
     Block::from_fn(points.len(), dimension, |lane, axis| X::Scalar::from_f64(points[lane][axis]))
 }
 
 /// The values of some functions at some points: a name and a row for each.
-pub(super) type Table = Vec<(&'static str, Vec<f64>)>;
+pub(crate) type Table = Vec<(&'static str, Vec<f64>)>;
 
 /// Adds each coordinate of `block` to `table`.
-pub(super) fn tabulate<X: State>(table: &mut Table, name: &'static str, block: &Block<X>) {
+pub(crate) fn tabulate<X: State>(table: &mut Table, name: &'static str, block: &Block<X>) {
     table.extend(
         (0..block.dimension())
             .map(|axis| (name, block.coordinate(axis).iter().map(|x| x.into_f64()).collect())),
@@ -59,18 +61,18 @@ pub(super) fn tabulate<X: State>(table: &mut Table, name: &'static str, block: &
 type OnBlock<'a> = dyn Fn(&[Point]) -> Result<Table, Error> + 'a;
 
 /// Functions on a torus, evaluated a block of points at a time.
-pub(super) struct Functions<'a> {
+pub(crate) struct Functions<'a> {
     dimension: usize,
     on_block: Box<OnBlock<'a>>,
 }
 
 impl<'a> Functions<'a> {
-    pub(super) fn new(dimension: usize, on_block: impl Fn(&[Point]) -> Result<Table, Error> + 'a) -> Self {
+    pub(crate) fn new(dimension: usize, on_block: impl Fn(&[Point]) -> Result<Table, Error> + 'a) -> Self {
         Self { dimension, on_block: Box::new(on_block) }
     }
 
     /// One real function of the state.
-    pub(super) fn scalar<X: State>(
+    pub(crate) fn scalar<X: State>(
         name: &'static str,
         dimension: usize,
         values: impl Fn(&Block<X>) -> Result<Block<X::Scalar>, ModelError> + 'a,
@@ -82,7 +84,7 @@ impl<'a> Functions<'a> {
         })
     }
 
-    pub(super) fn observable<X: State>(
+    pub(crate) fn observable<X: State>(
         name: &'static str,
         dimension: usize,
         observable: &'a impl Observable<X>,
@@ -91,7 +93,7 @@ impl<'a> Functions<'a> {
     }
 
     /// The finite values of each function at all the points.
-    pub(super) fn table(&self, points: &[Point]) -> Result<Table, Error> {
+    pub(crate) fn table(&self, points: &[Point]) -> Result<Table, Error> {
         let mut table = Table::new();
         for chunk in points.chunks(ROW_LEN) {
             for (row, (name, values)) in (self.on_block)(chunk)?.into_iter().enumerate() {
@@ -112,13 +114,13 @@ impl<'a> Functions<'a> {
     }
 
     /// The values of the first function.
-    pub(super) fn values(&self, points: &[Point]) -> Result<Vec<f64>, Error> {
+    pub(crate) fn values(&self, points: &[Point]) -> Result<Vec<f64>, Error> {
         Ok(self.table(points)?.swap_remove(0).1)
     }
 
     /// Checks that the functions are periodic, and returns the N that they need. A basis that
     /// started below it could miss a narrow or fast feature altogether, and seem converged.
-    pub(super) fn survey(&self, setting: &Setting) -> Result<Bandwidth, Error> {
+    pub(crate) fn survey(&self, setting: &Setting) -> Result<Bandwidth, Error> {
         let sparse = setting.torus.with_side([13, 5, 3][self.dimension - 1]).points(0.381_966);
         let inside = self.table(&sparse)?;
         for (coordinate, period) in setting.torus.periods.iter().enumerate() {

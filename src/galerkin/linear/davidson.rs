@@ -75,7 +75,7 @@ impl Subspace<'_> {
 
 /// The `wanted` rightmost eigenvalues, and the real part of the first one's eigenvector.
 /// Residuals are driven to rounding level, times `slack`; `None` if they do not get there.
-pub(super) fn rightmost(
+pub(crate) fn rightmost(
     (operator, transposed): (&dyn Operator, bool),
     starts: Vec<Vec<f64>>,
     (wanted, slack): (usize, f64),

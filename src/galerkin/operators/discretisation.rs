@@ -35,8 +35,8 @@ type AtStep<'a> = dyn Fn(f64) -> Result<Box<dyn Propagate + 'a>, Error> + 'a;
 
 /// One discretisation at every time step.
 pub struct Family<'a> {
-    pub(super) time_step: f64,
-    pub(super) orders: Orders,
+    pub(crate) time_step: f64,
+    pub(crate) orders: Orders,
     at: Box<AtStep<'a>>,
 }
 
@@ -50,7 +50,7 @@ impl<'a> Family<'a> {
     /// The most dimensions of a discrete problem, whose matrices are dense.
     const MOST_DIMENSIONS: usize = 2;
 
-    pub(super) fn at(&self, time_step: f64) -> Result<Box<dyn Propagate + 'a>, Error> {
+    pub(crate) fn at(&self, time_step: f64) -> Result<Box<dyn Propagate + 'a>, Error> {
         let member = (self.at)(time_step)?;
         match member.setting().torus.dimension() {
             ..=Self::MOST_DIMENSIONS => Ok(member),
@@ -138,7 +138,7 @@ impl<S: Dynamics, I, W: DeltaRule<S>> Discretisation for ExactFlow<S, I, W> {
 }
 
 /// The continuous problem of a discretisation.
-pub(super) fn limit_of<D: Discretisation>(scheme: &D) -> Result<Limit<'_>, Error>
+pub(crate) fn limit_of<D: Discretisation>(scheme: &D) -> Result<Limit<'_>, Error>
 where
     D::Rule: crate::scheme::ContinuousLimit<D::Dynamics>,
 {

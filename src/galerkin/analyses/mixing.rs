@@ -1,15 +1,16 @@
 //! The mixing constants of one step.
 
-use super::{
-    Discretisation, Galerkin,
-    dense::Matrix,
-    discretisation::Family,
-    grid::Grid,
-    propagator::Propagate,
-    vector::{largest, range, scaled},
-};
 use crate::{
     Error,
+    galerkin::{
+        Galerkin,
+        bases::grid::Grid,
+        linear::{
+            dense::Matrix,
+            vector::{largest, range, scaled},
+        },
+        operators::{discretisation::Discretisation, discretisation::Family, propagator::Propagate},
+    },
     math::{dispatch::vectorised, reduce::sum_by},
 };
 
@@ -75,7 +76,7 @@ impl Galerkin {
         if member.setting().torus.dimension() > 1 {
             return Err(Error::TooLarge { limit: "mixing constants are computed on the circle only".into() });
         }
-        let noise = 100.0 * self.reachable(member.setting());
+        let noise = 100.0 * self.options.reachable(member.setting());
         let above_noise = |value: f64, size: f64| if value > noise * size { value } else { 0.0 };
         let weighted = self.kernel(&*member, true)?;
         let (low, high) = range(&weighted.sample(2048, 2048).entries);
@@ -107,8 +108,8 @@ impl Galerkin {
             let (unit, a, b) =
                 ((b.log_scale - a.log_scale).exp(), a.sample(128, 128).entries, b.sample(128, 128).entries);
             let difference = largest(a.iter().zip(b).map(|(a, b)| a - unit * b));
-            (difference / (100.0 * self.reachable(member.setting()) * largest(a))).into()
+            (difference / (100.0 * self.options.reachable(member.setting()) * largest(a))).into()
         };
-        Ok(member.refinement("the density of a step")?.run(self, solve, compare)?.answer)
+        Ok(member.refinement("the density of a step")?.run(&self.options, solve, compare)?.answer)
     }
 }

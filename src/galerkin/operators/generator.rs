@@ -2,24 +2,30 @@
 //!
 //! With the current's field f it is L + (af)·∇ + [W + f·b + ½ f·af + ½ a:∇f].
 
-use super::{
-    dense::Matrix,
-    grid::{Grid, Point},
-    operator::Operator,
-    sampling::{Functions, Setting, Table, block_at, tabulate},
-    vector::{add_scaled, largest, range},
+use super::sampling::{Functions, Setting, Table, block_at, tabulate};
+use crate::{
+    Error,
+    galerkin::{
+        bases::grid::{Grid, Point},
+        linear::{
+            dense::Matrix,
+            operator::Operator,
+            vector::{add_scaled, largest, range},
+        },
+    },
+    model::Dynamics,
+    scheme::ContinuousLimit,
 };
-use crate::{Error, model::Dynamics, scheme::ContinuousLimit};
 use rustfft::num_complex::Complex64;
 
 /// A continuous problem: the functions b, a by columns, f and W, in that order.
-pub(super) struct Limit<'a> {
-    pub(super) setting: Setting,
-    pub(super) functions: Functions<'a>,
+pub(crate) struct Limit<'a> {
+    pub(crate) setting: Setting,
+    pub(crate) functions: Functions<'a>,
 }
 
 impl<'a> Limit<'a> {
-    pub(super) fn new<S: Dynamics, W: ContinuousLimit<S>>(
+    pub(crate) fn new<S: Dynamics, W: ContinuousLimit<S>>(
         dynamics: &'a S,
         rule: &'a W,
     ) -> Result<Self, Error> {
@@ -43,7 +49,7 @@ impl<'a> Limit<'a> {
     }
 
     /// The generator on `grid`: the tilted one, or L alone.
-    pub(super) fn generator(&self, grid: &Grid, tilted: bool) -> Result<Generator, Error> {
+    pub(crate) fn generator(&self, grid: &Grid, tilted: bool) -> Result<Generator, Error> {
         let rows: Vec<Vec<f64>> =
             self.functions.table(&grid.points(0.0))?.into_iter().map(|(_, values)| values).collect();
         let dimension = grid.dimension();
@@ -88,13 +94,13 @@ fn times(coefficients: &[Complex64], symbol: &[Complex64]) -> Vec<Complex64> {
 }
 
 /// The generator less the constant `shift`, as a sum of derivatives with coefficients.
-pub(super) struct Generator {
-    pub(super) grid: Grid,
-    pub(super) shift: f64,
+pub(crate) struct Generator {
+    pub(crate) grid: Grid,
+    pub(crate) shift: f64,
     /// The term with no derivative, less the shift; its largest value is 0.
-    pub(super) potential: Vec<f64>,
+    pub(crate) potential: Vec<f64>,
     /// The rate at which the lowest modes change.
-    pub(super) rate: f64,
+    pub(crate) rate: f64,
     /// The symbol of the mean coefficients, and the terms that vary about them.
     mean_symbol: Vec<Complex64>,
     varying: Vec<(Vec<f64>, Vec<Complex64>)>,
@@ -130,7 +136,7 @@ impl Generator {
     }
 
     /// The dense matrix. Each derivative is a circulant, whose column is the symbol's transform.
-    pub(super) fn matrix(&self) -> Matrix {
+    pub(crate) fn matrix(&self) -> Matrix {
         let (grid, len) = (&self.grid, self.grid.len());
         let stencil = |symbol: &[Complex64]| {
             grid.synthesise(symbol.iter().map(|entry| entry.conj() / len as f64).collect())
