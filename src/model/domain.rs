@@ -140,6 +140,14 @@ impl Domain {
         place.map_or([Face::Open; 2], |place| self.bounds[place].1)
     }
 
+    /// Whether any coordinate is periodic.
+    pub(crate) fn has_periods(&self) -> bool {
+        match &self.periods {
+            Periods::Shared(period) => period.is_some(),
+            Periods::Each(periods) => periods.iter().any(Option::is_some),
+        }
+    }
+
     /// Whether any coordinate is bounded.
     pub(crate) fn has_faces(&self) -> bool {
         !self.bounds.is_empty()

@@ -1,6 +1,6 @@
 //! A dynamics, an integrator and a weight rule, composed.
 
-use super::{Integrator, Orders, WeightRule};
+use super::{Integrator, Orders, WeightRule, faces};
 use crate::{
     Error,
     error::{require, require_positive},
@@ -81,8 +81,12 @@ impl<S: Dynamics, I: Integrator<S>, W: WeightRule<S>> FeynmanKacScheme<S, I, W> 
     }
 
     /// The orders in Δt of λ_Δt and of averages: the lower of the integrator's and the rule's.
+    ///
+    /// In a box they are at most 2. They are 1 there with an integrator of your own, with `Platen`
+    /// unless σ is a number, and where two bounded coordinates have correlated noises.
     pub fn orders(&self) -> Orders {
-        let order = self.parts.integrator.order();
+        let Parts { dynamics, integrator, domain, .. } = &*self.parts;
+        let order = integrator.order().min(faces::order(dynamics, domain, integrator.solved_equation()));
         self.parts.rule.orders().min(Orders::new(order, order))
     }
 }

@@ -1,6 +1,7 @@
 //! Discretisation: integrators, weight rules, and their composition.
 
 mod composed;
+pub(crate) mod faces;
 mod integrator;
 mod integrators;
 mod reweighting;

@@ -3,14 +3,15 @@
 use crate::{
     Error, ModelError,
     math::row::Row,
-    model::{Block, State},
+    model::{Block, Domain, State},
 };
 
 /// One step of a block of replicas, as a [`WeightRule`](crate::WeightRule) sees it. On a torus the
-/// points are wrapped and the displacement is not.
+/// points are wrapped and the displacement is not. In a box both are those of the reflected path.
 #[derive(Debug)]
 pub struct Segment<'a, X: State> {
     pub(super) time_step: f64,
+    pub(super) domain: &'a Domain,
     pub(super) start: &'a Block<X>,
     pub(super) end: &'a Block<X>,
     pub(super) displacement: &'a Block<X>,

@@ -1,13 +1,14 @@
 //! One checked step of a scheme: the single entry that both back ends use.
 
 use super::{
-    FeynmanKacScheme, Gaussians, Integrator, Motion, Orders, Segment, WeightRule, Weights,
+    FeynmanKacScheme, Gaussians, Integrator, Motion, Orders, Segment, WeightRule, Weights, faces,
+    rules::add_logarithms,
     terms::{Continuous, Term},
 };
 use crate::{
     Error, ModelError,
     checks::Checks,
-    math::{Real, dispatch::vectorised, reduce::sum_by, row::Row},
+    math::{Real, dispatch::vectorised, precision, reduce::sum_by, row::Row},
     model::{Block, Domain, Dynamics, State},
     stats::Warnings,
 };
@@ -88,7 +89,7 @@ impl<'a, X: State> Origin<'a, X> {
         self.values.get(first..first + dimension).map(|rows| Block::from_rows(self.states.len(), rows))
     }
 
-    fn live_replicas(&self) -> impl Iterator<Item = usize> {
+    pub(super) fn live_replicas(&self) -> impl Iterator<Item = usize> {
         (0..self.states.len()).filter(|&replica| self.log_weights.get(replica) != Some(&f64::NEG_INFINITY))
     }
 }
@@ -126,7 +127,8 @@ impl<S: Dynamics, I: Integrator<S>, W: WeightRule<S>> Stepper<S::State> for Feyn
     }
 
     fn has_walls(&self) -> bool {
-        self.parts.rule.continuous_terms().iter().any(|term| matches!(term, Term::Wall(_)))
+        self.parts.domain.bounds().iter().any(|(_, ends)| ends.iter().any(faces::absorbs))
+            || self.parts.rule.continuous_terms().iter().any(|term| matches!(term, Term::Wall(_)))
     }
 
     fn audit(&self, _: &Block<S::State>, _: Checks) -> Result<Warnings, Error> {
@@ -162,18 +164,27 @@ pub(crate) fn arrive<X: State>(
     weigh: &mut Weigh<'_, X>,
 ) -> Result<Transition<X>, Error> {
     let (domain, start) = (scheme.domain(), from.states);
-    let displacement = motion.displacement.with_shape(start.len(), start.dimension())?;
+    let mut displacement = motion.displacement.with_shape(start.len(), start.dimension())?;
     if !domain.translate(start, &displacement, &mut to.states) {
         check_moves(scheme, from, &displacement)?;
+    }
+    let mut log_survival = None;
+    if domain.has_faces() {
+        let (dynamics, time_step) = (scheme.dynamics(), scheme.time_step());
+        faces::Confined { displacement, log_survival } =
+            faces::confine(dynamics, domain, time_step, from, displacement, &mut to.states)?;
     }
     let mut midpoint = None;
     if let Some(offset) = motion.to_midpoint {
         let offset = offset.with_shape(start.len(), start.dimension())?;
-        domain.translate(start, &offset, midpoint.insert(offset.clone()));
+        let midpoint = midpoint.insert(offset.clone());
+        domain.translate(start, &offset, midpoint);
+        faces::fold_into(domain, midpoint);
     }
     to.values.clear();
-    let weights = weigh(&mut Segment {
+    let mut weights = weigh(&mut Segment {
         time_step: scheme.time_step(),
+        domain,
         start,
         end: &to.states,
         displacement: &displacement,
@@ -181,6 +192,11 @@ pub(crate) fn arrive<X: State>(
         start_values: from.values,
         end_values: &mut to.values,
     })?;
+    if let Some(log_survival) = log_survival {
+        // With absorption λ is not the average of W, so W is dropped.
+        let logarithms = weights.logarithms.with_shape(start.len(), 1)?;
+        weights = Weights::new(Block::zip([&logarithms, &log_survival], add_logarithms));
+    }
     let weights = check_weights(weights, from, to)?;
     Ok(Transition { displacement, weights })
 }
@@ -195,12 +211,27 @@ fn check_moves<X: State>(
     let unsound = |&replica: &usize| !scheme.domain().is_sound(from.states, displacement, replica);
     let Some(replica) = from.live_replicas().find(unsound) else { return Ok(()) };
     let state = from.states.point(replica);
-    let undefined =
-        displacement.point(replica).iter().any(|x| x.is_nan()) && state.iter().all(|x| x.abs() < 1e6);
+    let undefined = displacement.point(replica).iter().any(|x| x.is_nan())
+        && !has_run_away(scheme, &Block::single(&from.states.state(replica)));
     Err(match from.step {
         Some(step) if !undefined => Error::Diverged { step, time_step: scheme.time_step(), state },
         step => Error::NotFinite { quantity: "the move (its drift or its noise)".into(), step, state },
     })
+}
+
+/// Whether a NaN in the move from one `state` comes of an explosion, and not of a gap in the model.
+fn has_run_away<X: State>(scheme: &dyn Stepper<X>, state: &Block<X>) -> bool {
+    /// No stable step multiplies a state by this much.
+    const EXPLOSIVE_GROWTH: f64 = 1e3;
+    let size = |vector: &Block<X>| vector.point(0).iter().fold(0f64, |size, x| size.max(x.abs()));
+    let (dynamics, time_step) = (scheme.dynamics(), scheme.time_step());
+    let ones = Block::filled(1, state.dimension(), X::Scalar::from_f64(1.0));
+    let (Ok(drift), Ok(noise)) = (dynamics.drifts(state), dynamics.noises(state, &ones)) else {
+        return false;
+    };
+    let noise = time_step.sqrt() * size(&noise);
+    let is_beyond_noise = noise > 0.0 && precision::<X::Scalar>() * size(state) > noise;
+    is_beyond_noise || time_step * size(&drift) > EXPLOSIVE_GROWTH * size(state).max(noise)
 }
 
 /// Rejects a live replica whose log-weight or W is NaN or +∞.

@@ -12,3 +12,4 @@ pub(super) use delta::require_delta;
 pub use delta::{Delta, LeftPoint, Trapezoid};
 pub use simpson::{FourthOrder, Simpson};
 pub use sum::RuleSum;
+pub(super) use sum::add_logarithms;

@@ -26,7 +26,7 @@ use crate::{
 pub struct RuleSum<A, B>(pub A, pub B);
 
 #[inline(always)]
-fn add_logarithms<F: Real>([left, right]: [F; 2]) -> F {
+pub(in crate::scheme) fn add_logarithms<F: Real>([left, right]: [F; 2]) -> F {
     let dead = F::neg_infinity();
     if (left == dead) | (right == dead) { dead } else { left + right }
 }

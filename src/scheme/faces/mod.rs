@@ -1,0 +1,215 @@
+//! What the faces of a box do to a free step: reflect its end, and weigh its chance to survive.
+
+mod reflection;
+mod survival;
+#[cfg(test)]
+mod tests;
+
+use super::{stepper::Origin, terms::Equation};
+use crate::{
+    Error,
+    math::{Real, precision, row::ROW_LEN},
+    model::{Block, Domain, Dynamics, Face, State, face::interval},
+};
+use num_traits::{Float, Zero};
+
+/// A step in a box.
+pub(super) struct Confined<X: State> {
+    /// The end minus the start, after reflection; zero for an absorbed replica.
+    pub(super) displacement: Block<X>,
+    /// The logarithm of the chance that the path met no absorbing face, if the box has one.
+    pub(super) log_survival: Option<Block<X::Scalar>>,
+}
+
+/// Turns the `free` displacements of an integrator into steps in the box, which end at `end`.
+pub(super) fn confine<X: State>(
+    dynamics: &dyn Dynamics<State = X>,
+    domain: &Domain,
+    time_step: f64,
+    from: &Origin<'_, X>,
+    mut free: Block<X>,
+    end: &mut Block<X>,
+) -> Result<Confined<X>, Error> {
+    let start = from.states;
+    // Outside a run a state on a face is only a probe, and gets the weight 0.
+    if from.step.is_some() {
+        require_inside(domain, start, from.live_replicas())?;
+    }
+    fold_into(domain, end);
+    let mut push = start.zeros_like();
+    for &(coordinate, faces) in domain.bounds().iter().filter(|(_, faces)| faces.iter().any(reflects)) {
+        let reach = noise_reach(dynamics, [start, end], coordinate, faces, time_step)?;
+        let step = reflection::Step { dynamics, domain, time_step, start, coordinate, faces, reach };
+        step.reflect(&mut free, &mut push)?;
+    }
+    let mut displacement = Block::combine([(1.0, &free), (1.0, &push)]);
+    domain.translate(start, &displacement, end);
+    fold_into(domain, end);
+
+    let mut log_survival: Option<Block<X::Scalar>> = None;
+    for &(coordinate, faces) in domain.bounds().iter().filter(|(_, faces)| faces.iter().any(absorbs)) {
+        let reach = noise_reach(dynamics, [start, end], coordinate, faces, time_step)?;
+        let [start, shift, end] = [start, &free, &*end].map(|block| row(block, coordinate));
+        let own = survival::logarithms(faces, &start, &shift, &end, &reach);
+        log_survival = Some(match log_survival {
+            Some(others) => Block::combine([(1.0, &others), (1.0, &own)]),
+            None => own,
+        });
+    }
+    if let Some(log_survival) = &log_survival {
+        // The absorbed stay where they were, so the weight rule never sees a state on a face.
+        for (lane, logarithm) in log_survival.coordinate(0).iter().enumerate() {
+            if !logarithm.is_finite() {
+                for index in 0..start.dimension() {
+                    end.coordinate_mut(index)[lane] = start.coordinate(index)[lane];
+                    displacement.coordinate_mut(index)[lane] = X::Scalar::zero();
+                }
+            }
+        }
+    }
+    Ok(Confined { displacement, log_survival })
+}
+
+/// The highest order that steps reach at the faces of `domain`.
+pub(super) fn order<X: State>(
+    dynamics: &dyn Dynamics<State = X>,
+    domain: &Domain,
+    equation: Equation,
+) -> u32 {
+    if !domain.has_faces() {
+        return u32::MAX;
+    }
+    let is_additive = match equation {
+        Equation::Additive => true,
+        Equation::General => dynamics.isotropic_variance().is_some(),
+        Equation::Hidden => false,
+    };
+    if !is_additive {
+        return 1;
+    }
+    // The chances to survive two faces multiply only if their noises are independent.
+    let mut anywhere = Block::<X>::filled(1, dynamics.dimension(), X::Scalar::zero());
+    fold_into(domain, &mut anywhere);
+    let is_independent = |&(coordinate, _): &(usize, [Face; 2])| {
+        let others = domain.bounds().iter().map(|&(other, _)| other);
+        let column = dynamics.covariances(&anywhere, &anywhere.unit_vector(coordinate));
+        column.is_ok_and(|column| !is_correlated(&column, coordinate, others))
+    };
+    if dynamics.isotropic_variance().is_some() || domain.bounds().iter().all(is_independent) { 2 } else { 1 }
+}
+
+pub(crate) fn absorbs(face: &Face) -> bool {
+    matches!(face, Face::Absorbing(_))
+}
+
+pub(crate) fn reflects(face: &Face) -> bool {
+    matches!(face, Face::Reflecting(_))
+}
+
+/// Fails if one of the `replicas` is outside the box, or on an absorbing face.
+pub(crate) fn require_inside<X: State>(
+    domain: &Domain,
+    states: &Block<X>,
+    mut replicas: impl Iterator<Item = usize>,
+) -> Result<(), Error> {
+    let mut outside = [None; ROW_LEN];
+    for (place, &(coordinate, faces)) in domain.bounds().iter().enumerate() {
+        let [low, high] = interval(faces).map(X::Scalar::from_f64);
+        for (verdict, &x) in outside.iter_mut().zip(states.coordinate(coordinate)) {
+            let above = x > low || (x == low && reflects(&faces[0]));
+            let below = x < high || (x == high && reflects(&faces[1]));
+            if !(above && below) {
+                *verdict = Some(place as u32);
+            }
+        }
+    }
+    let Some((replica, place)) = replicas.find_map(|replica| Some((replica, outside[replica]?))) else {
+        return Ok(());
+    };
+    let (coordinate, faces) = domain.bounds()[place as usize];
+    let remedy = format!(
+        "a state inside the box, with coordinate {coordinate} between the faces {faces:?} and not on one \
+         that absorbs: give one with Start::point, since the default start is the origin"
+    );
+    Err(Error::invalid("start", states.point(replica), remedy))
+}
+
+/// Mirrors the states that lie outside the box back into it, whatever the kind of face.
+pub(crate) fn fold_into<X: State>(domain: &Domain, states: &mut Block<X>) {
+    for &(coordinate, faces) in domain.bounds() {
+        let ends = interval(faces).map(X::Scalar::from_f64);
+        states.coordinate_mut(coordinate).iter_mut().for_each(|x| *x = fold(*x, ends));
+    }
+}
+
+/// The image of `x` in the interval, under mirrors at its ends.
+#[inline(always)]
+fn fold<F: Real>(x: F, [low, high]: [F; 2]) -> F {
+    let above = if x < low { low + (low - x) } else { x };
+    let inside = if above > high { high - (above - high) } else { above };
+    if inside < low { fold_repeatedly(x, [low, high]) } else { inside }
+}
+
+#[cold]
+fn fold_repeatedly<F: Real>(x: F, [low, high]: [F; 2]) -> F {
+    let width = high - low;
+    let phase = (x - low).abs() % (width + width);
+    (high - (phase - width).abs()).max(low)
+}
+
+/// One coordinate of a block.
+fn row<X: State>(block: &Block<X>, coordinate: usize) -> Block<X::Scalar> {
+    Block::from_rows(block.len(), &block.rows()[coordinate..=coordinate])
+}
+
+/// The standard deviation of a step's noise along a bounded coordinate, from its two `ends`.
+fn noise_reach<X: State>(
+    dynamics: &dyn Dynamics<State = X>,
+    ends: [&Block<X>; 2],
+    coordinate: usize,
+    faces: [Face; 2],
+    time_step: f64,
+) -> Result<Block<X::Scalar>, Error> {
+    if let Some(variance) = dynamics.isotropic_variance() {
+        return Ok(ends[0].constant((variance * time_step).sqrt()));
+    }
+    let (len, dimension) = (ends[0].len(), ends[0].dimension());
+    let unit = ends[0].unit_vector(coordinate);
+    let variances = |states: &Block<X>| {
+        let column = dynamics.covariances(states, &unit)?.with_shape(len, dimension)?;
+        if faces.iter().any(reflects) && is_correlated(&column, coordinate, 0..dimension) {
+            return Err(Error::Unsupported {
+                what: format!(
+                    "a reflecting face on coordinate {coordinate}, whose noise is correlated with another's,"
+                ),
+                remedy: "change to coordinates in which the noise normal to the face is independent".into(),
+            });
+        }
+        Ok(row(&column, coordinate))
+    };
+    let half_step = X::Scalar::from_f64(0.5 * time_step);
+    let reach =
+        Block::zip([&variances(ends[0])?, &variances(ends[1])?], |[a, b]| (half_step * (a + b)).sqrt());
+    if reach.coordinate(0).iter().all(|reach| reach.is_zero()) {
+        return Err(Error::SingularNoise { needed_by: "a face on a coordinate without noise" });
+    }
+    Ok(reach)
+}
+
+/// Whether the `column` of a = σσᵀ for `coordinate` has an entry among the `others`.
+fn is_correlated<X: State>(
+    column: &Block<X>,
+    coordinate: usize,
+    others: impl Iterator<Item = usize>,
+) -> bool {
+    // A σ that is a rotation leaves a few roundings off the diagonal of a.
+    let rounding = X::Scalar::from_f64(64.0 * precision::<X::Scalar>());
+    let variances = column.coordinate(coordinate);
+    others.filter(|&other| other != coordinate).any(|other| {
+        column
+            .coordinate(other)
+            .iter()
+            .zip(variances)
+            .any(|(entry, &variance)| entry.abs() > rounding * variance)
+    })
+}
