@@ -68,7 +68,10 @@ pub enum Error {
     Model(#[source] ModelError),
 
     /// A hand-written derivative disagrees with finite differences.
-    #[error("{derivative} is wrong at the state {state:?}: got {given}, finite differences give {expected}")]
+    #[error(
+        "{derivative} is wrong at the state {state:?}: got {given}, finite differences give {expected}; \
+         correct it, or waive Check::Derivatives in a run"
+    )]
     #[non_exhaustive]
     WrongDerivative {
         /// The derivative at fault.
@@ -93,8 +96,11 @@ pub enum Error {
         reason: String,
     },
 
-    /// The operator back end was given a function that does not have the torus's periods.
-    #[error("{quantity} is not periodic in coordinate {coordinate}, as a torus requires")]
+    /// A function of the model does not have the domain's periods.
+    #[error(
+        "{quantity} is not periodic in coordinate {coordinate}, as a torus requires: give it the \
+         domain's period, or waive Check::Periodicity in a population if the jump is meant"
+    )]
     #[non_exhaustive]
     NotPeriodic {
         /// The function at fault.

@@ -13,21 +13,3 @@ macro_rules! opaque_debug {
         }
     };
 }
-
-/// Implements the one-state methods of `Dynamics` for a type that is written for blocks.
-macro_rules! dynamics_through_blocks {
-    () => {
-        fn drift(&self, state: &Self::State, out: &mut Self::State) -> Result<(), ModelError> {
-            self.drifts(&Block::single(state)).map(|drifts| *out = drifts.state(0))
-        }
-
-        fn noise(
-            &self,
-            state: &Self::State,
-            increment: &Self::State,
-            out: &mut Self::State,
-        ) -> Result<(), ModelError> {
-            self.noises(&Block::single(state), &Block::single(increment)).map(|noises| *out = noises.state(0))
-        }
-    };
-}

@@ -1,5 +1,22 @@
 //! Checks of what a result rests on, made on a run's own states.
 
+mod derivatives;
+mod guide_term;
+mod guide_zeros;
+mod periodicity;
+mod rounding;
+#[cfg(test)]
+mod tests;
+mod trial;
+
+use crate::{
+    Error, Warning,
+    model::{Block, State, derivative_check::Function},
+    scheme::{faces::require_inside, stepper::Stepper},
+    stats::Warnings,
+};
+use trial::Trial;
+
 /// An assumption that a run checks, unless it is waived.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
@@ -33,4 +50,36 @@ impl Checks {
     pub(crate) fn contains(self, check: Check) -> bool {
         self.0 >> check as u32 & 1 == 1
     }
+}
+
+/// Checks a scheme at live `states`. `drift_laplacians` are given if its integrator uses them.
+///
+/// The checks probe points where no replica went, so a model that fails at one is not at fault: the
+/// check that needed the point is passed over.
+pub(crate) fn audit<X: State>(
+    scheme: &dyn Stepper<X>,
+    drift_laplacians: Option<Function<'_, X, X>>,
+    states: &Block<X>,
+    waived: Checks,
+) -> Result<Warnings, Error> {
+    require_inside(scheme.domain(), states, 0..states.len())?;
+    let Some(trial) = Trial::new(scheme, states) else { return Ok(Warnings::default()) };
+    let (guides, is_on) = (scheme.dynamics().applied_guides(), |check| !waived.contains(check));
+    if is_on(Check::GuideTerm) {
+        guide_term::in_weight(&trial)?;
+        guides.iter().try_for_each(|&guide| guide_term::at_faces(&trial, guide))?;
+    }
+    if is_on(Check::Periodicity) {
+        periodicity::check(&trial)?;
+    }
+    if is_on(Check::Derivatives) {
+        guides.iter().try_for_each(|&guide| derivatives::of_guide(&trial, guide))?;
+        if let Some(given) = drift_laplacians {
+            derivatives::of_drift(&trial, given)?;
+        }
+    }
+    let crosses_zero =
+        is_on(Check::GuideZeros) && guides.iter().any(|&guide| guide_zeros::are_crossed(&trial, guide));
+    let is_rounded = is_on(Check::Rounding) && rounding::swallows_steps(&trial);
+    Ok(Warnings::default().with(Warning::GuideZero, crosses_zero).with(Warning::Rounding, is_rounded))
 }

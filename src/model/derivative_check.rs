@@ -1,9 +1,30 @@
 //! Checks of hand-written derivatives.
 
-use super::{Block, DriftLaplacian, Dynamics, State, differences};
-use crate::{Error, ModelError, error::require};
+use super::{
+    Block, DriftLaplacian, Dynamics, State,
+    differences::{default_offset, either_side, power_of_two},
+    guide_identity::AppliedGuide,
+};
+use crate::{
+    Error, ModelError,
+    error::require,
+    math::{Real, precision},
+};
+
+/// A function of a block of states.
+pub(crate) type Function<'a, X, Y> = &'a dyn Fn(&Block<X>) -> Result<Block<Y>, ModelError>;
+
+/// A finite difference contradicts a derivative that is this many of its own errors away.
+const MARGIN: f64 = 8.0;
+
+/// The offsets of a check run from this share of the states' size, or of 1, down to rounding.
+const LONGEST_OFFSET: f64 = 1.0 / 32.0;
+
+/// The shortest offset at the origin, where rounding sets no limit: enough for lengths of 1e-15.
+const SHORTEST_OFFSET: f64 = 1e-20;
 
 /// Compares the Laplacian of a drift with finite differences, at states where the drift is smooth.
+/// Any unit of length will do.
 ///
 /// ```
 /// use feynman_kac::{check_drift_laplacian, prelude::*};
@@ -17,52 +38,244 @@ use crate::{Error, ModelError, error::require};
 /// # Errors
 /// [`Error::WrongDerivative`], with the state and both values.
 pub fn check_drift_laplacian<S: DriftLaplacian>(dynamics: &S, states: &[S::State]) -> Result<(), Error> {
-    compare(
-        "the Laplacian of the drift (scaled by σ²)",
-        dynamics,
-        states,
-        |states| dynamics.scaled_drift_laplacians(states),
-        |states, offset| {
-            differences::noise_laplacian(dynamics, |states| dynamics.drifts(states), states, offset)
-        },
-    )
+    check_drift(dynamics, &|states| dynamics.scaled_drift_laplacians(states), states)
 }
 
-/// Requires `given` to match `estimate`, a finite difference with the offset that it is passed.
-pub(super) fn compare<S: Dynamics, Y: State>(
-    derivative: &str,
-    dynamics: &S,
-    states: &[S::State],
-    given: impl Fn(&Block<S::State>) -> Result<Block<Y>, ModelError>,
-    estimate: impl Fn(&Block<S::State>, f64) -> Result<Block<Y>, ModelError>,
+/// Requires `laplacians` to be a:∇∇b.
+pub(crate) fn check_drift<X: State>(
+    dynamics: &dyn Dynamics<State = X>,
+    laplacians: Function<'_, X, X>,
+    states: &[X],
 ) -> Result<(), Error> {
-    require(!states.is_empty(), "number of states", 0, "at least 1")?;
-    let precision = differences::default_offset::<Y::Scalar>();
-    for state in states {
-        let block = Block::single(state).with_shape(1, dynamics.dimension())?;
-        let values = given(&block)?.point(0);
-        // Offsets over five decades suit any sensible unit of length.
-        let offsets = (0..11).map(|level| precision * 3f64.powi(5 - level));
-        let estimates: Vec<Vec<f64>> = offsets
-            .map(|offset| estimate(&block, offset).map(|estimate| estimate.point(0)))
-            .collect::<Result<_, _>>()?;
-        let scale = values.iter().fold(0f64, |largest, value| largest.max(value.abs()));
-        let tolerance = precision * scale + precision.powi(2);
-        for (index, &given) in values.iter().enumerate() {
-            let ladder: Vec<f64> = estimates.iter().map(|estimate| estimate[index]).collect();
-            if ladder.iter().any(|estimate| (estimate - given).abs() <= tolerance) && given.is_finite() {
-                continue;
+    let (states, extent) = singles(states, dynamics.dimension())?;
+    let drifts = |states: &Block<X>| dynamics.drifts(states);
+    states.iter().try_for_each(|state| {
+        let name = "the Laplacian of the drift (scaled by σ²)";
+        compare_laplacian(
+            name,
+            dynamics,
+            &Differences::new(&drifts, state)?,
+            &laplacians(state)?.point(0),
+            extent,
+        )
+    })
+}
+
+/// Requires the derivatives of `guide` to be those of its logarithm.
+pub(crate) fn check_guide<X: State>(
+    dynamics: &dyn Dynamics<State = X>,
+    guide: &dyn AppliedGuide<X>,
+    states: &[X],
+) -> Result<(), Error> {
+    let (states, extent) = singles(states, dynamics.dimension())?;
+    let logarithms = |states: &Block<X>| guide.logarithms(states);
+    let about = |state| Differences::of_logarithm(&logarithms, state);
+    for state in &states {
+        let (differences, gradient) = (about(state)?, guide.gradients(state)?.point(0));
+        if guide.is_numerical() && gradient.iter().all(|x| x.is_finite()) {
+            continue;
+        }
+        for (index, &given) in gradient.iter().enumerate() {
+            let axis = state.unit_vector(index);
+            let estimate = |offset| Some(differences.along(&axis, offset)?.slopes);
+            if let Some((_, expected)) = contradiction::<X::Scalar>(&[given], extent, &estimate) {
+                return Err(wrong("the gradient of ln ψ", state, &gradient, index, expected));
             }
-            let spread = |pair: &&[f64]| ((pair[0] - pair[1]) / pair[1]).abs();
-            let steadiest = ladder.windows(2).min_by(|a, b| spread(a).total_cmp(&spread(b)));
-            let component = if values.len() > 1 { format!("component {index} of ") } else { String::new() };
-            return Err(Error::WrongDerivative {
-                derivative: component + derivative,
-                state: block.point(0),
-                given,
-                expected: steadiest.map_or(f64::NAN, |pair| pair[1]),
-            });
+        }
+    }
+    for state in &states {
+        let given = guide.scaled_laplacians(state)?.point(0);
+        if !(guide.is_numerical() && given[0].is_finite()) {
+            compare_laplacian(
+                "the Laplacian of ln ψ (scaled by σ²)",
+                dynamics,
+                &about(state)?,
+                &given,
+                extent,
+            )?;
         }
     }
     Ok(())
+}
+
+/// Each state as a block, and the size of the largest coordinate.
+fn singles<X: State>(states: &[X], dimension: usize) -> Result<(Vec<Block<X>>, f64), Error> {
+    require(!states.is_empty(), "number of states", 0, "at least 1")?;
+    let blocks = states.iter().map(|state| Block::single(state).with_shape(1, dimension));
+    let blocks: Vec<Block<X>> = blocks.collect::<Result<_, _>>()?;
+    let extent = blocks.iter().map(largest_entry).fold(0.0, f64::max);
+    Ok((blocks, extent))
+}
+
+fn largest_entry<X: State>(single: &Block<X>) -> f64 {
+    single.point(0).iter().fold(0.0, |largest, x| x.abs().max(largest))
+}
+
+fn compare_laplacian<X: State, Y: State>(
+    name: &str,
+    dynamics: &dyn Dynamics<State = X>,
+    differences: &Differences<'_, X, Y>,
+    given: &[f64],
+    extent: f64,
+) -> Result<(), Error> {
+    let state = differences.states;
+    let column = |index| dynamics.noises(state, &state.unit_vector(index));
+    let mut sigma = 0f64;
+    for index in 0..state.dimension() {
+        sigma = sigma.max(largest_entry(&column(index)?));
+    }
+    // Offsets in proportion to the columns of σ suit coordinates that have different units.
+    let estimate = |offset: f64| differences.laplacians(dynamics, offset / sigma);
+    match contradiction::<X::Scalar>(given, extent, &estimate) {
+        Some((index, expected)) => Err(wrong(name, state, given, index, expected)),
+        None => Ok(()),
+    }
+}
+
+fn wrong<X: State>(name: &str, state: &Block<X>, given: &[f64], index: usize, expected: f64) -> Error {
+    let derivative = if given.len() > 1 { format!("component {index} of {name}") } else { name.into() };
+    Error::WrongDerivative { derivative, state: state.point(0), given: given[index], expected }
+}
+
+/// The first entry of `given` that finite differences contradict, with their value for it.
+/// `estimate` gives them for an offset, unless the model fails there.
+fn contradiction<F: Real>(
+    given: &[f64],
+    extent: f64,
+    estimate: &dyn Fn(f64) -> Option<Vec<Difference>>,
+) -> Option<(usize, f64)> {
+    let tolerance = default_offset::<F>();
+    let is_close = |(found, &given): (&Difference, &f64)| {
+        (found.value - given).abs() + found.rounding <= tolerance * found.size
+    };
+    let usual = estimate(tolerance);
+    if usual.as_ref().is_some_and(|usual| usual.iter().zip(given).all(is_close)) {
+        return None;
+    }
+    let longest = power_of_two(LONGEST_OFFSET * extent.max(1.0));
+    let shortest = (precision::<F>() * extent).max(SHORTEST_OFFSET);
+    let offsets = std::iter::successors(Some(longest), |offset| Some(0.25 * offset));
+    let levels: Vec<Vec<Difference>> =
+        offsets.take_while(|&offset| offset > shortest).filter_map(estimate).collect();
+    given.iter().enumerate().find_map(|(index, &given)| {
+        let ladder: Vec<Difference> = levels.iter().filter_map(|level| level.get(index).copied()).collect();
+        if !given.is_finite() {
+            return Some((
+                index,
+                usual.as_ref().and_then(|usual| usual.get(index)).map_or(f64::NAN, |d| d.value),
+            ));
+        }
+        Some((index, contradicting_value(given, &ladder, tolerance)?))
+    })
+}
+
+/// The most precise value of a `ladder`, of ever shorter offsets, that contradicts `given`.
+fn contradicting_value(given: f64, ladder: &[Difference], tolerance: f64) -> Option<f64> {
+    let miss = |level: usize| (ladder[level].value - given).abs();
+    let error = |level: usize| (ladder[level].value - ladder[level - 1].value).abs() + ladder[level].rounding;
+    let contradicts = |&level: &usize| miss(level) > MARGIN * error(level) + tolerance * ladder[level].size;
+    // Long offsets leap over a feature, and short ones drown in a function's own noise. Both tend to
+    // give a steady 0, which proves nothing if another level finds the given value.
+    let is_overruled = |level: usize| {
+        (0..ladder.len()).any(|other| {
+            let is_nearer = miss(other) + ladder[other].rounding < 0.5 * miss(level);
+            is_nearer && (other > level || MARGIN * miss(other) < given.abs())
+        })
+    };
+    let relative_error = |level: usize| error(level) / ladder[level].value.abs();
+    let standing = (1..ladder.len()).filter(contradicts).filter(|&level| !is_overruled(level));
+    standing
+        .min_by(|&a, &b| relative_error(a).abs().total_cmp(&relative_error(b).abs()))
+        .map(|level| ladder[level].value)
+}
+
+/// A finite difference.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Difference {
+    pub(crate) value: f64,
+    /// A bound on its error from rounding.
+    pub(crate) rounding: f64,
+    /// The size beside which an error of the derivative is small or large.
+    pub(crate) size: f64,
+}
+
+/// First and second differences along a direction, component by component and then replica by replica.
+pub(crate) struct Directional {
+    pub(crate) slopes: Vec<Difference>,
+    pub(crate) curvatures: Vec<Difference>,
+}
+
+/// Takes differences of a function about some states.
+pub(crate) struct Differences<'a, X: State, Y: State> {
+    function: Function<'a, X, Y>,
+    states: &'a Block<X>,
+    centre: Vec<f64>,
+    /// Whether the function is a logarithm: it then has no unit, and is rounded like a number near 1.
+    is_logarithm: bool,
+}
+
+impl<'a, X: State, Y: State> Differences<'a, X, Y> {
+    pub(crate) fn new(function: Function<'a, X, Y>, states: &'a Block<X>) -> Result<Self, ModelError> {
+        Ok(Self { function, states, centre: entries(&function(states)?), is_logarithm: false })
+    }
+
+    pub(crate) fn of_logarithm(
+        function: Function<'a, X, Y>,
+        states: &'a Block<X>,
+    ) -> Result<Self, ModelError> {
+        Ok(Self { is_logarithm: true, ..Self::new(function, states)? })
+    }
+
+    /// The derivatives along `direction`, unless the model fails `offset` times as far away.
+    pub(crate) fn along(&self, direction: &Block<X>, offset: f64) -> Option<Directional> {
+        let [ahead, behind] =
+            either_side(self.function, self.states, direction, offset).ok()?.map(|f| entries(&f));
+        // How many times the direction fits into each state, whose rounding moves the function too.
+        let lengths = (0..self.states.len()).map(|lane| {
+            let (state, direction) = (self.states.point(lane), direction.point(lane));
+            let squares: f64 = direction.iter().map(|d| d * d).sum();
+            let overlap: f64 = state.iter().zip(&direction).map(|(x, d)| (x * d).abs()).sum();
+            if squares > 0.0 { overlap / squares } else { 0.0 }
+        });
+        let lengths: Vec<f64> = lengths.collect();
+        let one = f64::from(self.is_logarithm);
+        let (mut slopes, mut curvatures) = (Vec::new(), Vec::new());
+        for (index, ((ahead, behind), centre)) in ahead.iter().zip(&behind).zip(&self.centre).enumerate() {
+            let slope = 0.5 * (ahead - behind) / offset;
+            let curvature = ((ahead - centre) - (centre - behind)) / (offset * offset);
+            let magnitude = one + ahead.abs() + behind.abs() + slope.abs() * lengths[index % lengths.len()];
+            let rounding = precision::<X::Scalar>() * magnitude / offset;
+            slopes.push(Difference {
+                value: slope,
+                rounding,
+                size: slope.abs().max(one * curvature.abs().sqrt()),
+            });
+            let size = curvature.abs() + one * slope * slope;
+            curvatures.push(Difference { value: curvature, rounding: 4.0 * rounding / offset, size });
+        }
+        Some(Directional { slopes, curvatures })
+    }
+
+    /// a:∇∇ of the function, from differences over `offset` times each column of an additive σ.
+    pub(crate) fn laplacians(
+        &self,
+        dynamics: &dyn Dynamics<State = X>,
+        offset: f64,
+    ) -> Option<Vec<Difference>> {
+        let mut sums = vec![Difference::default(); self.centre.len()];
+        for index in 0..self.states.dimension() {
+            let column = dynamics.noises(self.states, &self.states.unit_vector(index)).ok()?;
+            for (sum, term) in sums.iter_mut().zip(self.along(&column, offset)?.curvatures) {
+                sum.value += term.value;
+                sum.rounding += term.rounding;
+                sum.size += term.size;
+            }
+        }
+        Some(sums)
+    }
+}
+
+/// The numbers of a block, coordinate by coordinate.
+pub(crate) fn entries<Y: State>(block: &Block<Y>) -> Vec<f64> {
+    (0..block.dimension()).flat_map(|index| block.coordinate(index)).map(|x| x.into_f64()).collect()
 }

@@ -2,6 +2,7 @@
 
 use super::{
     AdditiveNoise, Block, Domain, DriftLaplacian, Driftless, Dynamics, Field, FixedState, Noise, State, Zero,
+    dynamics::{drift_through_block, noise_through_block},
     noise::ConstantNoise,
 };
 use crate::{Error, ModelError, math::Real};
@@ -79,7 +80,18 @@ opaque_debug!(Laplacian<L>);
 impl<X: State, B: Field<X>, N: Noise<X>, L: Send + Sync> Dynamics for Diffusion<X, B, N, L> {
     type State = X;
 
-    dynamics_through_blocks!();
+    fn drift(&self, state: &Self::State, out: &mut Self::State) -> Result<(), ModelError> {
+        drift_through_block(self, state).map(|drift| *out = drift)
+    }
+
+    fn noise(
+        &self,
+        state: &Self::State,
+        increment: &Self::State,
+        out: &mut Self::State,
+    ) -> Result<(), ModelError> {
+        noise_through_block(self, state, increment).map(|noise| *out = noise)
+    }
 
     fn domain(&self) -> Domain {
         self.domain.clone()

@@ -1,6 +1,6 @@
 //! The stochastic differential equation, and the extra abilities that some have.
 
-use super::{Block, Domain, State, state::Storage};
+use super::{Block, Domain, State, guide_identity::AppliedGuide, state::Storage};
 use crate::ModelError;
 
 /// An Itô diffusion dq = b(q) dt + σ(q) dB, with generator L = b·∇ + ½ a:∇∇, where a = σσᵀ.
@@ -114,11 +114,34 @@ pub trait Dynamics: Send + Sync {
         Measure::Tilted
     }
 
-    /// Identifies the guides in the drift, so that a scheme can require the same in its weight.
+    /// The guides in the drift.
+    #[doc(hidden)]
+    fn applied_guides(&self) -> Vec<&dyn AppliedGuide<Self::State>> {
+        Vec::new()
+    }
+
+    /// The number of guides. Wrappers written for version 0.1 forward this in place of the list.
     #[doc(hidden)]
     fn guide_mark(&self) -> usize {
-        0
+        self.applied_guides().len()
     }
+}
+
+/// `Dynamics::drift` for a type that is written for blocks.
+pub(crate) fn drift_through_block<S: Dynamics>(
+    dynamics: &S,
+    state: &S::State,
+) -> Result<S::State, ModelError> {
+    Ok(dynamics.drifts(&Block::single(state))?.state(0))
+}
+
+/// `Dynamics::noise` for a type that is written for blocks.
+pub(crate) fn noise_through_block<S: Dynamics>(
+    dynamics: &S,
+    state: &S::State,
+    increment: &S::State,
+) -> Result<S::State, ModelError> {
+    Ok(dynamics.noises(&Block::single(state), &Block::single(increment))?.state(0))
 }
 
 /// Dynamics whose σ does not depend on the state.

@@ -1,6 +1,6 @@
 //! Functions of the state: numbers (`Observable`) and vectors (`Field`).
 
-use super::{Block, FixedState, Phase, State};
+use super::{Block, FixedState, Phase, State, guide_identity::GuideId};
 use crate::{ModelError, math::Real};
 
 /// A real function of the state: a test function φ, a weight function W, a distance to a wall.
@@ -56,10 +56,16 @@ pub trait Observable<X: State>: Send + Sync {
         )
     }
 
-    /// Identifies the guides whose terms this function includes.
+    /// The guides whose terms this function includes.
+    #[doc(hidden)]
+    fn guide_terms(&self) -> Vec<GuideId> {
+        Vec::new()
+    }
+
+    /// The number of guides. Wrappers written for version 0.1 forward this in place of the list.
     #[doc(hidden)]
     fn guide_mark(&self) -> usize {
-        0
+        self.guide_terms().len()
     }
 }
 

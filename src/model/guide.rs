@@ -1,6 +1,9 @@
 //! Trial functions for importance sampling.
 
-use super::{AdditiveNoise, Block, Field, Observable, State, differences};
+use super::{
+    AdditiveNoise, Block, Field, Observable, State,
+    differences::{Stencil, scaled_divergences},
+};
 use crate::{Error, ModelError, error::require_positive};
 
 /// A positive function ψ that steers the replicas, known through ln ψ and its derivatives. Apply it
@@ -27,6 +30,12 @@ pub trait Guide<X: State>: Send + Sync {
         dynamics: &S,
         states: &Block<X>,
     ) -> Result<Block<X::Scalar>, ModelError>;
+
+    /// Whether the derivatives are finite differences with offsets of the guide's own choice.
+    #[doc(hidden)]
+    fn finds_its_own_derivatives(&self) -> bool {
+        false
+    }
 }
 
 /// A guide from ln ψ, ∇ ln ψ and Δ ln ψ, written by hand. Test them with
@@ -75,10 +84,7 @@ impl<X: State, P: Observable<X>, G: Field<X>, L: Observable<X>> Guide<X> for Ana
         if let Some(scale) = if self.scaled_by_noise { Some(1.0) } else { dynamics.isotropic_variance() } {
             return Ok(Block::combine([(scale, &self.laplacian.values(states)?)]));
         }
-        let offset = 0.1 * differences::default_offset::<X::Scalar>();
-        differences::sum_over_noise(dynamics, states, states.constant(0.0), |direction| {
-            Ok(differences::slope(|states| self.gradients(states), states, direction, offset)?.dot(direction))
-        })
+        scaled_divergences(dynamics, |states| self.gradients(states), states)
     }
 }
 
@@ -87,25 +93,27 @@ impl<X: State, P: Observable<X>, G: Field<X>, L: Observable<X>> Guide<X> for Ana
 #[derive(Clone, Copy)]
 pub struct NumericalGuide<P> {
     logarithm: P,
-    length_scale: f64,
+    length_scale: Option<f64>,
 }
 
 opaque_debug!(NumericalGuide<P>, length_scale);
 
 impl<P> NumericalGuide<P> {
-    /// From the [`Observable`] ln ψ, which varies over lengths of about 1.
+    /// From the [`Observable`] ln ψ, in any unit of length. The differences find the length over
+    /// which it varies, for each coordinate and block.
     pub fn new(logarithm: P) -> Self {
-        Self { logarithm, length_scale: 1.0 }
+        Self { logarithm, length_scale: None }
     }
 
-    /// Sets the length over which ln ψ varies. The differences reach ε^¼ times as far, where ε is
+    /// Fixes the length over which ln ψ varies, which saves looking for one far from 1.
+    /// The differences reach ε^¼ times as far, where ε is
     /// the scalar's precision, and have a relative error near √ε.
     ///
     /// # Errors
     /// If the length is not positive and finite.
     pub fn with_length_scale(self, length_scale: f64) -> Result<Self, Error> {
         require_positive("length scale", length_scale)?;
-        Ok(Self { length_scale, ..self })
+        Ok(Self { length_scale: Some(length_scale), ..self })
     }
 }
 
@@ -115,8 +123,7 @@ impl<X: State, P: Observable<X>> Guide<X> for NumericalGuide<P> {
     }
 
     fn gradients(&self, states: &Block<X>) -> Result<Block<X>, ModelError> {
-        let offset = self.length_scale * differences::default_offset::<X::Scalar>();
-        differences::gradient(|states| self.logarithms(states), states, offset)
+        Stencil::new(|states| self.logarithms(states), states, self.length_scale)?.gradients()
     }
 
     fn scaled_laplacians<S: AdditiveNoise<State = X>>(
@@ -124,7 +131,10 @@ impl<X: State, P: Observable<X>> Guide<X> for NumericalGuide<P> {
         dynamics: &S,
         states: &Block<X>,
     ) -> Result<Block<X::Scalar>, ModelError> {
-        let offset = self.length_scale * differences::default_offset::<X::Scalar>();
-        differences::noise_laplacian(dynamics, |states| self.logarithms(states), states, offset)
+        Stencil::new(|states| self.logarithms(states), states, self.length_scale)?.scaled_laplacians(dynamics)
+    }
+
+    fn finds_its_own_derivatives(&self) -> bool {
+        self.length_scale.is_none()
     }
 }

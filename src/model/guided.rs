@@ -2,7 +2,9 @@
 
 use super::{
     AdditiveNoise, Block, Domain, Dynamics, Guide, Measure, Observable, Scalar, derivative_check,
-    differences, function::value_through_block,
+    dynamics::{drift_through_block, noise_through_block},
+    function::value_through_block,
+    guide_identity::{AppliedGuide, GuideId},
 };
 use crate::{Error, ModelError, math::Real};
 use std::sync::Arc;
@@ -29,20 +31,21 @@ use std::sync::Arc;
 /// ```
 pub struct Guided<S, G> {
     parts: Arc<(S, G)>,
+    id: GuideId,
 }
 
 opaque_debug!(Guided<S, G>);
 
 impl<S, G> Clone for Guided<S, G> {
     fn clone(&self) -> Self {
-        Self { parts: Arc::clone(&self.parts) }
+        Self { parts: Arc::clone(&self.parts), id: self.id }
     }
 }
 
 impl<S: AdditiveNoise, G: Guide<S::State>> Guided<S, G> {
     /// The dynamics steered by `guide`.
     pub fn new(dynamics: S, guide: G) -> Self {
-        Self { parts: Arc::new((dynamics, guide)) }
+        Self { parts: Arc::new((dynamics, guide)), id: GuideId::new() }
     }
 
     /// W + Lψ/ψ, the weight function that goes with the guided dynamics. It is needed even when
@@ -52,42 +55,56 @@ impl<S: AdditiveNoise, G: Guide<S::State>> Guided<S, G> {
     }
 
     /// Compares the guide's gradient and Laplacian with finite differences of ln ψ, at states where
-    /// ψ is smooth.
+    /// ψ is smooth. Any unit of length will do. A run makes this check at its own states.
     ///
     /// # Errors
     /// [`Error::WrongDerivative`], which names the first one that is wrong.
     pub fn check_derivatives(&self, states: &[S::State]) -> Result<(), Error> {
-        let (dynamics, guide) = &*self.parts;
-        let logarithms = |states: &Block<S::State>| guide.logarithms(states);
-        derivative_check::compare(
-            "the gradient of ln ψ",
-            dynamics,
-            states,
-            |states| guide.gradients(states),
-            |states, offset| differences::gradient(logarithms, states, offset),
-        )?;
-        derivative_check::compare(
-            "the Laplacian of ln ψ (scaled by σ²)",
-            dynamics,
-            states,
-            |states| guide.scaled_laplacians(dynamics, states),
-            |states, offset| differences::noise_laplacian(dynamics, logarithms, states, offset),
-        )
+        derivative_check::check_guide(self, self, states)
     }
 
     pub(crate) fn guide(&self) -> &G {
         &self.parts.1
     }
+}
 
-    fn own_mark(&self) -> usize {
-        Arc::as_ptr(&self.parts).addr()
+impl<S: AdditiveNoise, G: Guide<S::State>> AppliedGuide<S::State> for Guided<S, G> {
+    fn id(&self) -> GuideId {
+        self.id
+    }
+
+    fn is_numerical(&self) -> bool {
+        self.guide().finds_its_own_derivatives()
+    }
+
+    fn logarithms(&self, states: &Block<S::State>) -> Result<Block<Scalar<S>>, ModelError> {
+        self.guide().logarithms(states)
+    }
+
+    fn gradients(&self, states: &Block<S::State>) -> Result<Block<S::State>, ModelError> {
+        self.guide().gradients(states)
+    }
+
+    fn scaled_laplacians(&self, states: &Block<S::State>) -> Result<Block<Scalar<S>>, ModelError> {
+        self.guide().scaled_laplacians(&self.parts.0, states)
     }
 }
 
 impl<S: AdditiveNoise, G: Guide<S::State>> Dynamics for Guided<S, G> {
     type State = S::State;
 
-    dynamics_through_blocks!();
+    fn drift(&self, state: &Self::State, out: &mut Self::State) -> Result<(), ModelError> {
+        drift_through_block(self, state).map(|drift| *out = drift)
+    }
+
+    fn noise(
+        &self,
+        state: &Self::State,
+        increment: &Self::State,
+        out: &mut Self::State,
+    ) -> Result<(), ModelError> {
+        noise_through_block(self, state, increment).map(|noise| *out = noise)
+    }
 
     fn domain(&self) -> Domain {
         self.parts.0.domain()
@@ -98,6 +115,7 @@ impl<S: AdditiveNoise, G: Guide<S::State>> Dynamics for Guided<S, G> {
     }
 
     fn drifts(&self, states: &Block<S::State>) -> Result<Block<S::State>, ModelError> {
+        self.id.note(|guides| &mut guides.in_drift);
         let steering = self.covariances(states, &self.guide().gradients(states)?)?;
         Ok(Block::combine([(1.0, &self.parts.0.drifts(states)?), (1.0, &steering)]))
     }
@@ -126,8 +144,14 @@ impl<S: AdditiveNoise, G: Guide<S::State>> Dynamics for Guided<S, G> {
         Measure::Guided
     }
 
+    fn applied_guides(&self) -> Vec<&dyn AppliedGuide<S::State>> {
+        let mut guides = self.parts.0.applied_guides();
+        guides.push(self);
+        guides
+    }
+
     fn guide_mark(&self) -> usize {
-        self.own_mark().wrapping_add(self.parts.0.guide_mark())
+        self.parts.0.guide_mark() + 1
     }
 }
 
@@ -154,11 +178,18 @@ impl<S: AdditiveNoise, G: Guide<S::State>, W: Observable<S::State>> Observable<S
         value_through_block(self, state)
     }
 
+    fn guide_terms(&self) -> Vec<GuideId> {
+        let mut guides = self.w.guide_terms();
+        guides.push(self.guided.id);
+        guides
+    }
+
     fn guide_mark(&self) -> usize {
-        self.guided.own_mark().wrapping_add(self.w.guide_mark())
+        self.w.guide_mark() + 1
     }
 
     fn values(&self, states: &Block<S::State>) -> Result<Block<Scalar<S>>, ModelError> {
+        self.guided.id.note(|guides| &mut guides.in_weight);
         // Lψ/ψ = (b + ½ a∇ln ψ)·∇ln ψ + ½ a:∇∇ln ψ.
         let (dynamics, guide) = &*self.guided.parts;
         let gradient = guide.gradients(states)?;

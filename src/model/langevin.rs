@@ -1,7 +1,9 @@
 //! Inertial dynamics.
 
 use super::{
-    AdditiveNoise, Block, Domain, Dynamics, Field, FixedState, Phase, State, noise::require_per_coordinate,
+    AdditiveNoise, Block, Domain, Dynamics, Field, FixedState, Phase, State,
+    dynamics::{drift_through_block, noise_through_block},
+    noise::require_per_coordinate,
 };
 use crate::{
     Error, ModelError,
@@ -116,7 +118,18 @@ impl<X: State> Block<Phase<X>> {
 impl<X: State, B: Field<X>> Dynamics for Langevin<X, B> {
     type State = Phase<X>;
 
-    dynamics_through_blocks!();
+    fn drift(&self, state: &Self::State, out: &mut Self::State) -> Result<(), ModelError> {
+        drift_through_block(self, state).map(|drift| *out = drift)
+    }
+
+    fn noise(
+        &self,
+        state: &Self::State,
+        increment: &Self::State,
+        out: &mut Self::State,
+    ) -> Result<(), ModelError> {
+        noise_through_block(self, state, increment).map(|noise| *out = noise)
+    }
 
     fn domain(&self) -> Domain {
         self.domain.clone()

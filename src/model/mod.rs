@@ -1,7 +1,7 @@
 //! What a user's model is made of: states, domains, functions and dynamics.
 
 mod block;
-mod derivative_check;
+pub(crate) mod derivative_check;
 pub(crate) mod differences;
 mod diffusion;
 mod domain;
@@ -9,6 +9,7 @@ mod dynamics;
 pub(crate) mod face;
 pub(crate) mod function;
 mod guide;
+pub(crate) mod guide_identity;
 mod guided;
 mod langevin;
 mod noise;

@@ -87,46 +87,61 @@ fn validate_diagonal(sigmas: &[f64], dimension: usize) -> Result<(), Error> {
     require(sound && is_noisy, "noise σ", sigmas, "finite numbers, none below 0 and at least one above 0")
 }
 
-macro_rules! diagonal {
-    ($([$($generics:tt)*] $type:ty),*) => {$(
-        impl<$($generics)*> ConstantNoise for $type {}
+impl<const D: usize> ConstantNoise for [f64; D] {}
 
-        impl<X: State, $($generics)*> Multiplier<X> for $type {
-            fn validate(&self, dimension: usize) -> Result<(), Error> {
-                validate_diagonal(self, dimension)
-            }
+impl<X: State, const D: usize> Multiplier<X> for [f64; D] {
+    fn validate(&self, dimension: usize) -> Result<(), Error> {
+        validate_diagonal(self, dimension)
+    }
 
-            fn times(&self, _: &Block<X>, vectors: &Block<X>) -> Result<Block<X>, ModelError> {
-                Ok(vectors.scaled_by_coordinate(|index| self[index]))
-            }
-        }
-    )*};
+    fn times(&self, _: &Block<X>, vectors: &Block<X>) -> Result<Block<X>, ModelError> {
+        Ok(vectors.scaled_by_coordinate(|index| self[index]))
+    }
 }
-diagonal!([const D: usize] [f64; D], [] Vec<f64>);
 
-macro_rules! matrix {
-    ($([$($generics:tt)*] $type:ty, |$matrix:ident| $view:expr);*) => {$(
-        impl<$($generics)*> ConstantNoise for $type {}
+impl ConstantNoise for Vec<f64> {}
 
-        impl<X: State, $($generics)*> Multiplier<X> for $type {
-            fn validate(&self, dimension: usize) -> Result<(), Error> {
-                let $matrix = self;
-                validate_matrix($view, dimension)
-            }
+impl<X: State> Multiplier<X> for Vec<f64> {
+    fn validate(&self, dimension: usize) -> Result<(), Error> {
+        validate_diagonal(self, dimension)
+    }
 
-            fn times(&self, _: &Block<X>, vectors: &Block<X>) -> Result<Block<X>, ModelError> {
-                let $matrix = self;
-                Ok(matrix_times($view, vectors))
-            }
-
-            fn transpose_times(&self, _: &Block<X>, vectors: &Block<X>) -> Result<Block<X>, ModelError> {
-                let $matrix = self;
-                Ok(matrix_times($view.t(), vectors))
-            }
-        }
-    )*};
+    fn times(&self, _: &Block<X>, vectors: &Block<X>) -> Result<Block<X>, ModelError> {
+        Ok(vectors.scaled_by_coordinate(|index| self[index]))
+    }
 }
-matrix!([const D: usize] [[f64; D]; D], |rows| ndarray::aview2(rows); [] Array2<f64>, |array| array.view());
+
+impl<const D: usize> ConstantNoise for [[f64; D]; D] {}
+
+impl<X: State, const D: usize> Multiplier<X> for [[f64; D]; D] {
+    fn validate(&self, dimension: usize) -> Result<(), Error> {
+        validate_matrix(ndarray::aview2(self), dimension)
+    }
+
+    fn times(&self, _: &Block<X>, vectors: &Block<X>) -> Result<Block<X>, ModelError> {
+        Ok(matrix_times(ndarray::aview2(self), vectors))
+    }
+
+    fn transpose_times(&self, _: &Block<X>, vectors: &Block<X>) -> Result<Block<X>, ModelError> {
+        Ok(matrix_times(ndarray::aview2(self).t(), vectors))
+    }
+}
+
+impl ConstantNoise for Array2<f64> {}
+
+impl<X: State> Multiplier<X> for Array2<f64> {
+    fn validate(&self, dimension: usize) -> Result<(), Error> {
+        validate_matrix(self.view(), dimension)
+    }
+
+    fn times(&self, _: &Block<X>, vectors: &Block<X>) -> Result<Block<X>, ModelError> {
+        Ok(matrix_times(self.view(), vectors))
+    }
+
+    fn transpose_times(&self, _: &Block<X>, vectors: &Block<X>) -> Result<Block<X>, ModelError> {
+        Ok(matrix_times(self.view().t(), vectors))
+    }
+}
 
 fn validate_matrix(matrix: ndarray::ArrayView2<'_, f64>, dimension: usize) -> Result<(), Error> {
     let square = (dimension, dimension);

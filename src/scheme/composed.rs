@@ -1,6 +1,6 @@
 //! A dynamics, an integrator and a weight rule, composed.
 
-use super::{Integrator, Orders, WeightRule, faces};
+use super::{Integrator, Orders, WeightRule, faces, terms::Term};
 use crate::{
     Error,
     error::{require, require_positive},
@@ -72,7 +72,7 @@ impl<S: Dynamics, I: Integrator<S>, W: WeightRule<S>> FeynmanKacScheme<S, I, W> 
         )?;
         domain.admit::<S::State>(dimension)?;
         require(
-            rule.guide_mark().is_none_or(|mark| mark == dynamics.guide_mark()),
+            guides_may_match(&dynamics, &rule),
             "weight rule",
             format_args!("one whose guide is not that of the dynamics"),
             "`guided` together with one `guided.weight(w)`, where w may be Zero",
@@ -89,6 +89,27 @@ impl<S: Dynamics, I: Integrator<S>, W: WeightRule<S>> FeynmanKacScheme<S, I, W> 
         let order = integrator.order().min(faces::order(dynamics, domain, integrator.solved_equation()));
         self.parts.rule.orders().min(Orders::new(order, order))
     }
+}
+
+/// Whether the drift and the weight hold the same guides, as far as their types tell. What a user's
+/// own type wraps is found out in a run.
+fn guides_may_match<S: Dynamics>(dynamics: &S, rule: &impl WeightRule<S>) -> bool {
+    let mut in_drift: Vec<_> = dynamics.applied_guides().iter().map(|guide| guide.id()).collect();
+    let (mut in_weight, mut count) = (Vec::new(), 0);
+    for term in rule.continuous_terms() {
+        match term {
+            Term::Potential(w) => {
+                in_weight.extend(w.guide_terms());
+                count += w.guide_mark();
+            }
+            Term::Hidden => return true,
+            Term::Current { .. } | Term::Wall(_) => {}
+        }
+    }
+    in_drift.sort_unstable();
+    in_weight.sort_unstable();
+    let are_listed = in_drift.len() == count && in_weight.len() == count;
+    count == dynamics.guide_mark() && (!are_listed || in_drift == in_weight)
 }
 
 /// A number that no other scheme of this process has.

@@ -63,7 +63,17 @@ pub trait Integrator<S: Dynamics>: Send + Sync {
     fn solved_equation(&self) -> Equation {
         Equation::Hidden
     }
+
+    /// The vectors a:∇∇b, if the steps rely on the user's formula for them.
+    #[doc(hidden)]
+    fn drift_laplacian_used(&self) -> Option<DriftLaplacians<S>> {
+        None
+    }
 }
+
+/// [`DriftLaplacian::scaled_drift_laplacians`](crate::DriftLaplacian::scaled_drift_laplacians).
+pub(super) type DriftLaplacians<S> =
+    fn(&S, &Block<<S as Dynamics>::State>) -> Result<Block<<S as Dynamics>::State>, ModelError>;
 
 /// The source of an integrator's independent standard Gaussians: random numbers in a population,
 /// quadrature nodes in the operator back end.

@@ -7,7 +7,7 @@ use super::{
 };
 use crate::{
     Error, ModelError,
-    checks::Checks,
+    checks::{self, Checks},
     math::{Real, dispatch::vectorised, precision, reduce::sum_by, row::Row},
     model::{Block, Domain, Dynamics, State},
     stats::Warnings,
@@ -62,7 +62,6 @@ pub struct Origin<'a, X: State> {
 }
 
 pub struct Transition<X: State> {
-    #[cfg_attr(not(any(feature = "galerkin", feature = "serde")), expect(dead_code))]
     pub(crate) displacement: Block<X>,
     pub(crate) weights: Weights<X::Scalar>,
 }
@@ -131,8 +130,13 @@ impl<S: Dynamics, I: Integrator<S>, W: WeightRule<S>> Stepper<S::State> for Feyn
             || self.parts.rule.continuous_terms().iter().any(|term| matches!(term, Term::Wall(_)))
     }
 
-    fn audit(&self, _: &Block<S::State>, _: Checks) -> Result<Warnings, Error> {
-        Ok(Warnings::default())
+    fn audit(&self, states: &Block<S::State>, waived: Checks) -> Result<Warnings, Error> {
+        match self.parts.integrator.drift_laplacian_used() {
+            Some(laplacians) => {
+                checks::audit(self, Some(&|states| laplacians(&self.parts.dynamics, states)), states, waived)
+            }
+            None => checks::audit(self, None, states, waived),
+        }
     }
 
     fn rescaled(&self, time_step: f64) -> Result<Box<dyn Stepper<S::State> + '_>, Error> {

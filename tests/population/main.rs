@@ -2,6 +2,7 @@
 
 mod agreement;
 mod bias;
+mod boxes;
 #[path = "../common/mod.rs"]
 mod common;
 mod ensemble;
@@ -9,3 +10,4 @@ mod faults;
 mod guides;
 mod models;
 mod own_types;
+mod units;

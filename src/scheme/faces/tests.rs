@@ -57,7 +57,7 @@ fn solve(scheme: &dyn Stepper<[f64; 2]>) -> [f64; 2] {
 #[track_caller]
 fn assert_order(scheme: &dyn Stepper<[f64; 2]>, exact: f64, order: u32) {
     assert_eq!(scheme.orders(), Orders::new(order, order));
-    let [coarse, middle, fine] = [0.008, 0.004, 0.002].map(|step| solve(&*scheme.rescaled(step).unwrap()));
+    let [coarse, middle, fine] = [0.016, 0.008, 0.004].map(|step| solve(&*scheme.rescaled(step).unwrap()));
     let of_eigenvalue = ((middle[0] - exact) / (fine[0] - exact)).log2();
     let of_average = ((coarse[1] - middle[1]) / (middle[1] - fine[1])).log2();
     println!("orders {of_eigenvalue:.2} and {of_average:.2}, error {:.1e}", fine[0] - exact);
@@ -97,17 +97,23 @@ fn reflecting_faces_have_order_two_under_any_drift() -> Result<(), Error> {
     assert_order(&FeynmanKacScheme::new(dynamics, EulerMaruyama, rule, 0.01)?, 0.0, 1);
     // A shear flow along the faces, counted by a current, acts as W = −10x.
     let shear = Diffusion::new(domain, |[x, _]: [f64; 2]| [0.0, -10.0 * x], [1.0, 0.0])?;
-    assert_order(&FeynmanKacScheme::new(shear, Heun, Current::constant([0.0, 1.0]), 0.01)?, -3.63921741629, 2);
+    assert_order(
+        &FeynmanKacScheme::new(shear, Heun, Current::constant([0.0, 1.0]), 0.01)?,
+        -3.63921741629,
+        2,
+    );
     Ok(())
 }
 
 #[test]
 fn noise_that_depends_on_the_state_has_order_one() -> Result<(), Error> {
-    let sigma = |[x, _]: [f64; 2]| 0.5 + x;
+    // σ slopes at one face only, since the errors of two would partly cancel in the average.
+    let sigma = |[x, _]: [f64; 2]| 0.5 + x - 0.5 * x * x;
     let rule = Trapezoid::new(move |q: [f64; 2]| cosine_weight(q, sigma(q).powi(2)));
     let mirrored = Diffusion::new(slab(Reflecting(0.0), Reflecting(1.0)), drift, ScalarNoise(sigma))?;
     assert_order(&FeynmanKacScheme::new(mirrored, Platen, rule, 0.01)?, 0.0, 1);
     // ln σ is a Brownian motion on an interval of length ln 3.
+    let sigma = |[x, _]: [f64; 2]| 0.5 + x;
     let geometric = move |q: [f64; 2]| [0.5 * sigma(q), 0.0];
     let absorbed = Diffusion::new(slab(Absorbing(0.0), Absorbing(1.0)), geometric, ScalarNoise(sigma))?;
     let exact = -0.5 * (PI / 3f64.ln()).powi(2);

@@ -1,4 +1,8 @@
-use crate::{model::Block, scheme::Motion};
+use crate::{
+    ModelError,
+    model::{AdditiveNoise, Block, Scalar},
+    scheme::{Gaussians, Integrator, Motion, terms::Equation},
+};
 
 /// q′ = q + (b(q) + b(e))Δt/2 + ξ, with the kick ξ = σ√Δt G and the Euler point e = q + b(q)Δt + ξ.
 ///
@@ -15,9 +19,25 @@ use crate::{model::Block, scheme::Motion};
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Heun;
 
-integrator!(Heun for AdditiveNoise, order 2, |dynamics, start, dt, gaussians| {
-    let noise = dynamics.noises(start, &gaussians.draw(start))?;
-    let here = dynamics.drifts(start)?;
-    let there = dynamics.drifts(&Block::combine([(1.0, start), (dt, &here), (dt.sqrt(), &noise)]))?;
-    Ok(Motion::new(Block::combine([(0.5 * dt, &here), (0.5 * dt, &there), (dt.sqrt(), &noise)])))
-});
+impl<S: AdditiveNoise> Integrator<S> for Heun {
+    fn order(&self) -> u32 {
+        2
+    }
+
+    fn solved_equation(&self) -> Equation {
+        Equation::Additive
+    }
+
+    fn step(
+        &self,
+        dynamics: &S,
+        start: &Block<S::State>,
+        dt: f64,
+        gaussians: &mut Gaussians<'_, Scalar<S>>,
+    ) -> Result<Motion<S::State>, ModelError> {
+        let noise = dynamics.noises(start, &gaussians.draw(start))?;
+        let here = dynamics.drifts(start)?;
+        let there = dynamics.drifts(&Block::combine([(1.0, start), (dt, &here), (dt.sqrt(), &noise)]))?;
+        Ok(Motion::new(Block::combine([(0.5 * dt, &here), (0.5 * dt, &there), (dt.sqrt(), &noise)])))
+    }
+}

@@ -1,7 +1,8 @@
 use crate::{
+    ModelError,
     math::Real,
-    model::{Block, State},
-    scheme::Motion,
+    model::{Block, Dynamics, Scalar, State},
+    scheme::{Gaussians, Integrator, Motion, terms::Equation},
 };
 
 /// A derivative-free scheme of weak order 2 for Itô noise that depends on the state, after Platen.
@@ -17,27 +18,44 @@ use crate::{
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Platen;
 
-integrator!(Platen for Dynamics, order 2, |dynamics, start, dt, gaussians| {
-    let (root, normal) = (dt.sqrt(), gaussians.draw(start));
-    let here = dynamics.drifts(start)?;
-    let euler = Block::combine([(1.0, start), (dt, &here), (root, &dynamics.noises(start, &normal)?)]);
-    let centre = Block::combine([(1.0, start), (0.5 * dt, &here)]);
-    let mut displacement = Block::combine([
-        (0.5 * dt, &here),
-        (0.5 * dt, &dynamics.drifts(&euler)?),
-        (root * (1.0 - 0.5 * start.dimension() as f64), &dynamics.noises(&centre, &normal)?),
-    ]);
-    for k in 0..start.dimension() {
-        let column = dynamics.noises(start, &start.unit_vector(k))?;
-        let integrals = double_integrals(&normal, k);
-        for side in [1.0, -1.0] {
-            let support = Block::combine([(1.0, &centre), (side * root, &column)]);
-            let noise = dynamics.noises(&support, &Block::combine([(1.0, &normal), (side, &integrals)]))?;
-            displacement = Block::combine([(1.0, &displacement), (0.25 * root, &noise)]);
-        }
+impl<S: Dynamics> Integrator<S> for Platen {
+    fn order(&self) -> u32 {
+        2
     }
-    Ok(Motion::new(displacement))
-});
+
+    fn solved_equation(&self) -> Equation {
+        Equation::General
+    }
+
+    fn step(
+        &self,
+        dynamics: &S,
+        start: &Block<S::State>,
+        dt: f64,
+        gaussians: &mut Gaussians<'_, Scalar<S>>,
+    ) -> Result<Motion<S::State>, ModelError> {
+        let (root, normal) = (dt.sqrt(), gaussians.draw(start));
+        let here = dynamics.drifts(start)?;
+        let euler = Block::combine([(1.0, start), (dt, &here), (root, &dynamics.noises(start, &normal)?)]);
+        let centre = Block::combine([(1.0, start), (0.5 * dt, &here)]);
+        let mut displacement = Block::combine([
+            (0.5 * dt, &here),
+            (0.5 * dt, &dynamics.drifts(&euler)?),
+            (root * (1.0 - 0.5 * start.dimension() as f64), &dynamics.noises(&centre, &normal)?),
+        ]);
+        for k in 0..start.dimension() {
+            let column = dynamics.noises(start, &start.unit_vector(k))?;
+            let integrals = double_integrals(&normal, k);
+            for side in [1.0, -1.0] {
+                let support = Block::combine([(1.0, &centre), (side * root, &column)]);
+                let noise =
+                    dynamics.noises(&support, &Block::combine([(1.0, &normal), (side, &integrals)]))?;
+                displacement = Block::combine([(1.0, &displacement), (0.25 * root, &noise)]);
+            }
+        }
+        Ok(Motion::new(displacement))
+    }
+}
 
 /// The vector 2Jₖ/Δt.
 fn double_integrals<X: State>(normal: &Block<X>, k: usize) -> Block<X> {

@@ -1,4 +1,8 @@
-use crate::{model::Block, scheme::Motion};
+use crate::{
+    ModelError,
+    model::{Block, Dynamics, Scalar},
+    scheme::{Gaussians, Integrator, Motion, terms::Equation},
+};
 
 /// The noise first, m = q + σ(q)√Δt G, then the drift, q′ = m + b(m)Δt. Weak order 1.
 ///
@@ -7,8 +11,24 @@ use crate::{model::Block, scheme::Motion};
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Splitting;
 
-integrator!(Splitting for Dynamics, order 1, |dynamics, start, dt, gaussians| {
-    let kick = Block::combine([(dt.sqrt(), &dynamics.noises(start, &gaussians.draw(start))?)]);
-    let drift = dynamics.drifts(&Block::combine([(1.0, start), (1.0, &kick)]))?;
-    Ok(Motion::new(Block::combine([(1.0, &kick), (dt, &drift)])).with_midpoint(kick))
-});
+impl<S: Dynamics> Integrator<S> for Splitting {
+    fn order(&self) -> u32 {
+        1
+    }
+
+    fn solved_equation(&self) -> Equation {
+        Equation::General
+    }
+
+    fn step(
+        &self,
+        dynamics: &S,
+        start: &Block<S::State>,
+        dt: f64,
+        gaussians: &mut Gaussians<'_, Scalar<S>>,
+    ) -> Result<Motion<S::State>, ModelError> {
+        let kick = Block::combine([(dt.sqrt(), &dynamics.noises(start, &gaussians.draw(start))?)]);
+        let drift = dynamics.drifts(&Block::combine([(1.0, start), (1.0, &kick)]))?;
+        Ok(Motion::new(Block::combine([(1.0, &kick), (dt, &drift)])).with_midpoint(kick))
+    }
+}

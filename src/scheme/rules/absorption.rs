@@ -141,10 +141,6 @@ impl<S: Dynamics, D: Observable<S::State>> WeightRule<S> for Absorption<D> {
         vec![Term::Wall(&self.distance)]
     }
 
-    fn guide_mark(&self) -> Option<usize> {
-        Some(0)
-    }
-
     fn weigh(
         &self,
         dynamics: &S,

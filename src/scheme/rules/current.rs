@@ -75,10 +75,6 @@ impl<S: Dynamics, V: Field<S::State>> WeightRule<S> for Current<V> {
         vec![Term::Current { field: &self.field, is_constant: self.is_constant }]
     }
 
-    fn guide_mark(&self) -> Option<usize> {
-        Some(0)
-    }
-
     fn weigh(&self, _: &S, segment: &mut Segment<'_, S::State>) -> Result<Weights<Scalar<S>>, ModelError> {
         let field = if self.is_constant {
             self.field.vectors(segment.start())?

@@ -3,7 +3,7 @@
 use crate::{
     Error, ModelError,
     error::require,
-    model::{Block, Dynamics, Observable, Scalar},
+    model::{Block, Dynamics, Observable, Scalar, State},
     scheme::{ContinuousLimit, DeltaRule, Orders, Segment, WeightRule, Weights, terms::Term},
 };
 
@@ -58,56 +58,104 @@ pub(in crate::scheme) fn require_delta(delta: f64) -> Result<(), Error> {
     require((0.0..=1.0).contains(&delta), "delta δ", delta, "a number in [0, 1]")
 }
 
-macro_rules! delta_rule {
-    ($name:ident, |$rule:pat_param| $delta:expr) => {
-        impl<S: Dynamics, W: Observable<S::State>> WeightRule<S> for $name<W> {
-            fn orders(&self) -> Orders {
-                Orders::new(2, if DeltaRule::<S>::delta(self) == 0.5 { 2 } else { 1 })
-            }
-
-            fn continuous_terms(&self) -> Vec<Term<'_, S::State>> {
-                vec![Term::Potential(&self.w)]
-            }
-
-            fn guide_mark(&self) -> Option<usize> {
-                Some(self.w.guide_mark())
-            }
-
-            fn weigh(
-                &self,
-                _: &S,
-                segment: &mut Segment<'_, S::State>,
-            ) -> Result<Weights<Scalar<S>>, ModelError> {
-                let [start, end] = segment.at_ends(|states| self.w.values(states))?;
-                let dt = segment.time_step();
-                // A point with no share is left out, since W may be infinite there.
-                let logarithms = match DeltaRule::<S>::delta(self) {
-                    0.0 => Block::combine([(dt, &start)]),
-                    1.0 => Block::combine([(dt, &end)]),
-                    delta => Block::combine([((1.0 - delta) * dt, &start), (delta * dt, &end)]),
-                };
-                Ok(Weights::new(logarithms).with_w(end))
-            }
-        }
-
-        impl<S: Dynamics, W: Observable<S::State>> ContinuousLimit<S> for $name<W> {
-            fn w_values(&self, states: &Block<S::State>) -> Result<Block<Scalar<S>>, ModelError> {
-                self.w.values(states)
-            }
-        }
-
-        impl<S: Dynamics, W: Observable<S::State>> DeltaRule<S> for $name<W> {
-            fn delta(&self) -> f64 {
-                let $rule = self;
-                $delta
-            }
-        }
-    };
-}
-
-delta_rule!(LeftPoint, |_| 0.0);
-delta_rule!(Trapezoid, |_| 0.5);
-delta_rule!(Delta, |rule| rule.delta);
 opaque_debug!(LeftPoint<W>);
 opaque_debug!(Trapezoid<W>);
 opaque_debug!(Delta<W>, delta);
+
+fn delta_orders(delta: f64) -> Orders {
+    Orders::new(2, if delta == 0.5 { 2 } else { 1 })
+}
+
+fn two_points<X: State>(
+    w: &impl Observable<X>,
+    delta: f64,
+    segment: &mut Segment<'_, X>,
+) -> Result<Weights<X::Scalar>, ModelError> {
+    let [start, end] = segment.at_ends(|states| w.values(states))?;
+    let dt = segment.time_step();
+    // A point with no share is left out, since W may be infinite there.
+    let logarithms = match delta {
+        0.0 => Block::combine([(dt, &start)]),
+        1.0 => Block::combine([(dt, &end)]),
+        delta => Block::combine([((1.0 - delta) * dt, &start), (delta * dt, &end)]),
+    };
+    Ok(Weights::new(logarithms).with_w(end))
+}
+
+impl<S: Dynamics, W: Observable<S::State>> WeightRule<S> for LeftPoint<W> {
+    fn orders(&self) -> Orders {
+        delta_orders(0.0)
+    }
+
+    fn continuous_terms(&self) -> Vec<Term<'_, S::State>> {
+        vec![Term::Potential(&self.w)]
+    }
+
+    fn weigh(&self, _: &S, segment: &mut Segment<'_, S::State>) -> Result<Weights<Scalar<S>>, ModelError> {
+        two_points(&self.w, 0.0, segment)
+    }
+}
+
+impl<S: Dynamics, W: Observable<S::State>> ContinuousLimit<S> for LeftPoint<W> {
+    fn w_values(&self, states: &Block<S::State>) -> Result<Block<Scalar<S>>, ModelError> {
+        self.w.values(states)
+    }
+}
+
+impl<S: Dynamics, W: Observable<S::State>> DeltaRule<S> for LeftPoint<W> {
+    fn delta(&self) -> f64 {
+        0.0
+    }
+}
+
+impl<S: Dynamics, W: Observable<S::State>> WeightRule<S> for Trapezoid<W> {
+    fn orders(&self) -> Orders {
+        delta_orders(0.5)
+    }
+
+    fn continuous_terms(&self) -> Vec<Term<'_, S::State>> {
+        vec![Term::Potential(&self.w)]
+    }
+
+    fn weigh(&self, _: &S, segment: &mut Segment<'_, S::State>) -> Result<Weights<Scalar<S>>, ModelError> {
+        two_points(&self.w, 0.5, segment)
+    }
+}
+
+impl<S: Dynamics, W: Observable<S::State>> ContinuousLimit<S> for Trapezoid<W> {
+    fn w_values(&self, states: &Block<S::State>) -> Result<Block<Scalar<S>>, ModelError> {
+        self.w.values(states)
+    }
+}
+
+impl<S: Dynamics, W: Observable<S::State>> DeltaRule<S> for Trapezoid<W> {
+    fn delta(&self) -> f64 {
+        0.5
+    }
+}
+
+impl<S: Dynamics, W: Observable<S::State>> WeightRule<S> for Delta<W> {
+    fn orders(&self) -> Orders {
+        delta_orders(self.delta)
+    }
+
+    fn continuous_terms(&self) -> Vec<Term<'_, S::State>> {
+        vec![Term::Potential(&self.w)]
+    }
+
+    fn weigh(&self, _: &S, segment: &mut Segment<'_, S::State>) -> Result<Weights<Scalar<S>>, ModelError> {
+        two_points(&self.w, self.delta, segment)
+    }
+}
+
+impl<S: Dynamics, W: Observable<S::State>> ContinuousLimit<S> for Delta<W> {
+    fn w_values(&self, states: &Block<S::State>) -> Result<Block<Scalar<S>>, ModelError> {
+        self.w.values(states)
+    }
+}
+
+impl<S: Dynamics, W: Observable<S::State>> DeltaRule<S> for Delta<W> {
+    fn delta(&self) -> f64 {
+        self.delta
+    }
+}

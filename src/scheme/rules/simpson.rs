@@ -70,10 +70,6 @@ impl<S: Dynamics, W: Observable<S::State>> WeightRule<S> for Simpson<W> {
         vec![Term::Potential(&self.w)]
     }
 
-    fn guide_mark(&self) -> Option<usize> {
-        Some(self.w.guide_mark())
-    }
-
     fn weigh(&self, _: &S, segment: &mut Segment<'_, S::State>) -> Result<Weights<Scalar<S>>, ModelError> {
         three_points(&self.w, &self.w.values(segment.midpoint()?)?, segment)
     }
@@ -86,10 +82,6 @@ impl<S: Dynamics, W: Observable<S::State>, G: Field<S::State>> WeightRule<S> for
 
     fn continuous_terms(&self) -> Vec<Term<'_, S::State>> {
         vec![Term::Potential(&self.w)]
-    }
-
-    fn guide_mark(&self) -> Option<usize> {
-        Some(self.w.guide_mark())
     }
 
     fn weigh(

@@ -7,6 +7,7 @@ use crate::{
     model::{Block, Dynamics, Scalar},
     scheme::{ContinuousLimit, Orders, Segment, WeightRule, Weights, terms::Term},
 };
+use std::ops::Add;
 
 /// Two weight rules whose log-weights add. `+` builds it when the left rule is a built-in one.
 ///
@@ -42,10 +43,6 @@ impl<S: Dynamics, A: WeightRule<S>, B: WeightRule<S>> WeightRule<S> for RuleSum<
         self.0.continuous_terms().into_iter().chain(self.1.continuous_terms()).collect()
     }
 
-    fn guide_mark(&self) -> Option<usize> {
-        Some(self.0.guide_mark()?.wrapping_add(self.1.guide_mark()?))
-    }
-
     fn weigh(
         &self,
         dynamics: &S,
@@ -70,15 +67,66 @@ impl<S: Dynamics, A: ContinuousLimit<S>, B: ContinuousLimit<S>> ContinuousLimit<
     }
 }
 
-macro_rules! addable {
-    ($($name:ident<$($parameter:ident),*>),*) => {$(
-        impl<$($parameter,)* Other> std::ops::Add<Other> for $name<$($parameter),*> {
-            type Output = RuleSum<Self, Other>;
+impl<W, Other> Add<Other> for LeftPoint<W> {
+    type Output = RuleSum<Self, Other>;
 
-            fn add(self, other: Other) -> Self::Output {
-                RuleSum(self, other)
-            }
-        }
-    )*};
+    fn add(self, other: Other) -> Self::Output {
+        RuleSum(self, other)
+    }
 }
-addable!(LeftPoint<W>, Trapezoid<W>, Delta<W>, Simpson<W>, FourthOrder<W, G>, Current<V>, Absorption<D>, RuleSum<A, B>);
+
+impl<W, Other> Add<Other> for Trapezoid<W> {
+    type Output = RuleSum<Self, Other>;
+
+    fn add(self, other: Other) -> Self::Output {
+        RuleSum(self, other)
+    }
+}
+
+impl<W, Other> Add<Other> for Delta<W> {
+    type Output = RuleSum<Self, Other>;
+
+    fn add(self, other: Other) -> Self::Output {
+        RuleSum(self, other)
+    }
+}
+
+impl<W, Other> Add<Other> for Simpson<W> {
+    type Output = RuleSum<Self, Other>;
+
+    fn add(self, other: Other) -> Self::Output {
+        RuleSum(self, other)
+    }
+}
+
+impl<W, G, Other> Add<Other> for FourthOrder<W, G> {
+    type Output = RuleSum<Self, Other>;
+
+    fn add(self, other: Other) -> Self::Output {
+        RuleSum(self, other)
+    }
+}
+
+impl<V, Other> Add<Other> for Current<V> {
+    type Output = RuleSum<Self, Other>;
+
+    fn add(self, other: Other) -> Self::Output {
+        RuleSum(self, other)
+    }
+}
+
+impl<D, Other> Add<Other> for Absorption<D> {
+    type Output = RuleSum<Self, Other>;
+
+    fn add(self, other: Other) -> Self::Output {
+        RuleSum(self, other)
+    }
+}
+
+impl<A, B, Other> Add<Other> for RuleSum<A, B> {
+    type Output = RuleSum<Self, Other>;
+
+    fn add(self, other: Other) -> Self::Output {
+        RuleSum(self, other)
+    }
+}

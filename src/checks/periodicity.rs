@@ -1,0 +1,165 @@
+//! Jumps of the model at the seam of a periodic coordinate.
+//!
+//! A population wraps its states, so it runs the model of one cell, repeated. That is what the user
+//! meant unless a function jumps at a seam that replicas reach.
+
+use super::trial::{Trial, numbers, range, select};
+use crate::{
+    Error,
+    math::{Real, precision},
+    model::{Block, Observable, State, derivative_check::Function},
+    scheme::terms::Term,
+};
+
+/// The number of states at which a seam is examined.
+const STATES: usize = 4;
+
+/// The most seams examined, evenly spread, since each costs a call of every function.
+const MOST_SEAMS: usize = 64;
+
+/// A jump below this share of a function's range is passed over, as for a period of 6.2832.
+const SMALLEST_JUMP: f64 = 1e-3;
+
+/// A jump is this many times the change over a like distance beside it.
+const MARGIN: f64 = 8.0;
+
+/// Requires b, σ, W, f, the walls and the guides to join up across the seams.
+pub(super) fn check<X: State>(trial: &Trial<'_, X>) -> Result<(), Error> {
+    let (domain, dimension) = (trial.scheme.domain(), trial.scheme.dimension());
+    let seams = (0..dimension).filter_map(|coordinate| {
+        let period = domain.period(coordinate)?;
+        let is_reached = trial.reaches(coordinate, 0.0) || trial.reaches(coordinate, period);
+        is_reached.then_some(Seam { trial, coordinate, period })
+    });
+    let seams: Vec<Seam<'_, X>> = seams.collect();
+    for seam in seams.iter().step_by(seams.len().div_ceil(MOST_SEAMS).max(1)) {
+        if let Some(quantity) = seam.broken_function() {
+            return Err(Error::NotPeriodic { quantity, coordinate: seam.coordinate });
+        }
+    }
+    Ok(())
+}
+
+struct Seam<'a, X: State> {
+    trial: &'a Trial<'a, X>,
+    coordinate: usize,
+    period: f64,
+}
+
+/// One component of a function at one state, on the two sides of a seam.
+struct Jump {
+    component: usize,
+    state: usize,
+    /// The values just above 0 and just below the period.
+    sides: [f64; 2],
+    /// How much the function changes beside the seam.
+    change: f64,
+}
+
+impl<X: State> Seam<'_, X> {
+    /// The name of the first function that jumps.
+    fn broken_function(&self) -> Option<&'static str> {
+        let (dynamics, terms) = (self.trial.scheme.dynamics(), self.trial.scheme.continuous().terms);
+        // With a current, a ψ that gains a factor on each lap is a way to write part of the tilt.
+        let may_wind = terms.iter().any(|term| matches!(term, Term::Current { .. } | Term::Hidden));
+        for guide in dynamics.applied_guides() {
+            if !self.jumps(&|states| guide.gradients(states)).is_empty() {
+                return Some("the slope of the guide");
+            }
+            if !may_wind && !self.jumps(&|states| guide.logarithms(states)).is_empty() {
+                return Some("the guide");
+            }
+        }
+        if self.is_broken(&|states| dynamics.drifts(states), false) {
+            return Some("the drift");
+        }
+        // The sign of σ does not matter.
+        let variances = |states: &Block<X>| {
+            let ones = Block::filled(states.len(), states.dimension(), X::Scalar::from_f64(1.0));
+            Ok(Block::zip([&dynamics.noises(states, &ones)?], |[sigma]| sigma * sigma))
+        };
+        if dynamics.isotropic_variance().is_none() && self.is_broken(&variances, false) {
+            return Some("the noise");
+        }
+        terms.iter().find_map(|term| match *term {
+            Term::Potential(w) => {
+                self.is_broken(&|states| w.values(states), true).then_some("the weight function W")
+            }
+            Term::Current { field, is_constant: false } => {
+                self.is_broken(&|states| field.vectors(states), true).then_some("the field of the current")
+            }
+            Term::Wall(distance) => self.hides_a_wall(distance).then_some("the distance to the wall"),
+            Term::Current { .. } | Term::Hidden => None,
+        })
+    }
+
+    /// The distance from the seam at which a function is sampled.
+    fn gap(&self) -> f64 {
+        self.period * precision::<X::Scalar>().sqrt()
+    }
+
+    /// A few of the trial's states with the coordinate at each of the `positions` in turn, or left
+    /// as it is for `None`.
+    fn states_at(&self, positions: &[Option<f64>]) -> Block<X> {
+        let lanes = self.trial.few_lanes(STATES);
+        let mut states = select(&self.trial.ends, &lanes.repeat(positions.len()));
+        for (chunk, position) in states.coordinate_mut(self.coordinate).chunks_mut(lanes.len()).zip(positions)
+        {
+            if let Some(position) = *position {
+                chunk.fill(X::Scalar::from_f64(position));
+            }
+        }
+        states
+    }
+
+    /// Where `function` jumps; nowhere if the model fails at the seam.
+    fn jumps<Y: State>(&self, function: Function<'_, X, Y>) -> Vec<Jump> {
+        let (gap, period) = (self.gap(), self.period);
+        let positions = [Some(gap), Some(2.0 * gap), Some(period - gap), Some(period - 2.0 * gap), None];
+        let states = self.states_at(&positions);
+        let Some(values) = function(&states).ok().filter(|values| values.len() == states.len()) else {
+            return Vec::new();
+        };
+        let count = states.len() / positions.len();
+        let mut jumps = Vec::new();
+        for component in 0..values.dimension() {
+            let values = numbers(&values, component);
+            for state in 0..count {
+                let [above, higher, below, lower] = [0, 1, 2, 3].map(|place| values[place * count + state]);
+                let change = (above - higher).abs() + (below - lower).abs();
+                // A function may be a finite difference itself, with half the digits.
+                let rounding = precision::<X::Scalar>().sqrt() * above.abs();
+                if (above - below).abs() > MARGIN * (change + rounding) + SMALLEST_JUMP * range(&values) {
+                    jumps.push(Jump { component, state, sides: [above, below], change });
+                }
+            }
+        }
+        jumps
+    }
+
+    /// Whether `function` jumps, and not on purpose: a sawtooth that is written to repeat is a
+    /// periodic function. If `is_read_in_cell`, no step evaluates it outside, so an indicator is too.
+    fn is_broken<Y: State>(&self, function: Function<'_, X, Y>, is_read_in_cell: bool) -> bool {
+        let mut jumps = self.jumps(function);
+        jumps.retain(|jump| !(is_read_in_cell && jump.change == 0.0));
+        if jumps.is_empty() {
+            return false;
+        }
+        let Ok(next_cell) = function(&self.states_at(&[Some(self.period + self.gap())])) else {
+            return false;
+        };
+        jumps.iter().any(|&Jump { component, state, sides: [above, below], .. }| {
+            let repeated = next_cell.coordinate(component)[state].into_f64();
+            (repeated - above).abs() > 0.5 * (above - below).abs()
+        })
+    }
+
+    /// Whether the seam is a wall that can be seen from only one of its sides.
+    fn hides_a_wall(&self, distance: &dyn Observable<X>) -> bool {
+        self.jumps(&|states| distance.values(states)).iter().any(
+            |&Jump { sides: [above, below], change, .. }| {
+                above.min(below) <= MARGIN * change && above.max(below) > MARGIN * change
+            },
+        )
+    }
+}

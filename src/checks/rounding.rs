@@ -1,0 +1,58 @@
+//! Steps that are too short for the scalar type, far from the origin.
+
+use super::trial::{Trial, fixed_step, numbers, range, root_mean_square};
+use crate::{
+    math::{Real, precision},
+    model::{Block, State, differences::power_of_two},
+};
+
+/// A step must span this many spacings of the scalar type. Rounding then adds under 1/3000 to its
+/// variance.
+const FEWEST_SPACINGS: f64 = 16.0;
+
+/// The most coarse coordinates that are examined further, since each costs a step.
+const MOST_SUSPECTS: usize = 8;
+
+/// Whether rounding distorts the steps of a coordinate that matters.
+pub(super) fn swallows_steps<X: State>(trial: &Trial<'_, X>) -> bool {
+    let size = |coordinate| root_mean_square(&numbers(&trial.ends, coordinate), 0.0);
+    let spacing = |coordinate| precision::<X::Scalar>() * power_of_two(size(coordinate));
+    let is_coarse = |&coordinate: &usize| {
+        let step = trial.step_length(coordinate);
+        step > 0.0 && step < FEWEST_SPACINGS * spacing(coordinate)
+    };
+    (0..trial.scheme.dimension()).filter(is_coarse).take(MOST_SUSPECTS).any(|coordinate| {
+        let shift = FEWEST_SPACINGS * spacing(coordinate);
+        let far = precision::<X::Scalar>().sqrt() * size(coordinate);
+        matters(trial, coordinate, shift).unwrap_or(true)
+            && !is_at_rest(trial, coordinate, far).unwrap_or(false)
+    })
+}
+
+fn shifted<X: State>(states: &Block<X>, coordinate: usize, shift: f64) -> Block<X> {
+    Block::combine([(1.0, states), (shift, &states.unit_vector(coordinate))])
+}
+
+/// Whether a step changes with the coordinate. One that only counts a current may drift away.
+fn matters<X: State>(trial: &Trial<'_, X>, coordinate: usize, shift: f64) -> Option<bool> {
+    if trial.scheme.has_walls() || trial.scheme.domain().has_faces() {
+        return Some(true);
+    }
+    let (_, moves, weights) = fixed_step(trial.scheme, &trial.ends)?;
+    let (_, other_moves, other_weights) = fixed_step(trial.scheme, &shifted(&trial.ends, coordinate, shift))?;
+    let moves_differ = |index| moves.coordinate(index) != other_moves.coordinate(index);
+    Some(weights != other_weights || (0..moves.dimension()).any(moves_differ))
+}
+
+/// Whether the coordinate has no noise and has settled, on its own, within `far` of a stable point.
+/// Its steps are then short because it has nowhere to go.
+fn is_at_rest<X: State>(trial: &Trial<'_, X>, coordinate: usize, far: f64) -> Option<bool> {
+    let dynamics = trial.scheme.dynamics();
+    let mut level = trial.ends.clone();
+    level.coordinate_mut(coordinate).fill(trial.ends.coordinate(coordinate)[0]);
+    let variances = numbers(&dynamics.covariances(&level, &level.unit_vector(coordinate)).ok()?, coordinate);
+    let drifts =
+        |shift| Some(numbers(&dynamics.drifts(&shifted(&level, coordinate, shift)).ok()?, coordinate));
+    let is_alone = variances.iter().all(|&variance| variance == 0.0) && range(&drifts(0.0)?) == 0.0;
+    Some(is_alone && drifts(-far)?[0] > 0.0 && drifts(far)?[0] < 0.0)
+}

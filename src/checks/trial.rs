@@ -1,0 +1,111 @@
+//! One trial step from a run's states, on which the checks draw.
+
+use crate::{
+    math::{Real, row::ROW_LEN},
+    model::{Block, State, guide_identity::GuideUse},
+    scheme::{
+        Gaussians,
+        stepper::{Origin, Points, Stepper},
+    },
+};
+use rand_core::SeedableRng;
+use rand_distr::{Distribution, StandardNormal};
+use rand_pcg::Pcg64Mcg;
+
+/// The number of steps tried. Fewer states are used several times.
+const REPLICAS: usize = 32;
+
+/// The steps that survived. Their ends are states that the run could have reached, and are apart
+/// even if the run's own all sit at one special point.
+pub(super) struct Trial<'a, X: State> {
+    pub(super) scheme: &'a dyn Stepper<X>,
+    pub(super) ends: Block<X>,
+    pub(super) displacements: Block<X>,
+    pub(super) log_weights: Vec<f64>,
+    pub(super) guides: GuideUse,
+}
+
+impl<'a, X: State> Trial<'a, X> {
+    /// `None` if the model fails or no step survives, which is for the run itself to meet.
+    pub(super) fn new(scheme: &'a dyn Stepper<X>, states: &Block<X>) -> Option<Self> {
+        let lanes: Vec<usize> = (0..REPLICAS).map(|index| index * states.len() / REPLICAS).collect();
+        let starts = select(states, &lanes);
+        let (step, guides) = GuideUse::during(|| {
+            // A user's integrator need not call the drift in this way.
+            scheme.dynamics().drifts(&starts).ok()?;
+            fixed_step(scheme, &starts)
+        });
+        let (ends, displacements, log_weights) = step?;
+        let live: Vec<usize> = (0..REPLICAS).filter(|&lane| log_weights[lane].is_finite()).collect();
+        (!live.is_empty()).then(|| Self {
+            scheme,
+            ends: select(&ends, &live),
+            displacements: select(&displacements, &live),
+            log_weights: live.iter().map(|&lane| log_weights[lane]).collect(),
+            guides,
+        })
+    }
+
+    /// The root mean square of a step along a coordinate.
+    pub(super) fn step_length(&self, coordinate: usize) -> f64 {
+        root_mean_square(&numbers(&self.displacements, coordinate), 0.0)
+    }
+
+    /// The standard deviation of a coordinate.
+    pub(super) fn spread(&self, coordinate: usize) -> f64 {
+        let positions = numbers(&self.ends, coordinate);
+        root_mean_square(&positions, positions.iter().sum::<f64>() / positions.len() as f64)
+    }
+
+    /// Whether replicas are likely to reach `position` along a coordinate. The outermost of a few
+    /// dozen is two deviations out, so this looks about four deviations and four steps far.
+    pub(super) fn reaches(&self, coordinate: usize, position: f64) -> bool {
+        let reach = 2.0 * self.spread(coordinate) + 4.0 * self.step_length(coordinate);
+        numbers(&self.ends, coordinate).iter().any(|x| (x - position).abs() <= reach)
+    }
+
+    /// At most `count` of the ends.
+    pub(super) fn few_lanes(&self, count: usize) -> Vec<usize> {
+        let count = count.min(self.ends.len());
+        (0..count).map(|index| index * self.ends.len() / count).collect()
+    }
+}
+
+/// The same Gaussians at every call, apart from the run's own streams.
+pub(super) fn fixed_gaussians() -> impl FnMut() -> f64 {
+    let mut generator = Pcg64Mcg::seed_from_u64(0);
+    move || StandardNormal.sample(&mut generator)
+}
+
+/// The ends, displacements and log-weights of a step with [`fixed_gaussians`].
+pub(super) fn fixed_step<X: State>(
+    scheme: &dyn Stepper<X>,
+    starts: &Block<X>,
+) -> Option<(Block<X>, Block<X>, Vec<f64>)> {
+    let mut gaussian = fixed_gaussians();
+    let mut source = |row: &mut [X::Scalar; ROW_LEN], len: usize| {
+        row[..len].fill_with(|| X::Scalar::from_f64(gaussian()));
+    };
+    let mut ends = Points::like(starts);
+    let step = scheme.advance(Origin::fresh(starts), &mut Gaussians::new(&mut source), &mut ends).ok()?;
+    Some((ends.states, step.displacement, numbers(&step.weights.logarithms, 0)))
+}
+
+/// The replicas in these `lanes`.
+pub(super) fn select<X: State>(block: &Block<X>, lanes: &[usize]) -> Block<X> {
+    Block::from_fn(lanes.len(), block.dimension(), |lane, index| block.coordinate(index)[lanes[lane]])
+}
+
+pub(super) fn numbers<X: State>(block: &Block<X>, coordinate: usize) -> Vec<f64> {
+    block.coordinate(coordinate).iter().map(|x| x.into_f64()).collect()
+}
+
+pub(super) fn root_mean_square(values: &[f64], about: f64) -> f64 {
+    (values.iter().map(|value| (value - about).powi(2)).sum::<f64>() / values.len() as f64).sqrt()
+}
+
+/// The largest value minus the least, passing over those that are not finite.
+pub(super) fn range(values: &[f64]) -> f64 {
+    let finite = || values.iter().copied().filter(|value| value.is_finite());
+    (finite().fold(f64::NEG_INFINITY, f64::max) - finite().fold(f64::INFINITY, f64::min)).max(0.0)
+}
