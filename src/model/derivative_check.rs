@@ -245,13 +245,13 @@ impl<'a, X: State, Y: State> Differences<'a, X, Y> {
             let curvature = ((ahead - centre) - (centre - behind)) / (offset * offset);
             let magnitude = one + ahead.abs() + behind.abs() + slope.abs() * lengths[index % lengths.len()];
             let rounding = precision::<X::Scalar>() * magnitude / offset;
-            slopes.push(Difference {
-                value: slope,
-                rounding,
-                size: slope.abs().max(one * curvature.abs().sqrt()),
-            });
-            let size = curvature.abs() + one * slope * slope;
-            curvatures.push(Difference { value: curvature, rounding: 4.0 * rounding / offset, size });
+            let second_rounding = 4.0 * rounding / offset;
+            // Sizes count only what stands above rounding.
+            let (steepness, bend) =
+                ((slope.abs() - rounding).max(0.0), (curvature.abs() - second_rounding).max(0.0));
+            slopes.push(Difference { value: slope, rounding, size: steepness.max(one * bend.sqrt()) });
+            let size = bend + one * steepness * steepness;
+            curvatures.push(Difference { value: curvature, rounding: second_rounding, size });
         }
         Some(Directional { slopes, curvatures })
     }

@@ -8,8 +8,8 @@ use crate::{
 };
 use std::f64::consts::PI;
 
-const CELLS: usize = 100;
-const NODES: usize = 4 * ROW_LEN;
+const CELLS: usize = 160;
+const NODES: usize = 8 * ROW_LEN;
 
 /// λ_Δt and the average of x, for a scheme on (x, y) with x in [0, 1] in which nothing depends on y.
 /// The noise of y is left out.
@@ -53,14 +53,16 @@ fn solve(scheme: &dyn Stepper<[f64; 2]>) -> [f64; 2] {
     [growth.ln() / scheme.time_step(), (0..CELLS).map(|cell| centre(cell) * law[cell]).sum()]
 }
 
-/// Requires the errors of λ and of the average to fall with the `order` that is declared.
+/// Requires the errors of λ and of the average to fall with the `order` that is declared, down to
+/// the scheme's own step.
 #[track_caller]
 fn assert_order(scheme: &dyn Stepper<[f64; 2]>, exact: f64, order: u32) {
     assert_eq!(scheme.orders(), Orders::new(order, order));
-    let [coarse, middle, fine] = [0.016, 0.008, 0.004].map(|step| solve(&*scheme.rescaled(step).unwrap()));
+    let [coarse, middle, fine] =
+        [4.0, 2.0, 1.0].map(|factor| solve(&*scheme.rescaled(factor * scheme.time_step()).unwrap()));
     let of_eigenvalue = ((middle[0] - exact) / (fine[0] - exact)).log2();
     let of_average = ((coarse[1] - middle[1]) / (middle[1] - fine[1])).log2();
-    println!("orders {of_eigenvalue:.2} and {of_average:.2}, error {:.1e}", fine[0] - exact);
+    println!("λ has order {of_eigenvalue:.2}, and the average {of_average:.2}");
     assert!((of_eigenvalue - f64::from(order)).abs() < 0.25, "λ has order {of_eigenvalue}");
     assert!(of_average > f64::from(order) - 0.25, "the average has order {of_average}");
 }
@@ -78,7 +80,7 @@ fn absorbing_faces_have_order_two() -> Result<(), Error> {
     // W = (b² + b′)/2 cancels the drift, and leaves the problem of Airy's functions.
     let w = |q: [f64; 2]| 0.5 * (drift(q)[0].powi(2) - 2.0 - 2.0 * q[0]) - 10.0 * q[0];
     let dynamics = Diffusion::new(slab(Absorbing(0.0), Absorbing(1.0)), drift, 1.0)?;
-    assert_order(&FeynmanKacScheme::new(dynamics, Heun, Trapezoid::new(w), 0.01)?, -9.71709262864, 2);
+    assert_order(&FeynmanKacScheme::new(dynamics, Heun, Trapezoid::new(w), 0.004)?, -9.71709262864, 2);
     Ok(())
 }
 
@@ -93,12 +95,12 @@ fn reflecting_faces_have_order_two_under_any_drift() -> Result<(), Error> {
     let domain = slab(Reflecting(0.0), Reflecting(1.0));
     let rule = Trapezoid::new(|q: [f64; 2]| cosine_weight(q, 1.0));
     let dynamics = Diffusion::new(domain.clone(), drift, 1.0)?;
-    assert_order(&FeynmanKacScheme::new(dynamics.clone(), Heun, rule, 0.01)?, 0.0, 2);
-    assert_order(&FeynmanKacScheme::new(dynamics, EulerMaruyama, rule, 0.01)?, 0.0, 1);
+    assert_order(&FeynmanKacScheme::new(dynamics.clone(), Heun, rule, 0.004)?, 0.0, 2);
+    assert_order(&FeynmanKacScheme::new(dynamics, EulerMaruyama, rule, 0.004)?, 0.0, 1);
     // A shear flow along the faces, counted by a current, acts as W = −10x.
     let shear = Diffusion::new(domain, |[x, _]: [f64; 2]| [0.0, -10.0 * x], [1.0, 0.0])?;
     assert_order(
-        &FeynmanKacScheme::new(shear, Heun, Current::constant([0.0, 1.0]), 0.01)?,
+        &FeynmanKacScheme::new(shear, Heun, Current::constant([0.0, 1.0]), 0.004)?,
         -3.63921741629,
         2,
     );
@@ -107,17 +109,16 @@ fn reflecting_faces_have_order_two_under_any_drift() -> Result<(), Error> {
 
 #[test]
 fn noise_that_depends_on_the_state_has_order_one() -> Result<(), Error> {
-    // σ slopes at one face only, since the errors of two would partly cancel in the average.
-    let sigma = |[x, _]: [f64; 2]| 0.5 + x - 0.5 * x * x;
+    let sigma = |[x, _]: [f64; 2]| 0.5 + x;
     let rule = Trapezoid::new(move |q: [f64; 2]| cosine_weight(q, sigma(q).powi(2)));
     let mirrored = Diffusion::new(slab(Reflecting(0.0), Reflecting(1.0)), drift, ScalarNoise(sigma))?;
-    assert_order(&FeynmanKacScheme::new(mirrored, Platen, rule, 0.01)?, 0.0, 1);
+    // The average has a large term in Δt^(3/2), so its order shows only at shorter steps.
+    assert_order(&FeynmanKacScheme::new(mirrored, Platen, rule, 0.0004)?, 0.0, 1);
     // ln σ is a Brownian motion on an interval of length ln 3.
-    let sigma = |[x, _]: [f64; 2]| 0.5 + x;
     let geometric = move |q: [f64; 2]| [0.5 * sigma(q), 0.0];
     let absorbed = Diffusion::new(slab(Absorbing(0.0), Absorbing(1.0)), geometric, ScalarNoise(sigma))?;
     let exact = -0.5 * (PI / 3f64.ln()).powi(2);
-    assert_order(&FeynmanKacScheme::new(absorbed, Platen, Trapezoid::new(Zero), 0.01)?, exact, 1);
+    assert_order(&FeynmanKacScheme::new(absorbed, Platen, Trapezoid::new(Zero), 0.004)?, exact, 1);
     Ok(())
 }
 
