@@ -18,7 +18,7 @@ fn linear(linear: f64) -> Polynomial {
 
 #[test]
 fn a_slope_between_two_faces() -> Outcome {
-    let population = Population::new(4_000).start(Start::point(0.5)).duration(20.0);
+    let population = Population::new(4_000).start(Start::point(0.5)).duration(40.0);
     let run = population.run(&interval(Absorbing(0.0), Absorbing(1.0), linear(0.0), linear(-10.0))?)?;
     assert_agrees(run.eigenvalue(), -9.71709262864, 1e-2);
     assert_eq!(run.eigenvalue_from_w(), None);
@@ -113,7 +113,7 @@ fn a_wall_of_no_thickness_stops_the_paths_round_a_ring() -> Outcome {
         [|q| q.min(1.0 - q), |q| q * (1.0 - q), |q| math::sin(PI * (q - 0.3)).abs()];
     for distance in distances {
         let scheme = FeynmanKacScheme::new(ring_with(0.0, 0.0, 1.0), Heun, Absorption::new(distance), 0.001)?;
-        let run = Population::new(1_000).start(Start::point(0.6)).duration(10.0).run(&scheme)?;
+        let run = Population::new(1_000).start(Start::point(0.6)).duration(20.0).run(&scheme)?;
         assert_agrees(run.eigenvalue(), -PI * PI / 2.0, 3e-2);
     }
     Ok(())

@@ -20,9 +20,9 @@ const FRAMES: [([f64; 2], f64); 8] = [
 fn guides_and_their_checks_suit_any_frame() -> Outcome {
     for (unit, origin) in FRAMES {
         let local = move |q: [f64; 2]| [0, 1].map(|i| (q[i] - origin * unit[i]) / unit[i]);
-        let logarithm = move |q: [f64; 2]| 3.0 + math::cos(local(q)[0]) - 0.25 * local(q)[1].powi(4);
-        let slopes = move |q: [f64; 2]| [-math::sin(local(q)[0]), -local(q)[1].powi(3)];
-        let laplacian = move |q: [f64; 2]| -math::cos(local(q)[0]) - 3.0 * local(q)[1].powi(2);
+        let logarithm = move |q: [f64; 2]| 3.0 + math::cos(local(q)[0]) + math::sin(local(q)[1]);
+        let slopes = move |q: [f64; 2]| [-math::sin(local(q)[0]), math::cos(local(q)[1])];
+        let laplacian = move |q: [f64; 2]| -math::cos(local(q)[0]) - math::sin(local(q)[1]);
         let analytic = |error: f64| {
             let gradient = move |q: [f64; 2]| [slopes(q)[0] / unit[0], error * slopes(q)[1] / unit[1]];
             AnalyticGuide::new(logarithm, gradient, laplacian)
@@ -77,7 +77,7 @@ fn a_wall_works_in_any_unit_and_far_from_the_origin() -> Outcome {
     for (unit, origin) in [(1e-12, 0.0), (1e12, 0.0), (1.0, 1e9), (1.0, -1e12)] {
         let wall = Absorption::new(move |q: f64| unit - (q - origin).abs());
         let scheme = FeynmanKacScheme::new(Diffusion::new(Euclidean, Zero, unit)?, Heun, wall, 0.04)?;
-        let run = Population::new(1_000).start(Start::point(origin)).duration(100.0).run(&scheme)?;
+        let run = Population::new(1_000).start(Start::point(origin)).duration(200.0).run(&scheme)?;
         assert_agrees(run.eigenvalue(), -PI * PI / 8.0, 5e-3);
     }
     Ok(())

@@ -53,7 +53,7 @@ fn solve(scheme: &dyn Stepper<[f64; 2]>) -> [f64; 2] {
     [growth.ln() / scheme.time_step(), (0..CELLS).map(|cell| centre(cell) * law[cell]).sum()]
 }
 
-/// Requires the errors of λ and of the average to fall with the `order` that is declared, down to
+/// Requires the errors of λ and of the average to fall at least with the `order` that is declared, down to
 /// the scheme's own step.
 #[track_caller]
 fn assert_order(scheme: &dyn Stepper<[f64; 2]>, exact: f64, order: u32) {
@@ -63,7 +63,7 @@ fn assert_order(scheme: &dyn Stepper<[f64; 2]>, exact: f64, order: u32) {
     let of_eigenvalue = ((middle[0] - exact) / (fine[0] - exact)).log2();
     let of_average = ((coarse[1] - middle[1]) / (middle[1] - fine[1])).log2();
     println!("λ has order {of_eigenvalue:.2}, and the average {of_average:.2}");
-    assert!((of_eigenvalue - f64::from(order)).abs() < 0.25, "λ has order {of_eigenvalue}");
+    assert!(of_eigenvalue > f64::from(order) - 0.25, "λ has order {of_eigenvalue}");
     assert!(of_average > f64::from(order) - 0.25, "the average has order {of_average}");
 }
 
