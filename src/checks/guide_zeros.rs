@@ -13,7 +13,7 @@ use crate::{
 /// The number of points at which a stretch of a chord is sampled.
 const POINTS: usize = 17;
 
-/// A zero two deviations from the centre of the cloud cuts about one chord in ten.
+/// A zero two deviations from the centre of the cloud cuts about one chord in six.
 const CHORDS: usize = 2 * (ROW_LEN / POINTS);
 
 /// Each magnification is eightfold, so these locate a dip to 2⁻¹⁶ of its chord.
@@ -94,12 +94,12 @@ impl<X: State> Chords<'_, X> {
         let starts = Block::from_fn(points.len(), ends.dimension(), |lane, index| {
             ends.coordinate(index)[points[lane].0 % count]
         });
-        // A chord is the difference of two other replicas, and a few steps in case they coincide.
+        // A chord spans two other replicas and half as much again, and a few steps in case they coincide.
         let shifts = Block::from_fn(points.len(), ends.dimension(), |lane, index| {
             let (chord, share) = points[lane];
             let [head, tail] = [3 * chord + 1, 7 * chord + 2 + chord / count].map(|other| other % count);
             let (ends, step) = (ends.coordinate(index), displacements.coordinate(index)[head].into_f64());
-            X::Scalar::from_f64(share * ((ends[head] - ends[tail]).into_f64() + 3.0 * step))
+            X::Scalar::from_f64(share * (1.5 * (ends[head] - ends[tail]).into_f64() + 3.0 * step))
         });
         let mut states = starts.clone();
         scheme.domain().translate(&starts, &shifts, &mut states);

@@ -8,7 +8,7 @@ mod tests;
 use super::{stepper::Origin, terms::Equation};
 use crate::{
     Error,
-    math::{Real, precision, row::ROW_LEN},
+    math::{Real, dispatch::vectorised, precision, reduce::max_by},
     model::{Block, Domain, Dynamics, Face, State, face::interval},
 };
 use num_traits::{Float, Zero};
@@ -112,21 +112,23 @@ pub(crate) fn require_inside<X: State>(
     states: &Block<X>,
     mut replicas: impl Iterator<Item = usize>,
 ) -> Result<(), Error> {
-    let mut outside = [None; ROW_LEN];
-    for (place, &(coordinate, faces)) in domain.bounds().iter().enumerate() {
+    let is_inside = |x: X::Scalar, faces: [Face; 2]| {
         let [low, high] = interval(faces).map(X::Scalar::from_f64);
-        for (verdict, &x) in outside.iter_mut().zip(states.coordinate(coordinate)) {
-            let above = x > low || (x == low && reflects(&faces[0]));
-            let below = x < high || (x == high && reflects(&faces[1]));
-            if !(above && below) {
-                *verdict = Some(place as u32);
-            }
-        }
-    }
-    let Some((replica, place)) = replicas.find_map(|replica| Some((replica, outside[replica]?))) else {
-        return Ok(());
+        (x > low || (x == low && reflects(&faces[0]))) && (x < high || (x == high && reflects(&faces[1])))
     };
-    let (coordinate, faces) = domain.bounds()[place as usize];
+    let is_clear = |&(coordinate, faces): &(usize, [Face; 2])| {
+        is_between(states.coordinate(coordinate), interval(faces).map(X::Scalar::from_f64))
+    };
+    if domain.bounds().iter().all(is_clear) {
+        return Ok(());
+    }
+    let fault = replicas.find_map(|replica| {
+        let mut bounds = domain.bounds().iter();
+        let bound =
+            bounds.find(|&&(coordinate, faces)| !is_inside(states.coordinate(coordinate)[replica], faces));
+        Some((replica, *bound?))
+    });
+    let Some((replica, (coordinate, faces))) = fault else { return Ok(()) };
     let remedy = format!(
         "a state inside the box, with coordinate {coordinate} between the faces {faces:?} and not on one \
          that absorbs: give one with Start::point, since the default start is the origin"
@@ -137,24 +139,49 @@ pub(crate) fn require_inside<X: State>(
 /// Mirrors the states that lie outside the box back into it, whatever the kind of face.
 pub(crate) fn fold_into<X: State>(domain: &Domain, states: &mut Block<X>) {
     for &(coordinate, faces) in domain.bounds() {
-        let ends = interval(faces).map(X::Scalar::from_f64);
-        states.coordinate_mut(coordinate).iter_mut().for_each(|x| *x = fold(*x, ends));
+        fold(states.coordinate_mut(coordinate), interval(faces).map(X::Scalar::from_f64));
     }
 }
 
-/// The image of `x` in the interval, under mirrors at its ends.
-#[inline(always)]
-fn fold<F: Real>(x: F, [low, high]: [F; 2]) -> F {
-    let above = if x < low { low + (low - x) } else { x };
-    let inside = if above > high { high - (above - high) } else { above };
-    if inside < low { fold_repeatedly(x, [low, high]) } else { inside }
+/// Whether all `values` lie strictly inside an interval.
+fn is_between<F: Real>(values: &[F], [low, high]: [F; 2]) -> bool {
+    vectorised(
+        &mut (),
+        #[inline(always)]
+        |()| values.iter().fold(true, |all, &x| all & (x > low) & (x < high)),
+    )
 }
 
-#[cold]
-fn fold_repeatedly<F: Real>(x: F, [low, high]: [F; 2]) -> F {
+/// Replaces `values` by their images in an interval, under mirrors at its ends.
+fn fold<F: Real>(values: &mut [F], [low, high]: [F; 2]) {
+    vectorised(
+        values,
+        #[inline(always)]
+        |values| {
+            for x in values {
+                let above = if *x < low { low + (low - *x) } else { *x };
+                *x = if above > high { high - (above - high) } else { above };
+            }
+        },
+    );
+    if is_between(values, [low, high]) {
+        return;
+    }
+    // A step longer than the interval is mirrored many times.
     let width = high - low;
-    let phase = (x - low).abs() % (width + width);
-    (high - (phase - width).abs()).max(low)
+    for x in values.iter_mut().filter(|x| **x < low) {
+        let phase = (low - *x) % (width + width);
+        *x = (high - (phase - width).abs()).max(low);
+    }
+}
+
+/// The largest size among the numbers of a block.
+fn largest<F: Real>(numbers: &Block<F>) -> f64 {
+    vectorised(
+        &mut (),
+        #[inline(always)]
+        |()| max_by(numbers.coordinate(0), |x| x.abs().into_f64()),
+    )
 }
 
 /// One coordinate of a block.

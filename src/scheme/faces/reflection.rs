@@ -8,7 +8,7 @@
 //!
 //! the mirror's with η = 0 and the exact one with η = ε. The end follows F(y) = constant as η grows.
 
-use super::{fold, row};
+use super::{fold, largest, row};
 use crate::{
     Error,
     math::{Real, exp},
@@ -43,15 +43,15 @@ impl<X: State> Step<'_, X> {
         let unreflected = Block::combine([(1.0, &start), (1.0, &shift)]);
         let mirrors = interval(self.faces.map(|face| if super::reflects(&face) { face } else { Face::Open }));
         let mirrors = mirrors.map(X::Scalar::from_f64);
-        let mut end = Block::zip([&unreflected], move |[x]| fold(x, mirrors));
+        let mut end = unreflected.clone();
+        fold(end.coordinate_mut(0), mirrors);
         for (face, inward) in self.faces.into_iter().zip([1.0, -1.0]) {
             if let Face::Reflecting(position) = face {
                 end = self.follow_drift(&start, end, position, inward)?;
             }
         }
-        let own_push =
-            Block::zip([&end, &unreflected], move |[end, unreflected]| fold(end, mirrors) - unreflected);
-        push.copy_rows(self.coordinate, own_push.rows());
+        fold(end.coordinate_mut(0), mirrors);
+        push.copy_rows(self.coordinate, Block::combine([(1.0, &end), (-1.0, &unreflected)]).rows());
         if self.start.dimension() > 1 {
             // The trapezoid rule for the drift gave half its weight to the unreflected end.
             let mut point = free.clone();
@@ -90,8 +90,7 @@ impl<X: State> Step<'_, X> {
             let pull = inward * drift * time_step / reach;
             if pull.is_finite() { pull.max(-limit).min(limit) } else { zero }
         });
-        let strongest = pull.coordinate(0).iter().fold(zero, |strongest, pull| strongest.max(pull.abs()));
-        let steps = (strongest.into_f64() / LARGEST_INCREMENT).ceil() as u32;
+        let steps = (largest(&pull) / LARGEST_INCREMENT).ceil() as u32;
         if steps == 0 {
             return Ok(mirrored);
         }
@@ -138,7 +137,11 @@ fn normal_hazard<F: Real>(u: F) -> F {
         [1.0, 1.0000033, 0.8882655, 0.6799624, 0.2680303, 0.4399444, -0.7661532, 0.249894];
     let scale = (u.abs() + F::from_f64(3.0)).recip();
     let t = F::from_f64(3.0) * scale;
-    let ratio = scale * POLYNOMIAL.iter().rev().fold(F::zero(), |sum, &term| sum * t + F::from_f64(term));
+    let mut polynomial = F::zero();
+    for power in (0..POLYNOMIAL.len()).rev() {
+        polynomial = polynomial * t + F::from_f64(POLYNOMIAL[power]);
+    }
+    let ratio = scale * polynomial;
     let whole = F::from_f64(TAU.sqrt()) * exp(F::from_f64(0.5) * u * u);
     (if u < F::zero() { whole - ratio } else { ratio }).recip()
 }

@@ -62,8 +62,7 @@ fn one_wall<F: Real>([from, to, reach]: [F; 3]) -> F {
 
 /// The survival between walls at 0 and `width`, by the method of images.
 fn two_walls<F: Real>(from: &Block<F>, to: &Block<F>, reach: &Block<F>, width: F) -> Block<F> {
-    let largest_reach = reach.coordinate(0).iter().fold(F::zero(), |largest, &reach| largest.max(reach));
-    let narrowest = (width / largest_reach).into_f64();
+    let narrowest = width.into_f64() / super::largest(reach);
     let rounds = ((0.5 * NEGLIGIBLE_EXPONENT).sqrt() / narrowest.max(NARROW)).ceil().max(1.0) as u32;
     let mut chance = from.constant(1.0);
     for round in 0..rounds {

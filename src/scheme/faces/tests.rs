@@ -138,3 +138,23 @@ fn brownian_motion_is_exact_however_narrow_the_interval() -> Result<(), Error> {
     }
     Ok(())
 }
+
+#[test]
+fn a_thin_wall_on_a_ring_acts_like_the_ends_of_an_interval() -> Result<(), Error> {
+    let distances: [fn([f64; 2]) -> f64; 3] =
+        [|[x, _]| x.min(1.0 - x), |[x, _]| x * (1.0 - x), |[x, _]| sin(PI * x).abs()];
+    for distance in distances {
+        let eigenvalue = |period: Option<f64>| -> Result<f64, Error> {
+            let free = Diffusion::new(Domain::mixed([period, None])?, Zero, 1.0)?;
+            let inside =
+                move |q: [f64; 2]| if (0.0..=1.0).contains(&q[0]) { distance(q) } else { -distance(q).abs() };
+            let wall =
+                Absorption::new(move |q: [f64; 2]| if period.is_some() { distance(q) } else { inside(q) });
+            Ok(solve(&FeynmanKacScheme::new(free, Heun, wall, 0.005)?)[0])
+        };
+        let (ring, line) = (eigenvalue(Some(1.0))?, eigenvalue(None)?);
+        println!("SW {ring} {line}");
+        assert!((ring - line).abs() < 1e-3, "{ring} on the ring, {line} on the line");
+    }
+    Ok(())
+}
