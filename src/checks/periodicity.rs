@@ -3,7 +3,7 @@
 //! A population wraps its states, so it runs the model of one cell, repeated. That is what the user
 //! meant unless a function jumps at a seam that replicas reach.
 
-use super::trial::{Trial, numbers, range, select};
+use super::trial::{Trial, fixed_gaussians, numbers, range, select};
 use crate::{
     Error,
     math::{Real, precision},
@@ -23,21 +23,38 @@ const SMALLEST_JUMP: f64 = 1e-3;
 /// A jump is this many times the change over a like distance beside it.
 const MARGIN: f64 = 8.0;
 
+/// The steps that replicas get to leave a seam with a jump. Only a model that has one pays for them.
+const SETTLING_STEPS: usize = 512;
+
+/// How often they are then looked at, over as many steps again.
+const STAGES: usize = 8;
+
 /// Requires b, σ, W, f, the walls and the guides to join up across the seams.
 pub(super) fn check<X: State>(trial: &Trial<'_, X>) -> Result<(), Error> {
     let (domain, dimension) = (trial.scheme.domain(), trial.scheme.dimension());
     let seams = (0..dimension).filter_map(|coordinate| {
         let period = domain.period(coordinate)?;
-        let is_reached = trial.reaches(coordinate, 0.0) || trial.reaches(coordinate, period);
-        is_reached.then_some(Seam { trial, coordinate, period })
+        Some(Seam { trial, coordinate, period }).filter(|seam| seam.is_reached_by(trial))
     });
     let seams: Vec<Seam<'_, X>> = seams.collect();
+    let mut later = None;
     for seam in seams.iter().step_by(seams.len().div_ceil(MOST_SEAMS).max(1)) {
-        if let Some(quantity) = seam.broken_function() {
+        let Some(quantity) = seam.broken_function() else { continue };
+        let later = later.get_or_insert_with(|| continuation(trial));
+        if later.iter().any(|trial| seam.is_reached_by(trial)) {
             return Err(Error::NotPeriodic { quantity, coordinate: seam.coordinate });
         }
     }
     Ok(())
+}
+
+/// The last few stages of a small population that runs on from `trial`. The default start is
+/// uniform, so it reaches seams that the paths may then leave for good.
+fn continuation<'a, X: State>(trial: &Trial<'a, X>) -> Vec<Trial<'a, X>> {
+    let mut gaussian = fixed_gaussians();
+    let first = trial.after(SETTLING_STEPS, &mut gaussian);
+    let stages = std::iter::successors(first, |stage| stage.after(SETTLING_STEPS / STAGES, &mut gaussian));
+    stages.take(STAGES).collect()
 }
 
 struct Seam<'a, X: State> {
@@ -57,6 +74,10 @@ struct Jump {
 }
 
 impl<X: State> Seam<'_, X> {
+    fn is_reached_by(&self, trial: &Trial<'_, X>) -> bool {
+        trial.reaches(self.coordinate, 0.0) || trial.reaches(self.coordinate, self.period)
+    }
+
     /// The name of the first function that jumps.
     fn broken_function(&self) -> Option<&'static str> {
         let (dynamics, terms) = (self.trial.scheme.dynamics(), self.trial.scheme.continuous().terms);

@@ -225,3 +225,61 @@ fn short_steps_are_harmless_at_rest_or_where_nothing_depends_on_them() -> Result
     assert_found(&plane(|_| 1.0, |[x, y]| x * math::cos(y))?, &[[0.0, 1e6]], Check::Rounding, "Rounding");
     Ok(())
 }
+
+#[test]
+fn a_seam_that_only_the_start_reaches_does_no_harm() -> Result<(), Error> {
+    let well = |pull: f64, depth: f64| {
+        let dynamics = Diffusion::new(Torus::unit(), move |q: f64| pull * (0.4 - q), 0.05)?;
+        FeynmanKacScheme::new(dynamics, Heun, Trapezoid::new(move |q: f64| -depth * (q - 0.4).powi(2)), 0.02)
+    };
+    assert_clean(&well(1.0, 0.0)?, &cloud(0.0, 1.0));
+    assert_clean(&well(0.0, 200.0)?, &cloud(0.0, 1.0));
+    assert_found(&well(0.0, -200.0)?, &cloud(0.0, 1.0), Check::Periodicity, "function W");
+    Ok(())
+}
+
+/// A user's rule, which tells nothing of its W.
+struct Own<W>(W);
+
+impl<S: Dynamics, W: Observable<S::State>> WeightRule<S> for Own<W> {
+    fn orders(&self) -> Orders {
+        Orders::new(2, 1)
+    }
+
+    fn weigh(&self, _: &S, segment: &mut Segment<'_, S::State>) -> Result<Weights<Scalar<S>>, ModelError> {
+        Ok(Weights::new(Block::combine([(segment.time_step(), &self.0.values(segment.start())?)])))
+    }
+}
+
+/// A wrapper that forwards the hidden method of version 0.1.
+struct Forwarding<W>(W);
+
+impl<W: Observable<f64>> Observable<f64> for Forwarding<W> {
+    fn value(&self, state: &f64) -> Result<f64, ModelError> {
+        self.0.value(state)
+    }
+
+    fn guide_mark(&self) -> usize {
+        self.0.guide_mark()
+    }
+}
+
+#[test]
+fn a_guides_term_is_followed_into_a_users_own_types() -> Result<(), Error> {
+    let (free, psi) = (Diffusion::new(Euclidean, Zero, 1.0)?, NumericalGuide::new(|q: f64| -0.4 * q * q));
+    let (guided, other) = (Guided::new(free.clone(), psi), Guided::new(free.clone(), psi));
+    let w = |q: f64| -0.5 * q * q;
+    let own = |weight| FeynmanKacScheme::new(guided.clone(), Heun, Own(weight), 0.1);
+    let forwarding =
+        |weight| FeynmanKacScheme::new(guided.clone(), Heun, Trapezoid::new(Forwarding(weight)), 0.1);
+    assert_clean(&own(guided.weight(w))?, &[0.0]);
+    assert_clean(&forwarding(guided.weight(w))?, &[0.0]);
+    let faulty: [&dyn Stepper<f64>; 4] = [
+        &FeynmanKacScheme::new(guided.clone(), Heun, Own(w), 0.1)?,
+        &FeynmanKacScheme::new(free, Heun, Own(guided.weight(w)), 0.1)?,
+        &own(other.weight(w))?,
+        &forwarding(other.weight(w))?,
+    ];
+    faulty.into_iter().for_each(|scheme| assert_found(scheme, &[0.0], Check::GuideTerm, "guided.weight(w)"));
+    Ok(())
+}

@@ -1,7 +1,7 @@
 //! One trial step from a run's states, on which the checks draw.
 
 use crate::{
-    math::{Real, row::ROW_LEN},
+    math::{Real, exp, row::ROW_LEN},
     model::{Block, State, guide_identity::GuideUse},
     scheme::{
         Gaussians,
@@ -11,6 +11,7 @@ use crate::{
 use rand_core::SeedableRng;
 use rand_distr::{Distribution, StandardNormal};
 use rand_pcg::Pcg64Mcg;
+use std::f64::consts::TAU;
 
 /// The number of steps tried. Fewer states are used several times.
 const REPLICAS: usize = 32;
@@ -28,14 +29,22 @@ pub(super) struct Trial<'a, X: State> {
 impl<'a, X: State> Trial<'a, X> {
     /// `None` if the model fails or no step survives, which is for the run itself to meet.
     pub(super) fn new(scheme: &'a dyn Stepper<X>, states: &Block<X>) -> Option<Self> {
+        Self::drawn(scheme, states, &mut fixed_gaussians())
+    }
+
+    fn drawn(
+        scheme: &'a dyn Stepper<X>,
+        states: &Block<X>,
+        gaussian: &mut dyn FnMut() -> f64,
+    ) -> Option<Self> {
         let lanes: Vec<usize> = (0..REPLICAS).map(|index| index * states.len() / REPLICAS).collect();
         let starts = select(states, &lanes);
-        let (step, guides) = GuideUse::during(|| {
+        let (outcome, guides) = GuideUse::during(|| {
             // A user's integrator need not call the drift in this way.
             scheme.dynamics().drifts(&starts).ok()?;
-            fixed_step(scheme, &starts)
+            step(scheme, &starts, gaussian)
         });
-        let (ends, displacements, log_weights) = step?;
+        let (ends, displacements, log_weights) = outcome?;
         let live: Vec<usize> = (0..REPLICAS).filter(|&lane| log_weights[lane].is_finite()).collect();
         (!live.is_empty()).then(|| Self {
             scheme,
@@ -44,6 +53,33 @@ impl<'a, X: State> Trial<'a, X> {
             log_weights: live.iter().map(|&lane| log_weights[lane]).collect(),
             guides,
         })
+    }
+
+    /// The trial that this small population comes to after a further number of `steps`, at least 1.
+    pub(super) fn after(&self, steps: usize, gaussian: &mut dyn FnMut() -> f64) -> Option<Self> {
+        let mut trial = Self::drawn(self.scheme, &self.ends, gaussian)?;
+        for _ in 1..steps {
+            // The angle of two Gaussians is uniform.
+            let phase = 0.5 + gaussian().atan2(gaussian()) / TAU;
+            trial = Self::drawn(self.scheme, &trial.resampled(phase), gaussian)?;
+        }
+        Some(trial)
+    }
+
+    /// The ends after systematic resampling, with a `phase` in [0, 1].
+    fn resampled(&self, phase: f64) -> Block<X> {
+        let top = self.log_weights.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+        let mut total = 0.0;
+        let mut sums = Vec::new();
+        for log_weight in &self.log_weights {
+            total += exp(log_weight - top);
+            sums.push(total);
+        }
+        let ancestor = |index: usize| {
+            let point = total * (index as f64 + phase) / REPLICAS as f64;
+            sums.partition_point(|&sum| sum < point).min(sums.len() - 1)
+        };
+        select(&self.ends, &(0..REPLICAS).map(ancestor).collect::<Vec<_>>())
     }
 
     /// The root mean square of a step along a coordinate.
@@ -82,7 +118,14 @@ pub(super) fn fixed_step<X: State>(
     scheme: &dyn Stepper<X>,
     starts: &Block<X>,
 ) -> Option<(Block<X>, Block<X>, Vec<f64>)> {
-    let mut gaussian = fixed_gaussians();
+    step(scheme, starts, &mut fixed_gaussians())
+}
+
+fn step<X: State>(
+    scheme: &dyn Stepper<X>,
+    starts: &Block<X>,
+    gaussian: &mut dyn FnMut() -> f64,
+) -> Option<(Block<X>, Block<X>, Vec<f64>)> {
     let mut source = |row: &mut [X::Scalar; ROW_LEN], len: usize| {
         row[..len].fill_with(|| X::Scalar::from_f64(gaussian()));
     };

@@ -153,8 +153,7 @@ fn a_thin_wall_on_a_ring_acts_like_the_ends_of_an_interval() -> Result<(), Error
             Ok(solve(&FeynmanKacScheme::new(free, Heun, wall, 0.005)?)[0])
         };
         let (ring, line) = (eigenvalue(Some(1.0))?, eigenvalue(None)?);
-        println!("SW {ring} {line}");
-        assert!((ring - line).abs() < 1e-3, "{ring} on the ring, {line} on the line");
+        assert!((ring - line).abs() < 1e-5, "{ring} on the ring, {line} on the line");
     }
     Ok(())
 }
