@@ -29,6 +29,9 @@ const SETTLING_STEPS: usize = 512;
 /// How often they are then looked at, over as many steps again.
 const STAGES: usize = 8;
 
+/// Replicas that all move one way reach the seam, unless a lap would take more steps than this.
+const LONGEST_LAP: f64 = 1e5;
+
 /// Requires b, σ, W, f, the walls and the guides to join up across the seams.
 pub(super) fn check<X: State>(trial: &Trial<'_, X>) -> Result<(), Error> {
     let (domain, dimension) = (trial.scheme.domain(), trial.scheme.dimension());
@@ -41,7 +44,7 @@ pub(super) fn check<X: State>(trial: &Trial<'_, X>) -> Result<(), Error> {
     for seam in seams.iter().step_by(seams.len().div_ceil(MOST_SEAMS).max(1)) {
         let Some(quantity) = seam.broken_function() else { continue };
         let later = later.get_or_insert_with(|| continuation(trial));
-        if later.iter().any(|trial| seam.is_reached_by(trial)) {
+        if later.is_empty() || later.iter().any(|trial| seam.is_reached_by(trial)) {
             return Err(Error::NotPeriodic { quantity, coordinate: seam.coordinate });
         }
     }
@@ -75,7 +78,13 @@ struct Jump {
 
 impl<X: State> Seam<'_, X> {
     fn is_reached_by(&self, trial: &Trial<'_, X>) -> bool {
-        trial.reaches(self.coordinate, 0.0) || trial.reaches(self.coordinate, self.period)
+        // Clocks that agree are near the seam only now and then.
+        let steps = numbers(&trial.displacements, self.coordinate);
+        let go_round = |sign: f64| steps.iter().all(|step| sign * step * LONGEST_LAP > self.period);
+        go_round(1.0)
+            || go_round(-1.0)
+            || trial.reaches(self.coordinate, 0.0)
+            || trial.reaches(self.coordinate, self.period)
     }
 
     /// The name of the first function that jumps.

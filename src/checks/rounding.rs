@@ -2,7 +2,7 @@
 
 use super::trial::{Trial, fixed_step, numbers, range, root_mean_square};
 use crate::{
-    math::{Real, precision},
+    math::precision,
     model::{Block, State, differences::power_of_two},
 };
 

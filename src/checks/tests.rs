@@ -283,3 +283,16 @@ fn a_guides_term_is_followed_into_a_users_own_types() -> Result<(), Error> {
     faulty.into_iter().for_each(|scheme| assert_found(scheme, &[0.0], Check::GuideTerm, "guided.weight(w)"));
     Ok(())
 }
+
+#[test]
+fn clocks_that_agree_reach_their_seam() -> Result<(), Error> {
+    let driven = |frequency: f64| {
+        let dynamics =
+            Diffusion::new(Domain::mixed([None, Some(TAU)])?, |[x, _]: [f64; 2]| [-x, 1.0], [1.0, 0.0])?;
+        let w = move |[x, theta]: [f64; 2]| x * math::cos(frequency * theta);
+        FeynmanKacScheme::new(dynamics, Heun, Trapezoid::new(w), 0.001)
+    };
+    assert_clean(&driven(2.0)?, &[[0.0, 2.0]]);
+    assert_found(&driven(1.3)?, &[[0.0, 2.0]], Check::Periodicity, "function W");
+    Ok(())
+}
