@@ -19,6 +19,9 @@ const LARGEST_UNIT: f64 = 1e15;
 /// The number of replicas whose median chooses the offset of a block.
 const SAMPLE: usize = 7;
 
+/// An offset, and a function's values that far ahead and behind.
+type Sides<Y> = (f64, [Block<Y>; 2]);
+
 /// The offset that balances rounding against truncation in a second difference, for a function
 /// that varies on a scale of 1.
 pub(crate) fn default_offset<F: Real>() -> f64 {
@@ -65,7 +68,7 @@ fn search<X: State, Y: State>(
     [states, direction]: [&Block<X>; 2],
     nominal: f64,
     excess: impl Fn(f64, &[Block<Y>; 2], usize) -> f64,
-) -> Result<(f64, [Block<Y>; 2]), ModelError> {
+) -> Result<Sides<Y>, ModelError> {
     let extent = typical(states.len(), |lane| project(states, direction, lane, f64::abs));
     let (spacing, digits) = (precision::<X::Scalar>() * extent, default_offset::<X::Scalar>());
     // A function that looks flat is probed no further than the states' own size suggests.
@@ -114,7 +117,7 @@ impl<'a, X: State, L: Fn(&Block<X>) -> Result<Block<X::Scalar>, ModelError>> Ste
         Ok(Self { centre: logarithms(states)?, logarithms, states, length_scale })
     }
 
-    fn sides(&self, direction: &Block<X>) -> Result<(f64, [Block<X::Scalar>; 2]), ModelError> {
+    fn sides(&self, direction: &Block<X>) -> Result<Sides<X::Scalar>, ModelError> {
         let nominal = default_offset::<X::Scalar>();
         if let Some(offset) = self.length_scale.map(|length| length * nominal) {
             return Ok((offset, either_side(&self.logarithms, self.states, direction, offset)?));

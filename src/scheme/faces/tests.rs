@@ -33,10 +33,10 @@ fn solve(scheme: &dyn Stepper<[f64; 2]>) -> [f64; 2] {
                 // Cubic interpolation from the four nearest cells.
                 let place = end.states.coordinate(0)[lane] * CELLS as f64 - 0.5;
                 let left = (place as usize).clamp(1, CELLS - 3) - 1;
-                for near in left..left + 4 {
+                for (near, entry) in row.iter_mut().enumerate().skip(left).take(4) {
                     let others = (left..left + 4).filter(|&other| other != near).map(|other| other as f64);
                     let share: f64 = others.map(|other| (place - other) / (near as f64 - other)).product();
-                    row[near] += share * logarithm.exp() * density(first + lane) / total;
+                    *entry += share * logarithm.exp() * density(first + lane) / total;
                 }
             }
         }
