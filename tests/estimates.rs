@@ -29,6 +29,27 @@ fn error_bars_match_the_exact_variance() -> Outcome {
 }
 
 #[test]
+fn an_oscillation_is_not_counted_as_noise() -> Outcome {
+    let len = 20_000;
+    for (period, amplitude) in [(37.3, 10.0), (200.0, 3.0), (13.0, 30.0)] {
+        let (mut squares, mut errors) = (0.0, 0.0);
+        for seed in 0..200 {
+            let wave =
+                |step: usize| amplitude * (std::f64::consts::TAU * step as f64 / period + seed as f64).sin();
+            let series: Vec<f64> =
+                autoregressive(0.5, len, seed).iter().enumerate().map(|(step, x)| x + wave(step)).collect();
+            let estimate = Estimate::from_series(&series)?;
+            assert!(estimate.is_reliable(), "{estimate}");
+            squares += estimate.value().powi(2);
+            errors += estimate.std_error().powi(2);
+        }
+        // The true mean is 0. The root of 200 squares is known to 5%.
+        assert!((0.8..1.4).contains(&(errors / squares).sqrt()), "{period}: {}", (errors / squares).sqrt());
+    }
+    Ok(())
+}
+
+#[test]
 fn degenerate_series_give_no_nan() -> Outcome {
     let last_bit: Vec<f64> =
         autoregressive(0.0, 1000, 1).iter().map(|&x| if x > 0.0 { 0.1f64.next_up() } else { 0.1 }).collect();

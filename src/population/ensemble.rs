@@ -3,6 +3,7 @@
 use super::{
     Population, Run, Snapshot,
     algorithm::Replicas,
+    audit,
     estimators::{Recorder, steps_in},
     parallel::Network,
 };
@@ -69,15 +70,15 @@ impl<'a, X: State> Ensemble<'a, X> {
     ///
     /// # Errors
     /// [`Error::NotFinite`], [`Error::Diverged`], [`Error::Extinct`] or [`Error::Model`]; or
-    /// [`Error::InvalidArgument`] if the settings do not suit a new scheme. The ensemble is then as
-    /// it was before the call.
+    /// [`Error::InvalidArgument`] if the settings do not suit a new scheme; or the error of a failed
+    /// [`Check`](crate::Check). The ensemble is then as it was before the call.
     pub fn step<S, I, W>(&mut self, scheme: &FeynmanKacScheme<S, I, W>) -> Result<(), Error>
     where
         S: Dynamics<State = X>,
         I: Integrator<S>,
         W: WeightRule<S>,
     {
-        self.take_step(scheme)
+        self.replicas.workers.clone().enter(|| self.take_step(scheme))
     }
 
     fn take_step(&mut self, scheme: &dyn Stepper<X>) -> Result<(), Error> {
@@ -92,10 +93,13 @@ impl<'a, X: State> Ensemble<'a, X> {
             )?;
             fresh = Some(self.options.recorder(scheme)?);
         }
-        self.replicas.step(scheme, self.options.resampling, fresh.as_ref().unwrap_or(&self.recorder))?;
+        let recorder = fresh.as_ref().unwrap_or(&self.recorder);
+        let findings = audit::before_step(scheme, &self.replicas, recorder)?;
+        self.replicas.step(scheme, self.options.resampling, recorder)?;
         if let Some(fresh) = fresh {
             self.recorder = fresh;
         }
+        self.recorder.findings = findings;
         self.recorder.push(self.replicas.clock.time, &self.replicas.totals);
         #[cfg(feature = "serde")]
         self.save_if_due(scheme, false);
@@ -173,6 +177,9 @@ impl<'a, X: State> Ensemble<'a, X> {
                 Ok::<(), Error>(())
             })?;
             let stops = taken == cadence && self.replicas.network.any(observer(self).is_break());
+            if stops && !is_over(self) {
+                self.recorder.findings.closing = audit::closing(scheme, &self.replicas, &self.recorder)?;
+            }
             #[cfg(feature = "serde")]
             if stops || is_over(self) {
                 self.save_if_due(scheme, true);
@@ -185,6 +192,7 @@ impl<'a, X: State> Ensemble<'a, X> {
     }
 
     /// Lengthens the duration by `time`, so that [`run`](Self::run) goes on from a finished run.
+    /// The run keeps the burn-in that it had.
     ///
     /// # Errors
     /// If the time is below one step, or not finite.

@@ -1,10 +1,11 @@
 //! The Monte Carlo back end: a population of weighted replicas.
 //!
 //! `Population` holds the settings and `Ensemble` drives a run, saving it through `checkpoint`. Below
-//! them each room imports only those after it: `algorithm`, `estimators`, `results`, `selection`,
-//! `storage`, `parallel`.
+//! them each room imports only those after it: `audit`, `algorithm`, `estimators`, `results`,
+//! `selection`, `storage`, `parallel`.
 
 mod algorithm;
+mod audit;
 #[cfg(feature = "serde")]
 mod checkpoint;
 mod ensemble;

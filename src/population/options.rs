@@ -7,7 +7,9 @@ use super::{
 };
 use crate::{
     Error,
+    checks::{Check, Checks},
     error::require,
+    math::precision,
     model::{Dynamics, Observable, State},
     scheme::{FeynmanKacScheme, Integrator, Reweighting, WeightRule, stepper::Stepper},
 };
@@ -20,10 +22,10 @@ use std::{path::PathBuf, sync::Arc};
 ///
 /// λ_Δt ≈ ln(mean of mₙ)/Δt, and ∫φ dν ≈ mean of Σ wᵢ φ(qᵢ) / Σ wᵢ.
 ///
-/// This type holds the settings; they are checked when a run starts. One seed gives the same bits
-/// on any number of threads or ranks, and on any processor with fused multiply-add (AVX2, AVX-512,
-/// AArch64); others round differently. The streams are fixed within a release of this crate, but
-/// not from one release to the next.
+/// This type holds the settings; they are checked when a run starts. One program and seed give the
+/// same bits on any number of threads or ranks, and with AVX2 or AVX-512 alike. A processor without
+/// fused multiply-add rounds differently, and so may another platform's or compiler's `std`. The
+/// streams are fixed within a release of this crate, but not from one release to the next.
 ///
 /// ```
 /// use feynman_kac::prelude::*;
@@ -51,6 +53,7 @@ pub struct Population<'a, X: State> {
     averages: usize,
     histograms: usize,
     keeps_series: bool,
+    waived: Checks,
     pub(super) threads: Option<usize>,
     pub(super) transport: Option<Arc<dyn Transport>>,
     /// A file, and the steps between saves.
@@ -84,6 +87,7 @@ impl<'a, X: State> Population<'a, X> {
             averages: 0,
             histograms: 0,
             keeps_series: false,
+            waived: Checks::default(),
             threads: None,
             transport: None,
             checkpoint: None,
@@ -99,7 +103,10 @@ impl<'a, X: State> Population<'a, X> {
     ///
     /// By default the run decides: it takes rounds of doubling length until, over one round, the
     /// growth, the observables and the replicas' positions show no drift and a dozen independent
-    /// samples. That burn-in is at most as long as the duration.
+    /// samples. That burn-in is at most as long as the duration, so a run that is extended later may
+    /// have had a shorter one than a long run would take. Positions may drift for ever along a
+    /// direction that the model does not depend on, as those of a free molecule do; set the burn-in
+    /// of such a model, or it takes the whole limit.
     pub fn burn_in(self, time: f64) -> Self {
         Self { burn_in: Some(time), ..self }
     }
@@ -199,6 +206,18 @@ impl<'a, X: State> Population<'a, X> {
         Self { keeps_series: true, ..self }
     }
 
+    /// Turns off one of the checks that a run makes on a few dozen of its own replicas: at its start,
+    /// after the burn-in and at its end. The checks draw none of the run's random numbers.
+    pub fn waive(self, check: Check) -> Self {
+        Self { waived: self.waived.with(check), ..self }
+    }
+
+    /// Turns off a set of checks.
+    #[allow(dead_code, reason = "for studies that pass their own waivers on")]
+    pub(crate) fn waiving(self, waived: Checks) -> Self {
+        Self { waived, ..self }
+    }
+
     /// Runs the burn-in and the duration. It is [`ensemble`](Self::ensemble), then [`Ensemble::run`].
     ///
     /// # Errors
@@ -244,6 +263,9 @@ impl<'a, X: State> Population<'a, X> {
             measure: scheme.dynamics().measure(),
             windows: self.correction.windows(time_step)?,
             keeps_series: self.keeps_series,
+            waived: self.waived,
+            has_walls: scheme.has_walls(),
+            precision: precision::<X::Scalar>(),
         };
         Recorder::new(plan, self.collectors.clone(), scheme.domain())
     }

@@ -1,6 +1,6 @@
 //! A value with its error bar.
 
-use super::{Warning, Warnings, is_implausible, series::Series};
+use super::{Warning, Warnings, is_implausible, quadrature_sum, series::Series};
 #[cfg(feature = "serde")]
 use crate::stored::v1;
 use crate::{Error, error::require};
@@ -109,7 +109,7 @@ impl Estimate {
     pub(crate) fn linear(terms: impl IntoIterator<Item = (f64, Self)>) -> Self {
         let zero = Self::from_parts(0.0, 0.0, Warnings::default());
         terms.into_iter().filter(|(factor, _)| *factor != 0.0).fold(zero, |sum, (factor, term)| {
-            let error = sum.std_error().hypot(factor * term.std_error());
+            let error = quadrature_sum(sum.std_error(), factor * term.std_error());
             Self::from_parts(sum.value + factor * term.value, error, sum.warnings.union(term.warnings))
         })
     }

@@ -2,6 +2,7 @@
 
 pub(crate) mod autocorrelation;
 mod estimate;
+pub(crate) mod oscillation;
 pub(crate) mod series;
 mod warning;
 
@@ -13,5 +14,16 @@ pub(crate) use warning::Warnings;
 pub(crate) fn is_implausible(chi_squared: f64, freedom: usize) -> bool {
     // The cube root of χ²/ν is nearly Gaussian (Wilson and Hilferty).
     let variance = 2.0 / (9.0 * freedom as f64);
-    freedom > 0 && (chi_squared / freedom as f64).cbrt() > 1.0 - variance + 3.1 * variance.sqrt()
+    let root = 1.0 - variance + 3.1 * variance.sqrt();
+    freedom > 0 && chi_squared / freedom as f64 > root * root * root
+}
+
+/// √(a² + b²) with no overflow. Decisions rest on it, and `hypot` rounds differently on each platform.
+pub(crate) fn quadrature_sum(a: f64, b: f64) -> f64 {
+    let (a, b) = (a.abs(), b.abs());
+    let (large, small) = if a < b { (b, a) } else { (a, b) };
+    if small == 0.0 || large == f64::INFINITY {
+        return large;
+    }
+    large * (1.0 + (small / large) * (small / large)).sqrt()
 }

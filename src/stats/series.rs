@@ -3,13 +3,14 @@
 use super::{
     Estimate, Warning, Warnings,
     autocorrelation::{has_transient, spread},
+    oscillation::Oscillation,
 };
 use crate::math::{exp, ln};
 #[cfg(feature = "serde")]
 use crate::stored::header;
 
 /// The fewest independent samples on which an error bar is believed.
-const ENOUGH_SAMPLES: f64 = 30.0;
+pub(crate) const ENOUGH_SAMPLES: f64 = 30.0;
 
 /// Sums of weights and weighted values over consecutive bins. When the bins are full, neighbours
 /// merge, so every sample counts and the memory never grows.
@@ -122,6 +123,16 @@ impl Series {
         self.values.deviation()
     }
 
+    /// The mean of the unweighted values.
+    pub(crate) fn plain_mean(&self) -> f64 {
+        self.offset + self.values.mean
+    }
+
+    /// Whether there are several values, all the same up to rounding.
+    pub(crate) fn is_constant(&self) -> bool {
+        self.values.count > 1 && self.deviation() <= 64.0 * f64::EPSILON * self.offset.abs()
+    }
+
     fn total(&self, channel: usize) -> f64 {
         self.bins.iter().map(|bin| bin[channel]).sum()
     }
@@ -153,7 +164,9 @@ impl Series {
         let warnings = Warnings::default()
             .with(Warning::TooShort, effective < ENOUGH_SAMPLES || (!is_exact && spread.window > 0.25))
             .with(Warning::NotStationary, !is_exact && has_transient(&statistic.residuals));
-        let mut estimate = Estimate::from_parts(statistic.value, spread.error.max(rounding), warnings);
+        let error =
+            Oscillation::find(&statistic.residuals, spread.error).map_or(spread.error, Oscillation::error);
+        let mut estimate = Estimate::from_parts(statistic.value, error.max(rounding), warnings);
         estimate.effective_samples = Some(effective);
         estimate
     }

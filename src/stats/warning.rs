@@ -64,8 +64,9 @@ warnings! {
     GuideZero = 12, "steps cross a zero of the guide";
     /// The scalar type is too coarse for a step. Use `f64`, or move the origin to the replicas.
     Rounding = 13, "rounding swallows the step: use f64, or move the origin";
-    /// No replica met the event that λ depends on. Use more replicas, a longer run or a guide.
-    UnseenEvent = 14, "no replica met the event that λ depends on";
+    /// The weight or the observable was constant wherever the replicas went, but is not elsewhere.
+    /// Use more replicas, a longer run or a guide.
+    UnseenEvent = 14, "no replica met the event that the result depends on";
     /// The window of the bias correction is short beside the correlation time.
     ShortWindow = 15, "the window of the bias correction is too short";
     /// The time step is too large for the dynamics to be stable.

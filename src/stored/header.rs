@@ -1,6 +1,6 @@
 //! What the sections of a checkpoint's header hold, and the header of format version 1.
 
-use super::Sections;
+use super::{Sections, v1::Warnings};
 use serde::{Deserialize, Serialize};
 
 /// Pairs of a name and a text.
@@ -11,6 +11,22 @@ pub(crate) type Settings = Vec<(String, String)>;
 pub(crate) struct Fingerprint {
     pub(crate) states: Vec<Vec<f64>>,
     pub(crate) responses: Vec<f64>,
+}
+
+/// A summary of some function's values at all live replicas.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Digest {
+    /// The Euclidean norm of the finite values, and their sum with fixed, scattered coefficients.
+    pub(crate) norm: f64,
+    pub(crate) projection: f64,
+    pub(crate) not_finite: u64,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+pub(crate) struct Doubts {
+    pub(crate) warnings: Warnings,
+    pub(crate) unseen_rate: bool,
+    pub(crate) unseen_by: Vec<usize>,
 }
 
 #[derive(Serialize, Deserialize)]

@@ -16,7 +16,7 @@ pub(crate) struct Estimate {
 }
 
 /// One bit for each warning. The top bit is none: it belongs to [`Extended`](super::Extended).
-#[derive(Clone, Copy, Serialize, Deserialize)]
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
 pub(crate) struct Warnings(pub(crate) u32);
 
 #[derive(Clone, Copy, Serialize, Deserialize)]

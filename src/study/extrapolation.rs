@@ -6,7 +6,7 @@ use crate::{
     Error,
     error::{require, require_positive},
     math::linear::solve,
-    stats::{Estimate, Warning, Warnings, is_implausible},
+    stats::{Estimate, Warning, Warnings, is_implausible, quadrature_sum},
 };
 use std::fmt;
 
@@ -126,7 +126,7 @@ impl Extrapolation {
 
     /// y₀, with both parts of its error.
     pub fn limit(&self) -> Estimate {
-        self.noisy.with_error(self.noise().hypot(self.time_step_error()))
+        self.noisy.with_error(quadrature_sum(self.noise(), self.time_step_error()))
     }
 
     /// The part of the error that comes from the estimates' error bars.

@@ -1,5 +1,6 @@
 //! Checkpoints and serialised results.
 
+mod changes;
 #[path = "../common/mod.rs"]
 mod common;
 mod damage;

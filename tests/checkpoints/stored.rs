@@ -1,4 +1,4 @@
-//! Files from the first release, which every later one must open whole. They are never rewritten.
+//! Files from each release, which every later one must open whole. They are never rewritten.
 
 use crate::{
     common::*,
@@ -45,6 +45,22 @@ fn a_version_1_checkpoint_opens_whole_and_goes_on() -> Outcome {
     assert_holds(&serde_json::to_value(ensemble.snapshot())?, &stored[1]);
     ensemble.extend(100.0)?;
     assert_agrees(ensemble.run(&scheme)?.eigenvalue(), 23.990768144, 0.04);
+    Ok(())
+}
+
+#[test]
+fn a_version_2_checkpoint_opens_whole_and_goes_on() -> Outcome {
+    let (scheme, folder) = (ring_scheme("tilted", 0.01), tempfile::tempdir()?);
+    let path = folder.path().join("version2.fk");
+    fs::write(&path, include_bytes!("version2.fk"))?;
+    let mut ensemble = everything(48, &scheme)?.duration(0.4).checkpoint(&path, 1_000).ensemble(&scheme)?;
+    let found = serde_json::to_value((ensemble.results(), ensemble.snapshot()))?;
+    assert_eq!(ensemble.steps(), 67);
+    assert_holds(&found, &serde_json::from_str(include_str!("version2.json"))?);
+    ensemble.extend(100.0)?;
+    let lambda = ensemble.run(&scheme)?.eigenvalue();
+    assert!(lambda.std_error() < 0.04);
+    assert_near(lambda.value(), 23.990768144, 4.0 * lambda.std_error());
     Ok(())
 }
 

@@ -59,14 +59,15 @@ fn the_weight_function_is_evaluated_once_per_point() -> Outcome {
         calls.fetch_add(1, Ordering::Relaxed);
         -q * q
     };
-    let run = Population::new(300).burn_in(0.0).duration(5.0).run(&FeynmanKacScheme::new(
-        line(0.0),
-        Heun,
-        Trapezoid::new(w),
-        0.1,
-    )?)?;
-    assert!(run.resamplings() > 0);
-    assert_eq!(calls.into_inner(), 300 * 51);
+    let scheme = FeynmanKacScheme::new(line(0.0), Heun, Trapezoid::new(w), 0.1)?;
+    let calls_in = |duration: f64| {
+        assert!(Population::new(300).burn_in(0.0).duration(duration).run(&scheme)?.resamplings() > 0);
+        Ok::<_, Error>(calls.swap(0, Ordering::Relaxed))
+    };
+    // The run's checks add a few calls, the same for any duration.
+    let (short, long) = (calls_in(5.0)?, calls_in(10.0)?);
+    assert_eq!(long - short, 300 * 50);
+    assert!((300 * 51..300 * 52).contains(&short));
     Ok(())
 }
 

@@ -1,5 +1,9 @@
 //! Inputs that break population codes.
 
+mod settings;
+mod steady_states;
+mod unseen;
+
 use crate::common::*;
 use feynman_kac::{
     math::{cos_2pi, sin_2pi},

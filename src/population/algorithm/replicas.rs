@@ -4,7 +4,10 @@ use super::mutation::{Mutation, WeightSums};
 use crate::{
     Error,
     error::require,
-    math::{ln, row::Row},
+    math::{
+        Real, ln,
+        row::{ROW_LEN, Row},
+    },
     model::{Block, Observable, State},
     population::{
         estimators::{Recorder, Totals, weighted_sum},
@@ -106,8 +109,10 @@ impl<X: State> Replicas<X> {
 
     /// The logarithm of the mean of the weights as they are stored, and their effective size.
     pub(crate) fn weigh(&self) -> Result<(f64, f64), Error> {
-        let [mass, squares] =
-            self.sum_up(|_, weights| Ok([weights.moment(weights.weights.coordinate(0)), weights.squares()]))?;
+        let [mass, squares] = self.sum_up(|group| {
+            let weights = BlockWeights::<X::Scalar>::from_logarithms(&group.log_weights);
+            Ok([weights.moment(weights.weights.coordinate(0)), weights.squares()])
+        })?;
         Ok((mass.log_mean_weight(self.network.count), mass.weight * mass.weight / squares.weight))
     }
 
@@ -219,17 +224,13 @@ impl<X: State> Replicas<X> {
     }
 
     /// Totals over the population of `N` moments of each block.
-    fn sum_up<const N: usize>(
+    pub(crate) fn sum_up<const N: usize>(
         &self,
-        moments: impl Fn(&Block<X>, &BlockWeights<X::Scalar>) -> Result<[Moment; N], Error> + Sync,
+        moments: impl Fn(&Group<X>) -> Result<[Moment; N], Error> + Sync,
     ) -> Result<[Moment; N], Error> {
         let mut leaves = vec![Moment::EMPTY; N * self.groups.len()];
         let outcome = self.workers.each(&mut vec![(); self.groups.len()], &mut leaves, &|index, (), leaf| {
-            let group = &self.groups[index];
-            leaf.copy_from_slice(&moments(
-                &group.points.states,
-                &BlockWeights::from_logarithms(&group.log_weights),
-            )?);
+            leaf.copy_from_slice(&moments(&self.groups[index])?);
             Ok(())
         });
         let mut reducer = Reducer::default();
@@ -238,11 +239,36 @@ impl<X: State> Replicas<X> {
     }
 
     pub(crate) fn average(&self, observable: &dyn Observable<X>) -> Result<f64, Error> {
-        let [moment] = self.sum_up(|states, weights| {
+        let [moment] = self.sum_up(|group| {
+            let (states, weights) = (&group.points.states, BlockWeights::from_logarithms(&group.log_weights));
             let values = observable.values(states)?.with_shape(states.len(), 1)?;
-            Ok([weighted_sum(&values, weights, states, format_args!("the observable"), None)?])
+            Ok([weighted_sum(&values, &weights, states, format_args!("the observable"), None)?])
         })?;
         Ok(moment.mean())
+    }
+
+    /// At most `count` live replicas from all over the population, the same on every rank.
+    pub(crate) fn sample(&self, count: usize) -> Option<Block<X>> {
+        let (total, width) = (self.network.count, 1 + self.dimension);
+        let count = count.min(total);
+        // For each place: 1 if a replica was found, and its coordinates.
+        let mut words = vec![0; count * width];
+        for (place, words) in words.chunks_mut(width).enumerate() {
+            let replica = (place as u64 * total as u64 / count as u64) as usize;
+            let block = (replica / ROW_LEN).checked_sub(self.network.blocks().start);
+            let Some(group) = block.and_then(|block| self.groups.get(block)) else { continue };
+            let mut lanes = (replica % ROW_LEN..group.len()).chain(0..group.len());
+            let Some(lane) = lanes.find(|&lane| group.log_weights[lane].is_finite()) else { continue };
+            words[0] = 1;
+            for (word, row) in words[1..].iter_mut().zip(group.points.states.rows()) {
+                *word = row.lanes[lane].into_f64().to_bits();
+            }
+        }
+        self.network.peers().inspect(|peers| peers.sum(&mut words));
+        let found: Vec<&[u64]> =
+            words.chunks(width).filter(|words| words[0] == 1).map(|words| &words[1..]).collect();
+        let entry = |replica: usize, index: usize| X::Scalar::from_f64(f64::from_bits(found[replica][index]));
+        (!found.is_empty()).then(|| Block::from_fn(found.len(), self.dimension, entry))
     }
 
     /// The first `width` words of each of this rank's replicas' records.

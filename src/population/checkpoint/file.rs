@@ -25,11 +25,19 @@ pub(super) struct Writer {
 
 impl Writer {
     pub(super) fn create(target: &Path, header: &[u8], record_words: u64) -> io::Result<Self> {
-        let mut partial = target.to_owned();
+        let target = followed(target)?;
+        let mut partial = target.clone();
         partial.as_mut_os_string().push(".partial");
+        if fs::symlink_metadata(&partial).is_ok_and(|left| left.is_file()) {
+            // A killed save may have left it read-only.
+            fs::remove_file(&partial)?;
+        }
         let file = BufWriter::new(File::create(&partial)?);
-        let mut writer =
-            Self { target: target.to_owned(), partial, file, checksum: crc32fast::Hasher::new() };
+        let mut writer = Self { target, partial, file, checksum: crc32fast::Hasher::new() };
+        if let (Ok(old), true) = (fs::metadata(&writer.target), writer.file.get_ref().metadata()?.is_file()) {
+            // Before any data, so that a private run is never readable. Some file systems keep no modes.
+            let _ = writer.file.get_ref().set_permissions(old.permissions());
+        }
         let lengths = [header.len() as u64, 8 * record_words].map(u64::to_le_bytes);
         [&MAGIC[..], &VERSION.to_le_bytes(), lengths.as_flattened(), header]
             .into_iter()
@@ -63,6 +71,19 @@ impl Writer {
         let _ = File::open(folder).and_then(|folder| folder.sync_all());
         Ok(())
     }
+}
+
+/// Where a chain of symbolic links ends, whether or not a file is there yet. Renaming onto a link would
+/// replace the link.
+fn followed(path: &Path) -> io::Result<PathBuf> {
+    /// Linux gives up after as many.
+    const MOST_LINKS: usize = 40;
+    let mut path = path.to_owned();
+    for _ in 0..MOST_LINKS {
+        let Ok(next) = fs::read_link(&path) else { return Ok(path) };
+        path = path.parent().unwrap_or(Path::new("")).join(next);
+    }
+    Err(io::Error::other("too many levels of symbolic links"))
 }
 
 impl Drop for Writer {

@@ -1,13 +1,12 @@
 //! Tells the model of a checkpoint from another, by how it responds.
 
+use super::digest::{ROUNDING_POWER, SMALLEST_RATE};
 use crate::{
     CheckpointFault, Error,
     math::{Real, precision, row::ROW_LEN},
     model::{Block, State},
-    scheme::{
-        Gaussians,
-        stepper::{Origin, Points, Stepper},
-    },
+    population::audit::trial_step,
+    scheme::stepper::{Origin, Stepper},
     stored::header::Fingerprint,
 };
 
@@ -26,9 +25,9 @@ impl Fingerprint {
         if self.states.is_empty() {
             return Ok(());
         }
-        let tolerance = precision::<X::Scalar>().powf(0.4);
+        let tolerance = precision::<X::Scalar>().powf(ROUNDING_POWER);
         let agree = |(a, b): (&f64, &f64)| {
-            a == b || (a - b).abs() < tolerance * (a.abs() + 1e-3 * scheme.time_step())
+            a == b || (a - b).abs() < tolerance * (a.abs() + SMALLEST_RATE * scheme.time_step())
         };
         match respond(scheme, &self.states) {
             Ok(responses) if responses.iter().zip(&self.responses).all(agree) => Ok(()),
@@ -48,9 +47,7 @@ fn respond<X: State>(scheme: &dyn Stepper<X>, states: &[Vec<f64>]) -> Result<Vec
     let states = Block::<X>::from_fn(states.len(), scheme.dimension(), |replica, index| {
         X::Scalar::from_f64(states[replica][index])
     });
-    let mut source = |row: &mut [X::Scalar; ROW_LEN], _: usize| row.fill(X::Scalar::from_f64(0.5));
-    let mut end = Points::like(&states);
-    let transition = scheme.advance(Origin::fresh(&states), &mut Gaussians::new(&mut source), &mut end)?;
+    let transition = trial_step(scheme, Origin::fresh(&states))?;
     let rows = transition.weights.logarithms.rows().iter().chain(transition.displacement.rows());
     Ok(rows.flat_map(|row| &row.lanes[..states.len()]).map(|response| response.into_f64()).collect())
 }

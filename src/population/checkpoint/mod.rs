@@ -1,5 +1,6 @@
 //! Saves and resumes a run.
 
+mod digest;
 mod file;
 mod fingerprint;
 mod settings;
@@ -12,7 +13,7 @@ use crate::{
     scheme::{FeynmanKacScheme, Integrator, WeightRule, stepper::Stepper},
     stored::{
         Sections,
-        header::{self, Fingerprint},
+        header::{self, Digest, Fingerprint},
     },
 };
 use file::{Reader, Writer};
@@ -34,7 +35,9 @@ impl<X: State> Population<'_, X> {
     /// the run ends or is stopped. The result has the same bits as a run that never stopped.
     ///
     /// All settings but the duration, the start and the threads must be those of the saved run; a
-    /// longer duration extends it. A new run saves at once, so that a bad path is a prompt error.
+    /// longer duration extends it, with the burn-in that it had.
+    ///
+    /// A new run saves at once, so that a bad path is a prompt error.
     /// If a later save fails, the last good file stays, the run goes on, and
     /// [`Run::checkpoint_failure`](crate::Run::checkpoint_failure) tells why. A study of several
     /// runs appends `.0`, `.1`, … to the path.
@@ -101,7 +104,7 @@ impl<X: State> Ensemble<'_, X> {
         require(cadence > 0, "checkpoint cadence", cadence, "at least 1 step")?;
         let network = self.replicas.network.clone();
         let found = network.agree(self.read(path, scheme).map_err(|fault| at(path, fault)))?;
-        if !network.any(found) {
+        if !network.any(found.is_some()) {
             self.replicas.start(&self.options.start, scheme)?;
             return self.write(path, scheme);
         }
@@ -111,10 +114,17 @@ impl<X: State> Ensemble<'_, X> {
                 io::Error::new(io::ErrorKind::NotFound, "other ranks see the file, but this one does not"),
             )
         };
-        network.agree(found.then_some(()).ok_or_else(unshared))?;
+        let digests = network.agree(found.ok_or_else(unshared))?;
         let (found, saved) = (self.replicas.weigh()?.0, self.replicas.clock.log_mean_weight);
-        let agrees = (found - saved).abs() <= WEIGHT_ROUNDING * (1.0 + saved.abs());
-        if agrees { Ok(()) } else { Err(at(path, CheckpointFault::Corrupt)) }
+        let current = digest::digests(self, scheme)?;
+        let verdict = if !found.is_finite() || (found - saved).abs() > WEIGHT_ROUNDING * (1.0 + found.abs()) {
+            Err(CheckpointFault::Corrupt)
+        } else if digests.is_empty() {
+            Ok(())
+        } else {
+            digest::verify::<X::Scalar>(&digests, &current, scheme.time_step())
+        };
+        network.agree(verdict.map_err(|fault| at(path, fault)))
     }
 
     /// The words of a replica in the file: its log-weight, coordinates and lineage.
@@ -122,7 +132,7 @@ impl<X: State> Ensemble<'_, X> {
         1 + self.replicas.dimension + self.recorder.shape().lineage
     }
 
-    fn header(&self, scheme: &dyn Stepper<X>) -> Sections {
+    fn header(&self, scheme: &dyn Stepper<X>, digests: &[Digest]) -> Sections {
         let mut sections = Sections::default();
         sections.put("settings", &settings(self));
         sections.put("fingerprint", &Fingerprint::take(scheme, &self.replicas.groups[0].points.states));
@@ -132,12 +142,17 @@ impl<X: State> Ensemble<'_, X> {
             "clock",
             &header::Clock { steps, time, resamplings, log_mass, log_mean_weight, effective_size },
         );
+        sections.put("digests", &digests);
         self.recorder.save(&mut sections);
         sections
     }
 
-    /// The inverse of [`header`](Self::header).
-    fn take_up(&mut self, mut sections: Sections, scheme: &dyn Stepper<X>) -> Result<(), CheckpointFault> {
+    /// The inverse of [`header`](Self::header). Returns the digests, which format version 1 lacks.
+    fn take_up(
+        &mut self,
+        mut sections: Sections,
+        scheme: &dyn Stepper<X>,
+    ) -> Result<Vec<Digest>, CheckpointFault> {
         use CheckpointFault::Corrupt;
         settings::verify(&sections.take("settings").ok_or(Corrupt)?, settings(self))?;
         sections.take::<Fingerprint>("fingerprint").ok_or(Corrupt)?.verify(scheme)?;
@@ -145,10 +160,11 @@ impl<X: State> Ensemble<'_, X> {
             sections.take("clock").ok_or(Corrupt)?;
         self.replicas.clock = Clock { steps, time, resamplings, log_mass, log_mean_weight, effective_size };
         self.recorder.restore(&mut sections, steps).ok_or(Corrupt)?;
+        let digests = sections.take_or("digests", Vec::new()).ok_or(Corrupt)?;
         let is_finite =
             [time, log_mass, log_mean_weight, effective_size].iter().all(|number| number.is_finite());
         if is_finite && resamplings <= steps && steps < MOST_STEPS && sections.is_empty() {
-            Ok(())
+            Ok(digests)
         } else {
             Err(Corrupt)
         }
@@ -157,8 +173,9 @@ impl<X: State> Ensemble<'_, X> {
     /// The first rank writes; the others send it their shares, one rank at a time.
     fn write(&self, path: &Path, scheme: &dyn Stepper<X>) -> Result<(), Error> {
         let (network, width) = (&self.replicas.network, self.record_len());
+        let digests = digest::digests(self, scheme)?;
         let mut writer = (network.rank() == 0).then(|| {
-            let header = postcard::to_stdvec(&self.header(scheme)).map_err(io::Error::other)?;
+            let header = postcard::to_stdvec(&self.header(scheme, &digests)).map_err(io::Error::other)?;
             let mut writer = Writer::create(path, &header, (network.count * width) as u64)?;
             writer.write_words(self.replicas.records(width)).map(|()| writer)
         });
@@ -173,14 +190,14 @@ impl<X: State> Ensemble<'_, X> {
         network.agree(writer.map_or(Ok(()), |writer| writer?.commit()).map_err(|error| at(path, error)))
     }
 
-    /// Loads this rank's share. Returns whether the file exists.
-    fn read(&mut self, path: &Path, scheme: &dyn Stepper<X>) -> Result<bool, CheckpointFault> {
-        let Some(mut reader) = Reader::open(path)? else { return Ok(false) };
+    /// Loads this rank's share. Returns the digests, or `None` if there is no file.
+    fn read(&mut self, path: &Path, scheme: &dyn Stepper<X>) -> Result<Option<Vec<Digest>>, CheckpointFault> {
+        let Some(mut reader) = Reader::open(path)? else { return Ok(None) };
         let sections = match reader.version {
             1 => postcard::from_bytes::<header::Version1>(&reader.header).map(Sections::from),
             _ => postcard::from_bytes(&reader.header),
         };
-        self.take_up(sections.map_err(|_| CheckpointFault::Corrupt)?, scheme)?;
+        let digests = self.take_up(sections.map_err(|_| CheckpointFault::Corrupt)?, scheme)?;
         let (network, mut record) = (&self.replicas.network, vec![0; self.record_len()]);
         if reader.record_words != (network.count * record.len()) as u64 {
             return Err(CheckpointFault::Corrupt);
@@ -192,7 +209,7 @@ impl<X: State> Ensemble<'_, X> {
                 group.restore(lane, &record);
             }
         }
-        Ok(true)
+        Ok(Some(digests))
     }
 }
 

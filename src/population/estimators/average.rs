@@ -2,7 +2,7 @@
 
 use super::{
     Plan,
-    collector::{Collector, Diagnosis, Reading, Sample, Shape},
+    collector::{Collector, Diagnosis, Reading, Sample, Shape, Watched},
 };
 #[cfg(feature = "serde")]
 use crate::stored::Sections;
@@ -78,8 +78,16 @@ impl<X: State> Collector<X> for Average<'_, X> {
         Some(if moment.weight > 0.0 { mean } else { 0.0 })
     }
 
-    fn watch(&self, means: &mut Vec<Estimate>) {
-        means.extend(self.series[0].mean());
+    fn watch(&self, watched: &mut Watched) {
+        watched.results.extend(self.series[0].mean());
+    }
+
+    fn evaluate_all(&self, states: &Block<X>) -> Result<Vec<Block<X::Scalar>>, Error> {
+        Ok(vec![self.observable.values(states)?.with_shape(states.len(), 1)?])
+    }
+
+    fn seems_constant(&self) -> bool {
+        self.series[0].is_constant()
     }
 
     fn report(&self, diagnosis: &Diagnosis, run: &mut Run) -> Option<()> {

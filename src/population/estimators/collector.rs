@@ -48,7 +48,18 @@ pub(crate) trait Collector<X: State>: Send + Sync + BoxClone<X> {
     fn accumulate(&mut self, reading: &Reading<'_>) -> Option<f64>;
 
     /// Adds the means that must settle in the burn-in, and whose correlation times matter.
-    fn watch(&self, _means: &mut Vec<Estimate>) {}
+    fn watch(&self, _watched: &mut Watched) {}
+
+    /// The values of the user's functions in it, the observable first. They tell a checkpoint's run
+    /// from another, and a constant from a function that only seemed to be one.
+    fn evaluate_all(&self, _states: &Block<X>) -> Result<Vec<Block<X::Scalar>>, Error> {
+        Ok(Vec::new())
+    }
+
+    /// Whether its observable has had one value throughout.
+    fn seems_constant(&self) -> bool {
+        false
+    }
 
     /// Adds its results to the run; `None` if it has none yet.
     fn report(&self, diagnosis: &Diagnosis, run: &mut Run) -> Option<()>;
@@ -147,7 +158,22 @@ pub(crate) struct Reading<'a> {
     pub(crate) averages: &'a [f64],
 }
 
+/// The means by which a burn-in is judged.
+#[derive(Default)]
+pub(crate) struct Watched {
+    pub(crate) results: Vec<Estimate>,
+    /// Functions of the positions, which are not reported.
+    pub(crate) gauges: Vec<Estimate>,
+}
+
+impl Watched {
+    pub(super) fn all(self) -> Vec<Estimate> {
+        [self.results, self.gauges].concat()
+    }
+}
+
 /// What the weights say about all estimates of a run.
+#[derive(Clone, Copy)]
 pub(crate) struct Diagnosis {
     pub(crate) steps: u64,
     /// The index into [`Reading::log_weights`] of the weighting that is reported.
@@ -157,6 +183,8 @@ pub(crate) struct Diagnosis {
     pub(crate) uncorrected: Warnings,
     /// The integrated correlation time of the growth, in steps.
     pub(crate) correlation: f64,
+    /// The error bar of the chance, for one replica in one step, of an event that none ever met.
+    pub(crate) unseen_chance: f64,
 }
 
 /// The integrated correlation time of a mean over `steps` steps, in steps.

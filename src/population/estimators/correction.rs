@@ -19,7 +19,8 @@ use std::collections::VecDeque;
 ///
 /// λ_Δt ≈ ln(Σ Gₙ mₙ / Σ Gₙ)/Δt, and ∫φ dν ≈ Σ Gₙ mₙ φₙ / Σ Gₙ mₙ.
 ///
-/// The bias fades as the window hΔt passes a few correlation times, and the noise grows with it.
+/// The bias fades as the window hΔt passes a few correlation times, and the noise grows with it. A
+/// growth that oscillates, as under periodic driving, is left uncorrected, since Gₙ would favour one phase.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub enum BiasCorrection {
@@ -29,11 +30,15 @@ pub enum BiasCorrection {
     /// The run keeps windows of 1, 2, 4, … 65,536 steps. It takes the shortest that spans five
     /// correlation times, or a longer one while that still changes λ. If none will do, it warns.
     Automatic,
-    /// A window of this length of time, up to 65,536 steps.
+    /// A window of this length of time, up to 65,536 steps. The run warns if it leaves a bias that is
+    /// not small beside the error bar.
     Window(f64),
 }
 
 const LONGEST_WINDOW: u64 = 1 << 16;
+
+/// The correlation times in a window that leaves under 1% of the bias.
+const LONG_ENOUGH: f64 = 5.0;
 
 impl BiasCorrection {
     pub(crate) fn windows(self, time_step: f64) -> Result<Vec<u64>, Error> {
@@ -162,10 +167,11 @@ pub(super) fn choose_window(
     correlation: f64,
 ) -> Option<(usize, bool)> {
     if let [window] = windows {
-        return (*window < steps).then_some((0, true));
+        return (*window < steps).then_some((0, *window as f64 >= LONG_ENOUGH * correlation));
     }
     let longest = windows.iter().rposition(|&window| 10 * window <= steps)?;
-    let Some(mut index) = windows[..=longest].iter().position(|&window| window as f64 >= 5.0 * correlation)
+    let Some(mut index) =
+        windows[..=longest].iter().position(|&window| window as f64 >= LONG_ENOUGH * correlation)
     else {
         return Some((longest, false));
     };

@@ -2,7 +2,7 @@
 
 use super::{
     Average, Plan,
-    collector::{Collector, Diagnosis, Reading, Sample, Shape, correlation},
+    collector::{Collector, Diagnosis, Reading, Sample, Shape, Watched, correlation},
     steps_in,
 };
 #[cfg(feature = "serde")]
@@ -10,9 +10,9 @@ use crate::stored::Sections;
 use crate::{
     Error,
     math::Real,
-    model::{Measure, State},
+    model::{Block, Measure, State},
     population::{parallel::Moment, results::Run},
-    stats::{Estimate, Warning, Warnings, series::Series},
+    stats::{Warning, Warnings, series::Series},
 };
 
 /// The correlation times that a lag must span, after which some 5% of the difference between the
@@ -80,8 +80,16 @@ impl<X: State> Collector<X> for DrivenAverage<'_, X> {
         self.average.accumulate(&Reading { moments: at_ends, ..*reading })
     }
 
-    fn watch(&self, means: &mut Vec<Estimate>) {
-        self.average.watch(means);
+    fn watch(&self, watched: &mut Watched) {
+        self.average.watch(watched);
+    }
+
+    fn evaluate_all(&self, states: &Block<X>) -> Result<Vec<Block<X::Scalar>>, Error> {
+        self.average.evaluate_all(states)
+    }
+
+    fn seems_constant(&self) -> bool {
+        self.average.seems_constant()
     }
 
     fn report(&self, diagnosis: &Diagnosis, run: &mut Run) -> Option<()> {

@@ -1,6 +1,6 @@
 //! What an automatic burn-in watches besides the results.
 
-use super::collector::{Collector, Diagnosis, Reading, Sample, Shape};
+use super::collector::{Collector, Diagnosis, Reading, Sample, Shape, Watched};
 #[cfg(feature = "serde")]
 use crate::stored::Sections;
 use crate::{
@@ -8,7 +8,7 @@ use crate::{
     math::{Real, cos_2pi, sin_2pi},
     model::{Block, Domain, State},
     population::{parallel::Moment, results::Run},
-    stats::{Estimate, series::Series},
+    stats::series::Series,
 };
 
 /// Two functions of the state whose averages relax with the population, whatever is observed:
@@ -63,8 +63,8 @@ impl<X: State> Collector<X> for Gauges {
         None
     }
 
-    fn watch(&self, means: &mut Vec<Estimate>) {
-        means.extend(self.series.iter().filter_map(Series::mean));
+    fn watch(&self, watched: &mut Watched) {
+        watched.gauges.extend(self.series.iter().filter_map(Series::mean));
     }
 
     fn report(&self, _: &Diagnosis, _: &mut Run) -> Option<()> {

@@ -1,7 +1,7 @@
 //! The growth of the total weight: λ, its finite-population bias, and the diagnosis of the run.
 
 use super::{
-    Plan,
+    Doubts, Plan,
     collector::{Diagnosis, Gain, correlation},
     correction::{PastGains, Sums, choose_window},
     health::Health,
@@ -9,9 +9,33 @@ use super::{
 #[cfg(feature = "serde")]
 use crate::stored::Sections;
 use crate::{
+    checks::Check,
+    math::exp,
     population::results::{Run, is_biased},
-    stats::{Estimate, Warning, Warnings, autocorrelation::spread},
+    stats::{
+        Estimate, Warning, Warnings, autocorrelation::spread, oscillation::Oscillation,
+        series::ENOUGH_SAMPLES,
+    },
 };
+
+/// Log-weights are the same up to rounding if they differ by so many ε of their size, as a sum of a few
+/// hundred terms may, and so many ε more for the exponential that makes them weights.
+const RELATIVE_ROUNDING: f64 = 256.0;
+const ABSOLUTE_ROUNDING: f64 = 8.0;
+
+/// An event that was never seen has an expected count below 3 with 95% confidence. As an error bar,
+/// that is 3/1.96.
+const UNSEEN_COUNT: f64 = 1.53;
+
+/// Δt λ, and how the finite-population bias was dealt with.
+struct Debiased {
+    growth: Estimate,
+    /// The bias of the plain estimate, and the index of the window that removed it, if one did.
+    bias: Estimate,
+    window: Option<usize>,
+    /// The warnings about the bias that is left.
+    warnings: Warnings,
+}
 
 /// The statistics of the weights over one stretch of steps. The collectors rest on them.
 #[derive(Clone, Debug)]
@@ -84,26 +108,92 @@ impl Growth {
             && self.health.tail_scale() * correlation(growth, self.steps()) > 0.6
     }
 
+    /// Whether all replicas have gained the same weight in every step, up to rounding.
+    pub(super) fn is_flat(&self, plan: &Plan) -> bool {
+        let gains = &self.sums[0].grown;
+        let rounding = plan.precision * (RELATIVE_ROUNDING * gains.plain_mean().abs() + ABSOLUTE_ROUNDING);
+        self.steps() > 1 && self.health.largest_excess().max(gains.deviation()) <= rounding
+    }
+
+    /// `plain` is the plain estimate, and `longest` the longest correlation time in steps.
+    fn debiased(&self, plan: &Plan, plain: Estimate, longest: f64) -> Option<Debiased> {
+        let (steps, linearised) = (self.steps(), self.sums[0].growth()?);
+        let uncorrected = |growth: Estimate, bias: Estimate| {
+            let warnings = Warnings::default().with(Warning::PopulationBias, is_biased(&bias, &growth));
+            Debiased { growth, bias, window: None, warnings }
+        };
+        let residuals = &linearised.residuals;
+        if let Some(Oscillation { noise, .. }) = Oscillation::find(residuals, spread(residuals).error) {
+            // The logarithm of the mean gain would count half the oscillation's variance as growth.
+            // The mean of the logarithms does not, and falls short by half the variance of the noise.
+            let (mut growth, shortfall) = (plain, 0.5 * steps as f64 * noise * noise);
+            growth.value = self.sums[0].grown.plain_mean();
+            let bias =
+                Estimate::from_parts(-shortfall, Oscillation::UNCERTAINTY * shortfall, Warnings::default());
+            return Some(uncorrected(growth, bias));
+        }
+        let (windows, expected) = (&plan.windows[..self.windows()], self.plain_bias(&plain)?);
+        let Some((index, is_long)) = choose_window(windows, &self.sums[1..], steps, longest) else {
+            return Some(uncorrected(plain, expected));
+        };
+        let sums = &self.sums[1 + index];
+        let (growth, removed) = (sums.growth_estimate()?, linearised.minus(&sums.growth()?));
+        let is_short = if windows.len() > 1 {
+            !is_long && (is_biased(&removed, &plain) || is_biased(&expected, &growth))
+        } else {
+            // White noise in the gains, as a current has, hides their correlation time. A window that
+            // removes under half of the bias is short whatever that time says.
+            let missed = Estimate::linear([(1.0, expected), (-1.0, removed)]);
+            let misses_most =
+                missed.value().abs() > (0.5 * expected.value().abs()).max(2.0 * missed.std_error());
+            let left = expected.scaled(exp(-(windows[index] as f64) / longest));
+            (misses_most && is_biased(&missed, &growth)) || (!is_long && is_biased(&left, &growth))
+        };
+        let warnings = Warnings::default()
+            .with(Warning::PopulationBias, is_short)
+            .with(Warning::ShortWindow, is_short && windows.len() == 1);
+        Some(Debiased { growth, bias: removed, window: Some(index), warnings })
+    }
+
     /// A run with λ alone, and what the collectors need to add their results. `longest` is the longest
-    /// correlation time in steps, and `warnings` apply to every estimate.
-    pub(super) fn report(&self, plan: &Plan, longest: f64, warnings: Warnings) -> Option<(Run, Diagnosis)> {
-        let (steps, growth, plain) = (self.steps(), self.estimate()?, &self.sums[0]);
-        let choice = choose_window(&plan.windows[..self.windows()], &self.sums[1..], steps, longest);
-        let weighting = choice.map_or(0, |(index, _)| 1 + index);
-        let sums = &self.sums[weighting];
-        let bias = match choice {
-            Some(_) => plain.growth()?.minus(&sums.growth()?),
-            None => self.plain_bias(&growth)?,
-        };
-        let uncorrected = warnings
+    /// correlation time in steps, and `doubts` apply to every estimate.
+    pub(super) fn report(&self, plan: &Plan, longest: f64, doubts: &Doubts) -> Option<(Run, Diagnosis)> {
+        let (steps, plain, is_flat) = (self.steps(), self.estimate()?, self.is_flat(plan));
+        let Debiased { growth, bias, window, warnings } = self.debiased(plan, plain, longest)?;
+        let shared = doubts
+            .warnings
             .union(self.health.warnings(plan.replicas))
-            .with(Warning::HeavyTails, self.has_heavy_tails(&growth))
-            .with(Warning::PopulationBias, is_biased(&bias, &growth));
-        let corrected = match choice {
-            Some((_, true)) => uncorrected.without(Warning::PopulationBias),
-            _ => uncorrected,
+            .with(Warning::HeavyTails, self.has_heavy_tails(&plain));
+        let (corrected, uncorrected) = match is_flat {
+            true => (shared, shared),
+            false => (
+                shared.union(warnings),
+                shared.with(
+                    Warning::PopulationBias,
+                    is_biased(&bias, &plain) || warnings.contains(Warning::PopulationBias),
+                ),
+            ),
         };
-        let is_all_w = plain.potential.len() == steps && !uncorrected.contains(Warning::HardWall);
+        let allows_for_unseen = !plan.waived.contains(Check::UnseenEvents);
+        let unseen_chance = if allows_for_unseen { UNSEEN_COUNT / self.health.summed_size } else { 0.0 };
+        let mut floor = if plan.has_walls || doubts.unseen_rate { unseen_chance } else { 0.0 };
+        if is_flat {
+            floor = floor.max(self.health.largest_excess()).max(plan.precision * growth.value().abs());
+        }
+        let as_eigenvalue = |estimate: Estimate| {
+            let mut estimate =
+                estimate.with_error(estimate.std_error().max(floor / plan.time_step)).warned(corrected);
+            if is_flat {
+                // Rounding has no statistics to judge, and λ does not depend on where the replicas are.
+                estimate.effective_samples = Some(steps as f64);
+                estimate.warnings = corrected
+                    .without(Warning::NotStationary)
+                    .with(Warning::TooShort, (steps as f64) < ENOUGH_SAMPLES);
+            }
+            estimate
+        };
+        let weighting = window.map_or(0, |index| 1 + index);
+        let is_all_w = self.sums[0].potential.len() == steps && !shared.contains(Warning::HardWall);
         let per_time = plan.time_step.recip();
         let run = Run {
             time_step: plan.time_step,
@@ -113,13 +203,13 @@ impl Growth {
             steps,
             burn_in_steps: 0,
             is_complete: false,
-            eigenvalue: sums.growth_estimate()?.scaled(per_time).warned(corrected),
-            eigenvalue_from_w: sums.potential.mean().filter(|_| is_all_w).map(|mean| mean.warned(corrected)),
+            eigenvalue: as_eigenvalue(growth.scaled(per_time)),
+            eigenvalue_from_w: self.sums[weighting].potential.mean().filter(|_| is_all_w).map(as_eigenvalue),
             averages: Vec::new(),
             measures: Vec::new(),
             histograms: Vec::new(),
             population_bias: bias.scaled(per_time),
-            correction_window: choice.map(|(index, _)| plan.windows[index] as f64 * plan.time_step),
+            correction_window: window.map(|index| plan.windows[index] as f64 * plan.time_step),
             correlation_time: longest * plan.time_step,
             mean_effective_size: self.health.summed_size / steps as f64,
             min_effective_size: self.health.smallest_size,
@@ -127,8 +217,8 @@ impl Growth {
             time_series: None,
             checkpoint_failure: None,
         };
-        let correlation = correlation(&growth, steps);
-        Some((run, Diagnosis { steps, weighting, corrected, uncorrected, correlation }))
+        let correlation = correlation(&plain, steps);
+        Some((run, Diagnosis { steps, weighting, corrected, uncorrected, correlation, unseen_chance }))
     }
 }
 

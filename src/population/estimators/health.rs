@@ -45,6 +45,11 @@ impl Health {
         (6.0 * (square - mean * mean).max(0.0)).sqrt() / std::f64::consts::PI
     }
 
+    /// The most by which a replica's log-weight in a step has exceeded that of the population.
+    pub(super) fn largest_excess(&self) -> f64 {
+        self.largest_excess
+    }
+
     pub(super) fn warnings(&self, replicas: usize) -> Warnings {
         let (steps, replicas) = (self.steps as f64, replicas as f64);
         let collapsed =

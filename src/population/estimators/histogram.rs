@@ -2,7 +2,7 @@
 
 use super::{
     Plan,
-    collector::{Collector, Diagnosis, Reading, Shape},
+    collector::{Collector, Diagnosis, Reading, Shape, correlation},
 };
 #[cfg(feature = "serde")]
 use crate::stored::Sections;
@@ -15,7 +15,7 @@ use crate::{
         results::{Axis, Histogram, Run},
         selection::TOTAL_WEIGHT,
     },
-    stats::series::Series,
+    stats::{Estimate, series::Series},
 };
 use ndarray::ArrayD;
 use std::{ops::Range, sync::Arc};
@@ -39,6 +39,8 @@ const MOST_CELLS: usize = 1 << 16;
 pub struct Bins<'a, X: State> {
     observable: Arc<dyn Observable<X> + 'a>,
     axis: Axis,
+    /// The edges as the observable's type holds them.
+    edges: Arc<[X::Scalar]>,
 }
 
 opaque_debug!(Bins<'a, X: State>, axis);
@@ -62,7 +64,21 @@ impl<'a, X: State> Bins<'a, X> {
             count,
             format_args!("1 to {MOST_CELLS}"),
         )?;
-        Ok(Self { observable: Arc::new(observable), axis: Axis { low: range.start, high: range.end, count } })
+        let axis = Axis { low: range.start, high: range.end, count };
+        let edges = (0..=count).map(|bin| X::Scalar::from_f64(axis.edge(bin))).collect();
+        Ok(Self { observable: Arc::new(observable), axis, edges })
+    }
+
+    /// The bin of a value, given the bins per unit. Arithmetic finds it to within rounding, and the
+    /// edges decide.
+    #[inline]
+    fn bin_of(&self, value: X::Scalar, scale: f64) -> Option<usize> {
+        let guess = (((value.into_f64() - self.axis.low) * scale) as usize).min(self.axis.count - 1);
+        if self.edges[guess] <= value && value < self.edges[guess + 1] {
+            return Some(guess);
+        }
+        let is_inside = self.edges[0] <= value && value < self.edges[self.axis.count];
+        is_inside.then(|| self.edges.partition_point(|&edge| edge <= value) - 1)
     }
 }
 
@@ -102,19 +118,15 @@ impl<X: State> Collector<X> for Binning<'_, X> {
 
     fn count(&self, states: &Block<X>, weights: &[u64], step: u64, cells: &mut [u64]) -> Result<(), Error> {
         let mut places = [Some(0); ROW_LEN];
-        for Bins { observable, axis } in &self.axes {
-            let values = observable.values(states)?.with_shape(states.len(), 1)?;
-            let scale = axis.width().recip();
+        for bins in &self.axes {
+            let values = bins.observable.values(states)?.with_shape(states.len(), 1)?;
+            let scale = bins.axis.width().recip();
             for (lane, (place, value)) in places.iter_mut().zip(values.coordinate(0)).enumerate() {
-                let value = value.into_f64();
-                if value.is_nan() && weights[lane] > 0 {
+                if value.into_f64().is_nan() && weights[lane] > 0 {
                     let quantity = format!("an axis of histogram {}", self.index);
                     return Err(Error::NotFinite { quantity, step: Some(step), state: states.point(lane) });
                 }
-                let bin = (((value - axis.low) * scale) as usize).min(axis.count - 1);
-                *place = place
-                    .filter(|_| (axis.low..axis.high).contains(&value))
-                    .map(|row| row * axis.count + bin);
+                *place = place.zip(bins.bin_of(*value, scale)).map(|(row, bin)| row * bins.axis.count + bin);
             }
         }
         let outside = cells.len() - 1;
@@ -129,15 +141,26 @@ impl<X: State> Collector<X> for Binning<'_, X> {
         None
     }
 
+    fn evaluate_all(&self, states: &Block<X>) -> Result<Vec<Block<X::Scalar>>, Error> {
+        self.axes.iter().map(|bins| bins.observable.values(states)?.with_shape(states.len(), 1)).collect()
+    }
+
     fn report(&self, diagnosis: &Diagnosis, run: &mut Run) -> Option<()> {
-        let share = |cell: &Series| Some(cell.mean()?.warned(diagnosis.uncorrected));
-        let (outside, inside) = self.cells.split_last()?;
+        let shares: Vec<Estimate> = self.cells.iter().map(Series::mean).collect::<Option<_>>()?;
+        // A cell that no replica entered is not known to be empty. A visit lasts a correlation time.
+        let longest = shares.iter().map(|share| correlation(share, diagnosis.steps)).fold(0.0, f64::max);
+        let unseen = 2.0 * longest * diagnosis.unseen_chance;
+        let share = |&share: &Estimate| {
+            let error = if share.value() == 0.0 { share.std_error().max(unseen) } else { share.std_error() };
+            share.with_error(error).warned(diagnosis.uncorrected)
+        };
+        let (outside, inside) = shares.split_last()?;
         let axes: Vec<Axis> = self.axes.iter().map(|bins| bins.axis).collect();
         let volume: f64 = axes.iter().map(|axis| axis.width()).product();
-        let densities = inside.iter().map(|cell| Some(share(cell)?.scaled(volume.recip())));
+        let densities = inside.iter().map(|cell| share(cell).scaled(volume.recip()));
         let shape: Vec<usize> = axes.iter().map(|axis| axis.count).collect();
-        let densities = ArrayD::from_shape_vec(shape, densities.collect::<Option<_>>()?).ok()?;
-        run.histograms.push(Histogram { axes, densities, outside: share(outside)? });
+        let densities = ArrayD::from_shape_vec(shape, densities.collect()).ok()?;
+        run.histograms.push(Histogram { axes, densities, outside: outside.warned(diagnosis.uncorrected) });
         Some(())
     }
 

@@ -1,6 +1,6 @@
 //! A population's settings, checked and counted in steps of one scheme.
 
-use crate::{Error, error::require, model::Measure, scheme::Orders};
+use crate::{Error, checks::Checks, error::require, model::Measure, scheme::Orders};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Plan {
@@ -17,6 +17,10 @@ pub(crate) struct Plan {
     /// The windows of the bias correction to choose from, shortest first.
     pub(crate) windows: Vec<u64>,
     pub(crate) keeps_series: bool,
+    pub(crate) waived: Checks,
+    pub(crate) has_walls: bool,
+    /// The ε of the scalar type.
+    pub(crate) precision: f64,
 }
 
 /// ⌈`time`/Δt⌉, where a quotient within rounding of a whole number counts as that number.

@@ -1,8 +1,8 @@
 //! Follows a run through its burn-in and its duration, and drives its collectors.
 
 use super::{
-    Plan,
-    collector::{Collector, Reading, Sample, Shape, Totals, correlation},
+    Findings, Plan,
+    collector::{Collector, Diagnosis, Reading, Sample, Shape, Totals, Watched, correlation},
     gauges::Gauges,
     growth::Growth,
     time_series::Trace,
@@ -17,7 +17,7 @@ use crate::{
         results::Run,
         storage::{BlockWeights, Group},
     },
-    stats::{Estimate, Warning, Warnings},
+    stats::{Estimate, Warning},
 };
 
 /// The length of the first round of an automatic burn-in, and its limit if there is no duration.
@@ -28,6 +28,9 @@ const LONGEST_BURN_IN: u64 = 1 << 20;
 /// at its limit a warning. A transient has then decayed by about e⁻²⁴ and e⁻⁸.
 const SETTLED: f64 = 12.0;
 const NEARLY_SETTLED: f64 = 4.0;
+
+/// The integrated correlation time of independent steps.
+const UNCORRELATED: f64 = 0.5;
 
 #[derive(Clone)]
 pub(crate) struct Recorder<'a, X: State> {
@@ -40,6 +43,7 @@ pub(crate) struct Recorder<'a, X: State> {
     round_is_over: bool,
     /// Whether an automatic burn-in reached its limit while the population still drifted.
     unsettled: bool,
+    pub(crate) findings: Findings,
     growth: Growth,
     collectors: Vec<Box<dyn Collector<X> + 'a>>,
     /// The latest step's averages.
@@ -68,6 +72,7 @@ impl<'a, X: State> Recorder<'a, X> {
             round_end: (first_round > 0).then_some(first_round),
             round_is_over: false,
             unsettled: false,
+            findings: Findings::default(),
             growth: Growth::new(&[]),
             averages: Vec::with_capacity(collectors.len()),
             collectors,
@@ -180,7 +185,7 @@ impl<'a, X: State> Recorder<'a, X> {
         if self.plan.burn_in.is_some() {
             return;
         }
-        let means = self.watched();
+        let means = self.watched().all();
         if have_settled(&means, SETTLED) {
             return;
         }
@@ -192,20 +197,55 @@ impl<'a, X: State> Recorder<'a, X> {
         }
     }
 
-    fn watched(&self) -> Vec<Estimate> {
-        let mut means = Vec::from_iter(self.growth.estimate());
-        self.collectors.iter().for_each(|collector| collector.watch(&mut means));
-        means
+    fn watched(&self) -> Watched {
+        let mut watched = Watched::default();
+        if !self.has_flat_weights() {
+            watched.results.extend(self.growth.estimate());
+        }
+        self.collectors.iter().for_each(|collector| collector.watch(&mut watched));
+        watched
+    }
+
+    /// Whether the burn-in has just reached its limit with the results settled, but not the positions.
+    pub(crate) fn only_gauges_drift(&self) -> bool {
+        self.unsettled && self.round_is_over && have_settled(&self.watched().results, NEARLY_SETTLED)
+    }
+
+    pub(crate) fn has_flat_weights(&self) -> bool {
+        self.growth.is_flat(&self.plan)
+    }
+
+    pub(crate) fn collectors(&self) -> impl Iterator<Item = &dyn Collector<X>> {
+        self.collectors.iter().map(|collector| &**collector as &dyn Collector<X>)
+    }
+
+    /// The collectors whose observables have had one value throughout, with their places.
+    pub(crate) fn constant_collectors(&self) -> Vec<(usize, &dyn Collector<X>)> {
+        self.collectors().enumerate().filter(|(_, collector)| collector.seems_constant()).collect()
     }
 
     /// The results so far; `None` before the first step.
     pub(crate) fn results(&self) -> Option<Run> {
-        let warnings = Warnings::default().with(Warning::NotStationary, self.averaged == 0 || self.unsettled);
+        let mut doubts = self.findings.all();
+        if !self.has_flat_weights() {
+            // The replicas have since met what had been unseen.
+            doubts.warnings = doubts.warnings.without(Warning::UnseenEvent);
+        }
+        let drifts = self.unsettled && !self.findings.moves_freely;
+        doubts.warnings = doubts.warnings.with(Warning::NotStationary, self.averaged == 0 || drifts);
+        let means = self.watched().all();
         let longest =
-            self.watched().iter().map(|mean| correlation(mean, self.growth.steps())).fold(0.0, f64::max);
-        let (mut run, diagnosis) = self.growth.report(&self.plan, longest, warnings)?;
+            means.iter().map(|mean| correlation(mean, self.growth.steps())).fold(UNCORRELATED, f64::max);
+        let (mut run, diagnosis) = self.growth.report(&self.plan, longest, &doubts)?;
+        // Results from within a burn-in are never trusted, whatever the weights.
+        run.eigenvalue.warnings = run.eigenvalue.warnings.with(Warning::NotStationary, self.averaged == 0);
         (run.burn_in_steps, run.is_complete) = (self.burned, self.is_finished());
-        self.collectors.iter().try_for_each(|collector| collector.report(&diagnosis, &mut run))?;
+        for (place, collector) in self.collectors.iter().enumerate() {
+            let is_blind = doubts.unseen_by.contains(&place) && collector.seems_constant();
+            let [corrected, uncorrected] = [diagnosis.corrected, diagnosis.uncorrected]
+                .map(|warnings| warnings.with(Warning::UnseenEvent, is_blind));
+            collector.report(&Diagnosis { corrected, uncorrected, ..diagnosis }, &mut run)?;
+        }
         Some(run)
     }
 }
@@ -219,6 +259,7 @@ impl<X: State> Recorder<'_, X> {
     pub(crate) fn save(&self, sections: &mut Sections) {
         let Self { burned, averaged, round_end, round_is_over, unsettled, .. } = *self;
         sections.put("progress", &header::Progress { burned, averaged, round_end, round_is_over, unsettled });
+        self.findings.save(sections);
         self.growth.save(sections);
         self.collectors.iter().for_each(|collector| collector.save(sections));
     }
@@ -229,6 +270,7 @@ impl<X: State> Recorder<'_, X> {
             sections.take("progress")?;
         (self.burned, self.averaged, self.round_end) = (burned, averaged, round_end);
         (self.round_is_over, self.unsettled) = (round_is_over, unsettled);
+        self.findings = Findings::restored(sections)?;
         self.growth = Growth::restored(&self.plan, sections)?;
         for collector in &mut self.collectors {
             collector.restart(self.growth.windows());

@@ -2,7 +2,7 @@
 
 use super::{
     Average, Plan,
-    collector::{Collector, Diagnosis, Reading, Sample, Shape},
+    collector::{Collector, Diagnosis, Reading, Sample, Shape, Watched},
 };
 #[cfg(feature = "serde")]
 use crate::stored::Sections;
@@ -12,7 +12,6 @@ use crate::{
     model::{Block, Measure, State},
     population::{parallel::Moment, results::Run, storage::BlockWeights},
     scheme::Reweighting,
-    stats::Estimate,
 };
 
 #[derive(Clone)]
@@ -68,8 +67,18 @@ impl<X: State> Collector<X> for ReweightedAverage<'_, X> {
         self.average.accumulate(reading)
     }
 
-    fn watch(&self, means: &mut Vec<Estimate>) {
-        self.average.watch(means);
+    fn watch(&self, watched: &mut Watched) {
+        self.average.watch(watched);
+    }
+
+    fn evaluate_all(&self, states: &Block<X>) -> Result<Vec<Block<X::Scalar>>, Error> {
+        let mut values = self.average.evaluate_all(states)?;
+        values.push(self.reweighting.logarithms(states)?);
+        Ok(values)
+    }
+
+    fn seems_constant(&self) -> bool {
+        self.average.seems_constant()
     }
 
     fn report(&self, diagnosis: &Diagnosis, run: &mut Run) -> Option<()> {

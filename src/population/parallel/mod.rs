@@ -12,5 +12,5 @@ pub use cluster::Cluster;
 pub(super) use network::{Network, Transport};
 pub(super) use reduction::{Moment, Reducer};
 pub(crate) use stream::Streams;
-pub(super) use stream::{Purpose, derived_seed, unit_interval};
+pub(super) use stream::{Purpose, derived_seed, scattered, unit_interval};
 pub(super) use workers::Workers;

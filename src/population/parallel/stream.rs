@@ -90,6 +90,11 @@ pub(crate) fn unit_interval(word: u64) -> f64 {
     (word >> 11) as f64 * (0.5 * f64::EPSILON)
 }
 
+/// The `index`-th of a fixed list of numbers scattered over [−1, 1). Checkpoints rest on it.
+pub(crate) fn scattered(index: usize) -> f64 {
+    2.0 * unit_interval(mix(index as u64)) - 1.0
+}
+
 /// A seed for the `index`-th of several independent runs.
 pub(crate) fn derived_seed(seed: u64, index: u64) -> u64 {
     mix(mix(seed) ^ index)

@@ -2,7 +2,7 @@
 
 use crate::{Error, error::require};
 use rayon::prelude::*;
-use std::{cell::Cell, sync::Arc};
+use std::{cell::Cell, panic::resume_unwind, sync::Arc};
 
 type Job<'a, T, O> = dyn Fn(usize, &mut T, &mut [O]) -> Result<(), Error> + Sync + 'a;
 
@@ -27,12 +27,7 @@ impl Workers {
         )?;
         let worth_sharing = blocks > 1 && blocks * dimension >= 16;
         match threads {
-            Some(2..) if blocks > 1 => {
-                let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.unwrap_or(0)).build();
-                let refused =
-                    |error| Error::invalid("number of threads", threads, format!("fewer ({error})"));
-                Ok(Self::Own(Arc::new(pool.map_err(refused)?)))
-            }
+            Some(threads @ 2..) if blocks > 1 => pool_of(threads).map(Self::Own),
             None if worth_sharing => Ok(Self::Ambient),
             _ => Ok(Self::Caller),
         }
@@ -49,6 +44,14 @@ impl Workers {
     /// Runs `job` inside the pool. Entering once for many steps keeps the threads from sleeping.
     pub(crate) fn enter<R: Send>(&self, job: impl FnOnce() -> R + Send) -> R {
         match self {
+            Self::Own(pool)
+                if pool.current_thread_index().is_none() && rayon::current_thread_index().is_some() =>
+            {
+                // A worker of another pool would take up that pool's other jobs while it waits, and
+                // so begin all the runs of a user's loop at once. Waiting for a plain thread does not.
+                let outcome = std::thread::scope(|scope| scope.spawn(|| pool.install(job)).join());
+                outcome.unwrap_or_else(|panic| resume_unwind(panic))
+            }
             Self::Own(pool) => pool.install(job),
             _ if self.is_parallel() && rayon::current_thread_index().is_none() => rayon::scope(|_| job()),
             _ => job(),
@@ -86,4 +89,22 @@ impl Workers {
     pub(crate) fn parts(&self) -> usize {
         if self.is_parallel() { self.enter(rayon::current_num_threads) } else { 1 }
     }
+}
+
+/// A pool of so many threads. Each calling thread keeps its latest, since a study makes hundreds of
+/// runs that are shorter than starting threads.
+fn pool_of(threads: usize) -> Result<Arc<rayon::ThreadPool>, Error> {
+    thread_local!(static KEPT: Cell<Option<Arc<rayon::ThreadPool>>> = const { Cell::new(None) });
+    // A pool that another ensemble still holds may be at work on another thread.
+    let is_free =
+        |pool: &Arc<rayon::ThreadPool>| pool.current_num_threads() == threads && Arc::strong_count(pool) == 1;
+    let pool = match KEPT.take().filter(is_free) {
+        Some(pool) => pool,
+        None => {
+            let refused = |error| Error::invalid("number of threads", threads, format!("fewer ({error})"));
+            Arc::new(rayon::ThreadPoolBuilder::new().num_threads(threads).build().map_err(refused)?)
+        }
+    };
+    KEPT.set(Some(pool.clone()));
+    Ok(pool)
 }

@@ -2,7 +2,7 @@
 
 #[cfg(feature = "serde")]
 use super::encoding::StoredRun;
-use super::{Histogram, TimeSeries};
+use super::{Axis, Histogram, TimeSeries};
 use crate::{
     Error,
     error::require,
@@ -51,7 +51,25 @@ impl Run {
         self.measures.push(measure);
     }
 
+    /// Whether two runs have the same settings. A parser of text may move a number by a bit or two.
+    fn is_like(&self, other: &Self) -> bool {
+        let near = |a: f64, b: f64| (a - b).abs() <= 4.0 * f64::EPSILON * a.abs();
+        let same_axis = |(a, b): (&Axis, &Axis)| near(a.low, b.low) && near(a.high, b.high);
+        let same_cells = |(a, b): (&Histogram, &Histogram)| {
+            a.densities.shape() == b.densities.shape() && a.axes.iter().zip(&b.axes).all(same_axis)
+        };
+        near(self.time_step, other.time_step)
+            && self.replicas == other.replicas
+            && self.measures == other.measures
+            && self.correction_window.is_some() == other.correction_window.is_some()
+            && self.histograms.len() == other.histograms.len()
+            && self.histograms.iter().zip(&other.histograms).all(same_cells)
+    }
+
     /// λ_Δt, from the growth of the total weight.
+    ///
+    /// A rate below about 1/(replicas × duration) cannot be seen. So the error bar is no smaller than
+    /// that if there is a wall, or if the weight was constant only where the replicas went.
     pub fn eigenvalue(&self) -> Estimate {
         self.eigenvalue
     }
@@ -176,7 +194,7 @@ impl Run {
             };
             let expected = settings(first);
             let name = "run to pool (Δt, replicas, observables, histograms, corrected)";
-            require(settings(run) == expected, name, settings(run), format_args!("{expected:?}"))?;
+            require(run.is_like(first), name, settings(run), format_args!("{expected:?}"))?;
             require(
                 !run.seeds.iter().any(|seed| seeds.contains(seed)),
                 "seed of a run to pool",

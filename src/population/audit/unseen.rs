@@ -1,0 +1,97 @@
+//! Tells a function that is constant from one that was constant only where the replicas went.
+
+use super::trial::{if_defined, trial_step};
+use crate::{
+    Error,
+    math::{Real, precision},
+    model::{Block, Domain, Measure, State},
+    population::estimators::{Collector, Doubts},
+    scheme::stepper::{Origin, Stepper},
+    stats::Warning,
+};
+
+/// The cloud of replicas is doubled in size up to so many times. A guided weight is a difference of
+/// terms that may grow exponentially, and is believed only near the cloud.
+const DOUBLINGS: i32 = 6;
+const GUIDED_DOUBLINGS: i32 = 2;
+
+/// A change counts if it is so many times the rounding seen within the cloud, after allowing for
+/// terms that cancel and grow as fast as the fourth power of the distance.
+const MARGIN: f64 = 16.0;
+const FASTEST_GROWTH: i32 = 4;
+
+#[derive(Clone, Copy, Default)]
+struct Change {
+    rises: bool,
+    falls: bool,
+}
+
+/// A weight that falls where no replica went can take from λ only the rate of going there, which the
+/// run bounds. One that rises can add any amount, unless a guide already accounts for it.
+pub(super) fn in_weight<X: State>(scheme: &dyn Stepper<X>, states: &Block<X>, doubts: &mut Doubts) {
+    let is_guided = scheme.dynamics().measure() == Measure::Guided;
+    let log_weights = |states: &Block<X>| Ok(trial_step(scheme, Origin::fresh(states))?.weights.logarithms);
+    let doublings = if is_guided { GUIDED_DOUBLINGS } else { DOUBLINGS };
+    let change = change_further_out(&log_weights, scheme.domain(), states, doublings);
+    doubts.unseen_rate |= change.rises || change.falls;
+    doubts.warnings = doubts.warnings.with(Warning::UnseenEvent, change.rises && !is_guided);
+}
+
+/// Whether the observable of a collector changes further out.
+pub(super) fn in_collector<X: State>(
+    collector: &dyn Collector<X>,
+    domain: &Domain,
+    states: &Block<X>,
+) -> bool {
+    let observable = |states: &Block<X>| {
+        Ok(collector.evaluate_all(states)?.into_iter().next().unwrap_or_else(|| states.constant(0.0)))
+    };
+    let change = change_further_out(&observable, domain, states, DOUBLINGS);
+    change.rises || change.falls
+}
+
+type Function<'a, X> = dyn Fn(&Block<X>) -> Result<Block<<X as State>::Scalar>, Error> + 'a;
+
+fn change_further_out<X: State>(
+    function: &Function<'_, X>,
+    domain: &Domain,
+    states: &Block<X>,
+    doublings: i32,
+) -> Change {
+    let range = |states: &Block<X>| {
+        let values = if_defined(|| function(states))?;
+        let values = || values.coordinate(0).iter().map(|value| value.into_f64());
+        Some((values().fold(f64::INFINITY, f64::min), values().fold(f64::NEG_INFINITY, f64::max)))
+    };
+    let mut change = Change::default();
+    let Some((low, high)) = range(states) else { return change };
+    if low == f64::NEG_INFINITY {
+        return Change { falls: true, ..change };
+    }
+    let rounding = (high - low).max(precision::<X::Scalar>() * high.abs());
+    for factor in (1..=doublings).map(|doubling| f64::from(1 << doubling)) {
+        let margin = MARGIN * rounding * factor.powi(FASTEST_GROWTH);
+        for factor in [factor, -factor] {
+            let Some((lowest, highest)) = range(&dilated(states, domain, factor)) else { return change };
+            change.falls |= lowest < low - margin;
+            change.rises |= highest > high + margin;
+        }
+    }
+    change
+}
+
+/// The states, `factor` times as far from their centre. A coordinate that would cross a face stays.
+fn dilated<X: State>(states: &Block<X>, domain: &Domain, factor: f64) -> Block<X> {
+    let mut dilated = states.clone();
+    for index in 0..states.dimension() {
+        let centre = states.coordinate(index).iter().map(|x| x.into_f64()).sum::<f64>() / states.len() as f64;
+        let [low, high] = domain.faces(index).map(|face| face.position());
+        for x in dilated.coordinate_mut(index) {
+            let far = centre + factor * (x.into_f64() - centre);
+            if low.is_none_or(|low| far > low) && high.is_none_or(|high| far < high) {
+                *x = X::Scalar::from_f64(domain.period(index).map_or(far, |period| far.rem_euclid(period)));
+            }
+        }
+    }
+    dilated
+}
