@@ -71,6 +71,19 @@ fn an_error_on_one_rank_reaches_all(cluster: &Cluster) -> Outcome {
     Ok(())
 }
 
+/// The checks draw their replicas from every rank, and all ranks reach the same findings.
+fn ranks_change_no_finding(cluster: &Cluster) -> Outcome {
+    let hidden = Trapezoid::new(|q: f64| if q > 5.0 { 50.0 } else { 0.0 });
+    let scheme = FeynmanKacScheme::new(line(1.0), Heun, hidden, 0.05)?;
+    for replicas in [30, 1_500] {
+        let population = Population::new(replicas).duration(2.0);
+        let together = population.clone().on(cluster).run(&scheme)?;
+        assert_warns(together.eigenvalue(), Warning::UnseenEvent);
+        assert!(together == population.run(&scheme)?);
+    }
+    Ok(())
+}
+
 fn checkpoint(cluster: &Cluster, path: &Path, stop: bool) -> Outcome {
     let (scheme, population) = (ring_scheme("tilted", 0.01), observed(10_007)?.burn_in(0.1));
     let mut ensemble = population.clone().on(cluster).checkpoint(path, 1_000).ensemble(&scheme)?;
@@ -95,6 +108,7 @@ fn main() -> Outcome {
         }
         _ => {
             ranks_change_no_bit(&cluster)?;
+            ranks_change_no_finding(&cluster)?;
             all_the_weight_may_land_on_one_rank(&cluster)?;
             an_error_on_one_rank_reaches_all(&cluster)?;
         }

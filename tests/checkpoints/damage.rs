@@ -147,7 +147,7 @@ fn a_changed_header_with_a_mended_checksum_is_refused_or_leaves_the_replicas_alo
                 assert!(run.is_complete() && run.steps() == 40, "byte {offset}: {run}");
                 assert!(!format!("{run:?}").contains("NaN"), "byte {offset}: {run:?}");
                 // The count of steps is the position in the random stream.
-                assert!(saved_steps != 35 || ensemble.snapshot().states() == &*FINAL_STATES, "byte {offset}");
+                assert!(saved_steps != 35 || ensemble.snapshot().states() == *FINAL_STATES, "byte {offset}");
                 accepted += 1;
             }
         }
