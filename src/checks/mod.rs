@@ -11,8 +11,8 @@ mod trial;
 
 use crate::{
     Error, Warning,
-    model::{Block, State, derivative_check::Function},
-    scheme::{faces::require_inside, stepper::Stepper},
+    model::{Block, State, derivative_check::Function, guide_identity::GuideUse},
+    scheme::{faces::require_inside, stepper::Stepper, terms::Term},
     stats::Warnings,
 };
 use trial::Trial;
@@ -63,6 +63,9 @@ pub(crate) fn audit<X: State>(
     waived: Checks,
 ) -> Result<Warnings, Error> {
     require_inside(scheme.domain(), states, 0..states.len())?;
+    if drift_laplacians.is_none() && !may_fail(scheme, states) {
+        return Ok(Warnings::default());
+    }
     let Some(trial) = Trial::new(scheme, states) else { return Ok(Warnings::default()) };
     let (guides, is_on) = (scheme.dynamics().applied_guides(), |check| !waived.contains(check));
     if is_on(Check::GuideTerm) {
@@ -82,4 +85,18 @@ pub(crate) fn audit<X: State>(
         is_on(Check::GuideZeros) && guides.iter().any(|&guide| guide_zeros::are_crossed(&trial, guide));
     let is_rounded = is_on(Check::Rounding) && rounding::swallows_steps(&trial);
     Ok(Warnings::default().with(Warning::GuideZero, crosses_zero).with(Warning::Rounding, is_rounded))
+}
+
+/// Whether any check applies. If none does, a W that may be costly is spared the trial step.
+fn may_fail<X: State>(scheme: &dyn Stepper<X>, states: &Block<X>) -> bool {
+    let (drifts, guides) = GuideUse::during(|| scheme.dynamics().drifts(states));
+    let may_hold_guide = |term: &Term<'_, X>| match term {
+        Term::Potential(w) => w.guide_mark() > 0,
+        Term::Hidden => true,
+        Term::Current { .. } | Term::Wall(_) => false,
+    };
+    scheme.domain().has_periods()
+        || !guides.in_drift.is_empty()
+        || scheme.continuous().terms.iter().any(may_hold_guide)
+        || drifts.is_ok_and(|drifts| rounding::may_swallow_steps(scheme, states, &drifts))
 }

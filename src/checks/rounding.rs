@@ -1,9 +1,10 @@
 //! Steps that are too short for the scalar type, far from the origin.
 
-use super::trial::{Trial, fixed_step, numbers, range, root_mean_square};
+use super::trial::{Trial, fixed_gaussians, fixed_step, numbers, range, root_mean_square};
 use crate::{
-    math::precision,
+    math::{Real, precision},
     model::{Block, State, differences::power_of_two},
+    scheme::stepper::Stepper,
 };
 
 /// A step must span this many spacings of the scalar type. Rounding then adds under 1/3000 to its
@@ -12,6 +13,24 @@ const FEWEST_SPACINGS: f64 = 16.0;
 
 /// The most coarse coordinates that are examined further, since each costs a step.
 const MOST_SUSPECTS: usize = 8;
+
+/// A first look, from the `drifts` and the noise alone, with a margin for the scatter of few steps.
+pub(super) fn may_swallow_steps<X: State>(
+    scheme: &dyn Stepper<X>,
+    states: &Block<X>,
+    drifts: &Block<X>,
+) -> bool {
+    let (mut gaussian, mut increments) = (fixed_gaussians(), states.clone());
+    for coordinate in 0..states.dimension() {
+        increments.coordinate_mut(coordinate).fill_with(|| X::Scalar::from_f64(gaussian()));
+    }
+    let Ok(noises) = scheme.dynamics().noises(states, &increments) else { return false };
+    let steps = Block::combine([(scheme.time_step(), drifts), (scheme.time_step().sqrt(), &noises)]);
+    (0..steps.dimension()).any(|coordinate| {
+        let [step, size] = [&steps, states].map(|block| root_mean_square(&numbers(block, coordinate), 0.0));
+        step < 4.0 * FEWEST_SPACINGS * precision::<X::Scalar>() * size
+    })
+}
 
 /// Whether rounding distorts the steps of a coordinate that matters.
 pub(super) fn swallows_steps<X: State>(trial: &Trial<'_, X>) -> bool {

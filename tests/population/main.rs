@@ -3,6 +3,7 @@
 mod agreement;
 mod bias;
 mod boxes;
+mod checks;
 #[path = "../common/mod.rs"]
 mod common;
 mod ensemble;
