@@ -24,7 +24,6 @@ pub use checks::Check;
 pub use error::{CheckpointFault, Error, ModelError};
 #[cfg(feature = "galerkin")]
 pub use galerkin::*;
-#[allow(unused_imports)]
 pub use learning::*;
 pub use model::*;
 pub use population::*;
@@ -36,7 +35,7 @@ pub use {ndarray, rand_core};
 /// What most programs need, for `use feynman_kac::prelude::*`.
 pub mod prelude {
     pub use crate::{
-        Absorption, AdditiveNoise, AnalyticGuide, Answer, Baoab, Batched, BiasCorrection, Bins, Block,
+        Absorption, AdditiveNoise, AnalyticGuide, Answer, Baoab, Basis, Batched, BiasCorrection, Bins, Block,
         ContinuousLimit, Current, Delta, DiagonalNoise, Diffusion, Domain, Dynamics, Ensemble, Error,
         Estimate, Euclidean, EulerMaruyama, ExactHalves, FeynmanKacScheme, Field, FourthOrder, Gaussians,
         Guided, Heun, Integrator, Langevin, LargeDeviations, LeftPoint, Measure, ModelError,

@@ -3,7 +3,6 @@
 mod extrapolation;
 mod interpolation;
 mod large_deviations;
-mod resolution;
 mod step_study;
 mod tolerance;
 

@@ -1,55 +1,68 @@
 //! Runs at three steps, each half the last, and what they say together.
 
+use super::sample::Sample;
 use crate::{
-    population::Run,
+    math::{exp, ln},
     stats::{Estimate, Warning, Warnings},
 };
+
+/// Two terms of the bias may cancel in the last one removed. So this share of the whole correction,
+/// times the roughness, is a floor under the error.
+const CORRECTION_SHARE: f64 = 0.2;
+/// A measured order below this share of the declared one is not put down to the next term.
+const LEAST_ORDER_SHARE: f64 = 0.7;
+/// The least ratio of successive differences that is believed. The bias left is then ten times the last.
+const LEAST_RATIO: f64 = 1.1;
 
 /// The runs at one time step.
 #[derive(Clone, Debug)]
 pub(super) struct Rung {
     pub(super) time_step: f64,
-    pub(super) runs: Vec<Run>,
-}
-
-/// Replicas × duration: the variance of λ is inversely proportional to it.
-fn exposure(run: &Run) -> f64 {
-    run.replicas() as f64 * run.steps() as f64 * run.time_step()
-}
-
-/// A run's warnings, but for the population bias, which the search counts as an error.
-pub(super) fn doubts(run: &Run) -> Warnings {
-    run.eigenvalue().warnings.without(Warning::PopulationBias)
+    pub(super) samples: Vec<Sample>,
 }
 
 impl Rung {
     /// Adds a run. Doubtful runs give way to a sound one, or to a longer one.
-    pub(super) fn add(&mut self, run: Run) {
-        let is_sound = |run: &Run| doubts(run) == Warnings::default();
-        if is_sound(&run) || exposure(&run) > self.exposure() {
-            self.runs.retain(is_sound);
-            self.runs.push(run);
+    pub(super) fn add(&mut self, sample: Sample) {
+        let is_sound = |sample: &Sample| sample.doubts() == Warnings::default();
+        if is_sound(&sample) || sample.exposure() > self.exposure() {
+            self.samples.retain(is_sound);
+            self.samples.push(sample);
         }
     }
 
     pub(super) fn exposure(&self) -> f64 {
-        self.runs.iter().map(exposure).sum()
+        self.samples.iter().map(Sample::exposure).sum()
     }
 
-    fn pooled(&self, part: fn(&Run) -> Estimate) -> Estimate {
-        Estimate::pooled(&self.runs.iter().map(|run| (exposure(run), part(run))).collect::<Vec<_>>())
+    pub(super) fn doubts(&self) -> Warnings {
+        self.samples.iter().fold(Warnings::default(), |all, sample| all.union(sample.doubts()))
     }
 
-    /// λ_Δt. Runs of different sizes may disagree by their biases, which are counted elsewhere.
-    pub(super) fn eigenvalue(&self) -> Estimate {
-        let mut pooled = self.pooled(Run::eigenvalue);
+    fn pooled(&self, target: usize, part: usize) -> Estimate {
+        Estimate::pooled(
+            &self
+                .samples
+                .iter()
+                .map(|sample| (sample.exposure(), sample.targets[target][part]))
+                .collect::<Vec<_>>(),
+        )
+    }
+
+    /// A target at this step. Runs of different sizes may disagree by their biases, which are counted elsewhere.
+    fn value(&self, target: usize) -> Estimate {
+        let mut pooled = self.pooled(target, 0);
         pooled.warnings = pooled.warnings.without(Warning::PopulationBias).without(Warning::Inconsistent);
         pooled
     }
 
-    /// The variance of λ at unit exposure.
-    pub(super) fn variance(&self) -> f64 {
-        self.eigenvalue().std_error().powi(2) * self.exposure()
+    pub(super) fn bias(&self, target: usize) -> Estimate {
+        self.pooled(target, 1)
+    }
+
+    /// The variance of a target at unit exposure.
+    pub(super) fn variance(&self, target: usize) -> f64 {
+        self.value(target).std_error().powi(2) * self.exposure()
     }
 }
 
@@ -58,18 +71,21 @@ impl Rung {
 pub(super) struct Ladder {
     pub(super) rungs: [Rung; 3],
     order: u32,
+    checks_order: bool,
     /// The decorrelation across the finest step.
     roughness: f64,
 }
 
-/// An estimate of λ, in its parts.
-#[derive(Clone, Copy, Debug)]
+/// An estimate of one target, in its parts.
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Verdict {
     pub(super) noisy: Estimate,
     pub(super) time_step_error: f64,
     /// What is left of that after twice its own noise.
     pub(super) certain_time_step_error: f64,
     pub(super) population_error: f64,
+    /// Whether the bias falls more slowly than the declared order says.
+    pub(super) is_off_order: bool,
 }
 
 impl Verdict {
@@ -79,65 +95,84 @@ impl Verdict {
 }
 
 impl Ladder {
-    pub(super) fn new(finest: Rung, order: u32, roughness: f64) -> Self {
-        let above = |factor: f64| Rung { time_step: factor * finest.time_step, runs: Vec::new() };
-        Self { rungs: [above(4.0), above(2.0), finest], order, roughness }
+    pub(super) fn new(finest: Rung, order: u32, checks_order: bool, roughness: f64) -> Self {
+        let above = |factor: f64| Rung { time_step: factor * finest.time_step, samples: Vec::new() };
+        Self { rungs: [above(4.0), above(2.0), finest], order: order.min(60), checks_order, roughness }
     }
 
     /// Drops the coarsest rung for a new finest one.
     pub(super) fn descend(&mut self) {
         self.rungs.rotate_left(1);
-        self.rungs[2] = Rung { time_step: 0.5 * self.rungs[1].time_step, runs: Vec::new() };
+        self.rungs[2] = Rung { time_step: 0.5 * self.rungs[1].time_step, samples: Vec::new() };
         self.roughness *= 0.5;
     }
 
     /// Richardson's weights that remove the declared order, and those that also remove the next.
-    pub(super) fn weights(&self) -> [[f64; 3]; 2] {
-        let gain = |order: u32| (2f64.powi(order.min(60) as i32) - 1.0).recip();
-        let (first, next) = (gain(self.order), gain(self.order.saturating_add(1)));
+    fn weights(&self) -> [[f64; 3]; 2] {
+        let gain = |order: u32| (2f64.powi(order as i32) - 1.0).recip();
+        let (first, next) = (gain(self.order), gain(self.order + 1));
         let (fine, coarse) = ([0.0, -first, 1.0 + first], [-first, 1.0 + first, 0.0]);
         [fine, std::array::from_fn(|rung| (1.0 + next) * fine[rung] - next * coarse[rung])]
     }
 
+    pub(super) fn exposure(&self) -> f64 {
+        self.rungs.iter().map(Rung::exposure).sum()
+    }
+
     /// The extrapolation; or, until every rung has a run, the finest run's value.
-    pub(super) fn verdict(&self) -> Option<Verdict> {
-        let finest = self.rungs.iter().rfind(|rung| !rung.runs.is_empty())?;
-        if self.rungs.iter().any(|rung| rung.runs.is_empty()) {
-            let population_error = finest.pooled(Run::population_bias).value().abs();
+    pub(super) fn verdict(&self, target: usize) -> Option<Verdict> {
+        let finest = self.rungs.iter().rfind(|rung| !rung.samples.is_empty())?;
+        if self.rungs.iter().any(|rung| rung.samples.is_empty()) {
             return Some(Verdict {
-                noisy: finest.eigenvalue(),
+                noisy: finest.value(target),
                 time_step_error: f64::INFINITY,
                 certain_time_step_error: 0.0,
-                population_error,
+                population_error: finest.bias(target).value().abs(),
+                is_off_order: false,
             });
         }
-        let [short, full] = self.weights();
-        let combine = |weights: [f64; 3], part: &dyn Fn(&Rung) -> Estimate| {
-            Estimate::linear(weights.into_iter().zip(self.rungs.iter().map(part)))
-        };
-        let beside = |other: [f64; 3]| {
-            combine(std::array::from_fn(|rung| full[rung] - other[rung]), &Rung::eigenvalue)
-        };
-        // The last term removed bounds those left out, unless two of them cancel in it. So a share
-        // of the whole correction, which shrinks with the step, sets a floor.
-        let bounds = [beside(short), beside([0.0, 0.0, 1.0]).scaled(0.2 * self.roughness)];
+        let ([short, full], values) = (self.weights(), self.rungs.each_ref().map(|rung| rung.value(target)));
+        let combine = |weights: [f64; 3]| Estimate::linear(weights.into_iter().zip(values));
+        let beside = |other: [f64; 3]| combine(std::array::from_fn(|rung| full[rung] - other[rung]));
+        // The last term removed bounds those left out.
+        let (noisy, correction) = (combine(full), beside([0.0, 0.0, 1.0]));
+        let bounds = [beside(short), correction.scaled(CORRECTION_SHARE * self.roughness)];
+        let slow = self.slow_remainder(combine([1.0, -1.0, 0.0]), combine([0.0, 1.0, -1.0]));
+        let unremoved = slow.map_or(0.0, |remainder| (remainder + correction.value()).abs());
         let largest = |margin: f64| {
-            bounds.iter().map(|bound| bound.value().abs() - margin * bound.std_error()).fold(0.0, f64::max)
+            bounds
+                .iter()
+                .map(|bound| bound.value().abs() - margin * bound.std_error())
+                .fold(unremoved, f64::max)
         };
-        let population = combine(full, &|rung| rung.pooled(Run::population_bias));
-        let noisy = combine(full, &Rung::eigenvalue);
+        let population =
+            Estimate::linear(full.into_iter().zip(self.rungs.iter().map(|rung| rung.bias(target))));
         Some(Verdict {
             noisy,
             time_step_error: if noisy.std_error().is_finite() { largest(0.0) } else { f64::INFINITY },
             certain_time_step_error: largest(2.0),
             population_error: population.value().hypot(population.std_error()),
+            is_off_order: slow.is_some(),
         })
     }
 
-    /// The exposures that give this noise for the least work.
-    pub(super) fn exposures(&self, noise: f64) -> [f64; 3] {
+    /// The bias of the finest rung by the measured order, if the differences between the `coarse`
+    /// rungs and the `fine` ones show that to be well below the declared one.
+    fn slow_remainder(&self, coarse: Estimate, fine: Estimate) -> Option<f64> {
+        if !self.checks_order || self.order > 4 || fine.value().abs() < 3.0 * fine.std_error() {
+            return None;
+        }
+        let least = exp(LEAST_ORDER_SHARE * f64::from(self.order) * ln(2.0));
+        let shortfall = least * fine.value().abs() - coarse.value() * fine.value().signum();
+        let ratio = (coarse.value() / fine.value()).max(LEAST_RATIO);
+        (shortfall > 2.0 * (coarse.std_error() + least * fine.std_error()))
+            .then(|| fine.value() / (ratio - 1.0))
+    }
+
+    /// The exposures that give a target this noise for the least work.
+    pub(super) fn exposures(&self, target: usize, noise: f64) -> [f64; 3] {
         let weights = self.weights()[1];
-        let strength = |rung: usize| weights[rung].abs() * self.rungs[rung].variance().sqrt();
+        let strength = |rung: usize| weights[rung].abs() * self.rungs[rung].variance(target).sqrt();
         let total: f64 = (0..3).map(|rung| strength(rung) / self.rungs[rung].time_step.sqrt()).sum();
         std::array::from_fn(|rung| {
             strength(rung) * self.rungs[rung].time_step.sqrt() * total / (noise * noise)

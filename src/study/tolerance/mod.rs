@@ -1,35 +1,49 @@
-//! λ to a tolerance.
+//! λ and averages to a tolerance.
+//!
+//! `search` leads: it prepares (see `learning`), and sets up one measurement after another from a
+//! `briefing`. In each, the `planner` only decides and the `runner` only executes.
 
 mod answer;
+mod briefing;
+mod fading;
 mod ladder;
 mod pilot;
 mod planner;
 mod runner;
+mod sample;
+mod search;
+mod sizing;
+#[cfg(feature = "serde")]
+mod stored;
 
 pub use answer::{Answer, Progress};
 
 use crate::{
-    Error,
+    Check, Error,
     error::{require, require_positive},
-    model::{Dynamics, State},
-    population::Start,
-    scheme::{FeynmanKacScheme, Integrator, WeightRule},
+    learning::{Basis, Learning, LearntGuide, Model, Sampler, Wishes},
+    model::{Dynamics, Observable, State},
+    population::{Population, Start},
+    scheme::{FeynmanKacScheme, Integrator, WeightRule, stepper::Stepper},
 };
-use std::ops::ControlFlow;
+use runner::Runner;
+use search::Search;
+use std::{cell::Cell, ops::ControlFlow, sync::Arc};
 
 /// Finds λ of the continuous problem to a tolerance, with all three of a population's errors
 /// counted: noise, time-step bias and finite-population bias.
 ///
-/// Pilot runs choose the steps, the population, the burn-in and the duration; the scheme's own Δt
-/// is only a first guess. Runs at Δt, 2Δt and 4Δt are then extrapolated with the scheme's declared
-/// order and the next. The tolerance and the errors are root-mean-square figures, so a 95% interval
-/// is ± 1.96 times the total. The same seed gives the same answer.
+/// It learns a [guide](LearntGuide) where one pays, and sends scouts to look for states that grow
+/// faster than those near the start. It then chooses the steps, the population, the burn-in and the
+/// duration; the scheme's own Δt is only a first guess. Runs at Δt, 2Δt and 4Δt are extrapolated to
+/// zero. The tolerance and the errors are root-mean-square figures, so a 95% interval is ± 1.96
+/// times the total. Within a release, the same seed gives the same answer.
 ///
 /// ```
 /// use feynman_kac::prelude::*;
 ///
 /// let quartic = FeynmanKacScheme::new(Diffusion::new(Euclidean, Zero, 1.0)?, Heun, Trapezoid::new(|q: f64| -q.powi(4)), 0.05)?;
-/// let answer = Tolerance::new(1e-2, 1e9).solve(&quartic)?;
+/// let answer = Tolerance::new(1e-4, 1e8).solve(&quartic)?;
 /// println!("{answer}");
 /// assert!(answer.meets_tolerance());
 /// assert!((answer.eigenvalue().value() + 0.667986259156).abs() < 4.0 * answer.eigenvalue().std_error());
@@ -43,13 +57,41 @@ pub struct Tolerance<'a, X: State> {
     seed: u64,
     threads: Option<usize>,
     start: Start<'a, X>,
+    learns: bool,
+    scouts: bool,
+    basis: Basis<'a, X>,
+    guide: Option<LearntGuide>,
+    averages: Vec<Average<'a, X>>,
+    waived: Vec<Check>,
 }
+
+/// An average that was asked for.
+#[derive(Clone)]
+struct Average<'a, X: State> {
+    observable: Arc<dyn Observable<X> + 'a>,
+    tolerance: f64,
+    is_driven: bool,
+}
+
+opaque_debug!(Average<'a, X: State>, tolerance, is_driven);
 
 impl<'a, X: State> Tolerance<'a, X> {
     /// Aims at a total error of `tolerance`, within a `budget` of replica-steps. The budget is at
     /// least 10⁵, and may be infinite; 10⁹ takes a few seconds for a simple model.
     pub fn new(tolerance: f64, budget: f64) -> Self {
-        Self { tolerance, budget, seed: 0, threads: None, start: Start::default() }
+        Self {
+            tolerance,
+            budget,
+            seed: 0,
+            threads: None,
+            start: Start::default(),
+            learns: true,
+            scouts: true,
+            basis: Basis::default(),
+            guide: None,
+            averages: Vec::new(),
+            waived: Vec::new(),
+        }
     }
 
     /// The seed, 0 by default.
@@ -63,10 +105,66 @@ impl<'a, X: State> Tolerance<'a, X> {
         Self { threads: Some(threads), ..self }
     }
 
-    /// Where the first pilot run begins. The number of replicas is not known beforehand, so give a
+    /// Where the first run begins. The number of replicas is not known beforehand, so give a
     /// point, a sampler or a snapshot.
     pub fn start(self, start: Start<'a, X>) -> Self {
         Self { start, ..self }
+    }
+
+    /// Says what the coordinates are, such as the atoms of a molecule, so that a guide can be learnt
+    /// in the right variables.
+    pub fn basis(self, basis: Basis<'a, X>) -> Self {
+        Self { basis, ..self }
+    }
+
+    /// Begins learning from a guide, such as that of a nearby model.
+    pub fn guide(self, guide: LearntGuide) -> Self {
+        Self { guide: Some(guide), ..self }
+    }
+
+    /// Learns no guide, and samples the scheme as it is.
+    pub fn without_learning(self) -> Self {
+        Self { learns: false, ..self }
+    }
+
+    /// Sends no scouts, so that the answer is that of the state near the start, even if it is only
+    /// metastable.
+    #[doc(alias = "metastable")]
+    pub fn local(self) -> Self {
+        Self { scouts: false, ..self }
+    }
+
+    /// Leaves out a check, as [`Population::waive`] does.
+    pub fn waive(mut self, check: Check) -> Self {
+        self.waived.push(check);
+        self
+    }
+
+    /// Asks also for the average of `observable` at the ends of long weighted paths, to its own
+    /// tolerance. The measure is that of the scheme, as in [`Population::observe`], whatever guide is learnt.
+    ///
+    /// ```
+    /// use feynman_kac::prelude::*;
+    ///
+    /// let oscillator = FeynmanKacScheme::new(Diffusion::new(Euclidean, Zero, 1.0)?, Heun, Trapezoid::new(|q: f64| -0.5 * q * q), 0.1)?;
+    /// let square = |q: f64| q * q;
+    /// let answer = Tolerance::new(1e-3, 1e9).observe(square, 1e-2).observe_driven(square, 1e-2).solve(&oscillator)?;
+    /// let (ends, middles) = (answer.averages()[0], answer.averages()[1]);
+    /// assert!((ends.value() - 1.0).abs() < 4e-2 && (middles.value() - 0.5).abs() < 4e-2);
+    /// # Ok::<(), Error>(())
+    /// ```
+    #[doc(alias = "mixed")]
+    pub fn observe(mut self, observable: impl Observable<X> + 'a, tolerance: f64) -> Self {
+        self.averages.push(Average { observable: Arc::new(observable), tolerance, is_driven: false });
+        self
+    }
+
+    /// Asks also for the average in the middles of long weighted paths, as in
+    /// [`Population::observe_driven`]. The search chooses the lag.
+    #[doc(alias = "pure")]
+    pub fn observe_driven(mut self, observable: impl Observable<X> + 'a, tolerance: f64) -> Self {
+        self.averages.push(Average { observable: Arc::new(observable), tolerance, is_driven: true });
+        self
     }
 
     /// Solves the scheme's model. If the budget runs out, the best estimate comes back with
@@ -74,8 +172,8 @@ impl<'a, X: State> Tolerance<'a, X> {
     /// the warning that names the cause, on signs that no amount of work would help.
     ///
     /// # Errors
-    /// [`Error::InvalidArgument`] for a tolerance or budget outside its range, and the errors of a
-    /// run that a smaller step does not cure.
+    /// [`Error::InvalidArgument`] for a tolerance or budget outside its range, or a basis or guide that
+    /// does not fit the model; and the errors of a run that a smaller step does not cure.
     pub fn solve<S, I, W>(&self, scheme: &FeynmanKacScheme<S, I, W>) -> Result<Answer, Error>
     where
         S: Dynamics<State = X>,
@@ -100,9 +198,59 @@ impl<'a, X: State> Tolerance<'a, X> {
         I: Integrator<S>,
         W: WeightRule<S>,
     {
+        self.search(scheme, &mut observer, |search| search.solve())
+    }
+
+    /// Learns the guide that [`solve`](Self::solve) would measure with, and stops there.
+    ///
+    /// # Errors
+    /// [`Error::InvalidArgument`], as for [`solve`](Self::solve).
+    pub fn learn<S, I, W>(&self, scheme: &FeynmanKacScheme<S, I, W>) -> Result<Learning, Error>
+    where
+        S: Dynamics<State = X>,
+        I: Integrator<S>,
+        W: WeightRule<S>,
+    {
+        self.search(scheme, &mut |_| ControlFlow::Continue(()), |mut search| {
+            let preparation = search.prepare();
+            Ok(search::report(&preparation, preparation.candidates.first()))
+        })
+    }
+
+    /// Checks the settings against a scheme, and does a `job` with the search that they describe.
+    fn search<R>(
+        &self,
+        scheme: &dyn Stepper<X>,
+        observer: &mut dyn FnMut(&Progress) -> ControlFlow<()>,
+        job: fn(Search<'_, '_, 'a, X>) -> Result<R, Error>,
+    ) -> Result<R, Error> {
         require_positive("tolerance", self.tolerance)?;
+        self.averages
+            .iter()
+            .try_for_each(|average| require_positive("tolerance of an average", average.tolerance))?;
         require(self.budget >= 1e5, "budget", self.budget, "at least 1e5 replica-steps")?;
         require(scheme.orders().eigenvalue() > 0, "order of the scheme", 0, "at least 1")?;
-        runner::solve(self, scheme, &mut observer)
+        let model = Model::new(scheme, &self.basis.own);
+        self.basis.admit(scheme.domain(), scheme.dimension(), model.is_additive)?;
+        if let Some(guide) = &self.guide {
+            guide.admit(scheme.domain(), scheme.dimension())?;
+        }
+        let configure = |population: Population<'a, X>| {
+            let population = self.threads.into_iter().fold(population.seed(self.seed), Population::threads);
+            self.waived.iter().copied().fold(population, Population::waive)
+        };
+        let progress = Cell::new(Progress { work: 0.0, planned_work: 0.0, best: None });
+        let mut report = |work: f64| observer(&Progress { work, ..progress.get() });
+        let mut sampler = Sampler::new(&configure, &mut report, self.budget);
+        job(Search::new(
+            self,
+            Runner { model: &model, sampler: &mut sampler, start: &self.start, progress: &progress },
+        ))
+    }
+
+    fn wishes(&self) -> Wishes<'_> {
+        let Self { tolerance, budget, learns, scouts, .. } = *self;
+        let (has_averages, axes, guide) = (!self.averages.is_empty(), self.basis.axes, self.guide.as_ref());
+        Wishes { tolerance, budget, learns, scouts, has_averages, axes, guide }
     }
 }

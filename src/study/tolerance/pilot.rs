@@ -1,8 +1,8 @@
 //! The first runs of a search: they find the largest step that follows the model, and how long a
 //! run at it must be.
 
-use super::ladder::doubts;
-use crate::{population::Run, stats::Warning};
+use super::sample::Sample;
+use crate::stats::Warning;
 
 /// The largest decorrelation across the finest step. The coarsest is four times as long, which
 /// is close to where Heun's step turns unstable.
@@ -43,14 +43,18 @@ impl Pilot {
     }
 
     /// Lengthens a step that is needlessly fine, or else a run that is too short. Returns whether it did.
-    pub(super) fn lengthen(&mut self, run: &Run, roughness: f64) -> bool {
+    pub(super) fn lengthen(&mut self, sample: &Sample, roughness: f64) -> bool {
         if self.lengthenings >= MOST_LENGTHENINGS {
             return false;
         }
-        let samples = run.eigenvalue().effective_samples().unwrap_or(0.0);
+        let samples = sample
+            .targets
+            .iter()
+            .map(|[estimate, _]| estimate.effective_samples().unwrap_or(0.0))
+            .fold(f64::INFINITY, f64::min);
         let is_short = samples < ENOUGH_SAMPLES
-            || doubts(run).contains(Warning::TooShort)
-            || doubts(run).contains(Warning::NotStationary);
+            || sample.doubts().contains(Warning::TooShort)
+            || sample.doubts().contains(Warning::NotStationary);
         if self.halvings == 0 && roughness > 0.0 && roughness < 0.5 * MOST_ROUGHNESS {
             self.time_step *= (MOST_ROUGHNESS / roughness).log2().floor().min(MOST_DOUBLINGS).exp2();
         } else if is_short {

@@ -1,85 +1,225 @@
-//! Makes the runs that the planner asks for.
+//! Makes the runs that a planner asks for.
 
 use super::{
-    Answer, Progress, Tolerance,
-    planner::{Outcome, Planner, Task, step_is_too_large},
+    Average, Progress,
+    fading::Fades,
+    planner::{Outcome, Planner, Task, needs_smaller_step},
+    sample::Sample,
 };
 use crate::{
     Error,
-    model::State,
-    population::{Ensemble, Population, Snapshot, Start},
+    learning::{
+        Adapter, Fade, GuidedStepper, LearntGuide, Model, Sampler, Transform, append_live, decorrelation,
+        has_strayed,
+    },
+    model::{Observable, State},
+    population::{Run, Snapshot, Start},
     scheme::stepper::Stepper,
-    study::resolution::decorrelation,
+    stats::{Estimate, Warning, Warnings},
 };
-use std::ops::ControlFlow;
+use std::cell::Cell;
 
-struct Runner<'s, 'a, X: State> {
-    options: &'s Tolerance<'a, X>,
-    scheme: &'s dyn Stepper<X>,
-    observer: &'s mut dyn FnMut(&Progress) -> ControlFlow<()>,
-    progress: Progress,
-    runs_begun: usize,
+/// What the runs of a measurement estimate.
+pub(super) enum Targets<'t, 'a, X: State> {
+    Eigenvalue,
+    /// Averages that the population takes itself.
+    Averages(&'t [&'t Average<'a, X>]),
+    /// Averages at the ends of paths, under a guide.
+    Faded(&'t [&'t Average<'a, X>], Fade),
+}
+
+/// A measurement in progress.
+#[derive(Clone, Debug)]
+pub(super) struct Measurement {
+    pub(super) planner: Planner,
+    pub(super) guide: Option<LearntGuide>,
+    /// Whether E is so flat that the law of the replicas does not matter.
+    pub(super) is_flat: bool,
     /// The replicas of the latest sound run, from which the next starts.
-    warm: Option<Snapshot>,
+    pub(super) warm: Option<Snapshot>,
+    pub(super) runs: Vec<Run>,
 }
 
-pub(super) fn solve<X: State>(
-    options: &Tolerance<'_, X>,
-    scheme: &dyn Stepper<X>,
-    observer: &mut dyn FnMut(&Progress) -> ControlFlow<()>,
-) -> Result<Answer, Error> {
-    let progress = Progress { work: 0.0, planned_work: 0.0, best: None };
-    let mut runner = Runner { options, scheme, observer, progress, runs_begun: 0, warm: None };
-    let order = scheme.orders().eigenvalue();
-    let mut planner =
-        Planner::new(options.tolerance, options.budget, scheme.time_step(), order, scheme.dimension());
-    while let Some(task) = planner.next() {
-        let planned = planner.planned_work;
-        planner.record(runner.run(task)?)?;
-        runner.progress.best = planner.best().map(|best| best.eigenvalue);
-        if planner.planned_work != planned {
-            runner.progress.planned_work = runner.progress.work + planner.planned_work;
-        }
+pub(super) struct Runner<'r, 's, 'a, X: State> {
+    pub(super) model: &'r Model<'r, X>,
+    pub(super) sampler: &'r mut Sampler<'s, 'a, X>,
+    pub(super) start: &'r Start<'a, X>,
+    pub(super) progress: &'r Cell<Progress>,
+}
+
+impl<'a, X: State> Runner<'_, '_, 'a, X> {
+    /// Runs until the planner has finished, or has spent all but `reserve` of the budget.
+    pub(super) fn measure(
+        &mut self,
+        measurement: &mut Measurement,
+        targets: &Targets<'_, 'a, X>,
+        reserve: f64,
+    ) -> Result<(), Error> {
+        let budget = self.sampler.budget;
+        self.sampler.budget -= reserve;
+        let outcome = self.follow(measurement, targets);
+        self.sampler.budget = budget;
+        outcome
     }
-    let best =
-        planner.best().ok_or_else(|| Error::invalid("budget", options.budget, "enough for one run"))?;
-    Ok(Answer { work: runner.progress.work, ..best })
-}
 
-impl<X: State> Runner<'_, '_, X> {
-    fn work_left(&self) -> f64 {
-        self.options.budget - self.progress.work
+    fn follow(&mut self, measurement: &mut Measurement, targets: &Targets<'_, 'a, X>) -> Result<(), Error> {
+        while let Some(task) = measurement.planner.next() {
+            let outcome = self.run(measurement, targets, task)?;
+            measurement.planner.record(outcome)?;
+            let mut progress = self.progress.get();
+            progress.planned_work = self.sampler.work + measurement.planner.work_planned();
+            if let (Targets::Eigenvalue, Some(finding)) = (targets, measurement.planner.finding(0)) {
+                progress.best = Some(finding.verdict.total());
+            }
+            self.progress.set(progress);
+        }
+        Ok(())
     }
 
     /// One run, cut short if the budget ends or the observer stops it.
-    fn run(&mut self, Task { time_step, replicas, burn_in, steps }: Task) -> Result<Outcome, Error> {
-        let start = self.warm.clone().map_or_else(|| self.options.start.clone(), Start::snapshot);
-        let replicas = replicas.min(self.work_left()).floor().max(1.0);
-        let population = Population::new(replicas as usize).seed(self.options.seed).sibling(self.runs_begun);
-        let population = population.start(start).duration(steps.clamp(1.0, 1e14).ceil() * time_step);
-        let population = burn_in.into_iter().fold(population, Population::burn_in);
-        let population = self.options.threads.into_iter().fold(population, Population::threads);
-        self.runs_begun += 1;
-        let scheme = self.scheme.rescaled(time_step)?;
-        let mut ensemble = Ensemble::begin(&population, &*scheme)?;
-        let (before, affordable) = (self.progress.work, (self.work_left() / replicas).floor());
-        let cadence = (4e6 / replicas).max(8.0).min(affordable / 8.0).max(1.0).floor();
-        let mut is_last = false;
-        let run = ensemble.finish(&*scheme, cadence as u64, &mut |ensemble| {
-            self.progress.work = before + replicas * ensemble.steps() as f64;
-            is_last =
-                (self.observer)(&self.progress).is_break() || ensemble.steps() as f64 + cadence > affordable;
-            if is_last { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
-        });
-        self.progress.work = before + replicas * ensemble.steps() as f64;
-        is_last = is_last || (self.observer)(&self.progress).is_break();
-        let mut roughness = 0.0;
-        if run.is_ok() && !step_is_too_large(&run) {
-            let warm = self.warm.insert(ensemble.snapshot());
-            if burn_in.is_none() {
-                roughness = decorrelation(&*scheme, warm).unwrap_or(f64::INFINITY);
+    fn run(
+        &mut self,
+        measurement: &mut Measurement,
+        targets: &Targets<'_, 'a, X>,
+        task: Task,
+    ) -> Result<Outcome, Error> {
+        let transform =
+            measurement.guide.as_ref().map(|guide| Transform::new(self.model, guide, task.time_step));
+        let stepper: Box<dyn Stepper<X>> = match transform {
+            Some(transform) => Box::new(GuidedStepper::new(transform, None)),
+            None => self.model.scheme.rescaled(task.time_step)?,
+        };
+        let start = measurement.warm.clone().map_or_else(|| self.start.clone(), Start::snapshot);
+        let (mut roughness, mut is_complete) = (0.0, true);
+        let (sample, ends) = match self.sample(start, (&*stepper, transform), targets, task) {
+            Ok((run, end, estimates)) => {
+                (Ok(Sample::new(measurement.runs.len(), &run, estimates)), Some((run, end)))
+            }
+            Err(error) => (Err(error), None),
+        };
+        let mut sample = sample;
+        if let (Ok(sample), Some((run, end))) = (&mut sample, ends) {
+            is_complete = run.is_complete();
+            measurement.runs.push(run);
+            if measurement.is_flat {
+                let warnings = &mut sample.targets[0][0].warnings;
+                *warnings = warnings.without(Warning::TooShort).without(Warning::NotStationary);
+            } else if measurement.guide.as_ref().is_some_and(|guide| self.has_strayed(guide, &end)) {
+                // An unstable step does this too, so smaller ones are tried before the guide is blamed.
+                sample.targets[0][0].warnings =
+                    sample.targets[0][0].warnings.with(Warning::UnstableStep, true);
+            }
+            if !sample.needs_smaller_step() {
+                if task.burn_in.is_none() {
+                    roughness = decorrelation(&*stepper, transform.map(|_| self.model), &end)
+                        .unwrap_or(f64::INFINITY);
+                }
+                measurement.warm = Some(end);
             }
         }
-        Ok(Outcome { run, roughness, work_left: self.work_left(), is_last })
+        if std::env::var("FK").is_ok() {
+            eprintln!(
+                "{task:?} -> {:?}",
+                sample.as_ref().map(|s| s
+                    .targets
+                    .iter()
+                    .map(|t| format!("{} bias {:.1e}", t[0], t[1].value()))
+                    .collect::<Vec<_>>())
+            );
+        }
+        let is_last = self.sampler.is_stopped || (!is_complete && !needs_smaller_step(&sample));
+        Ok(Outcome { sample, roughness, work_left: self.sampler.work_left(), is_last })
+    }
+
+    fn has_strayed(&mut self, guide: &LearntGuide, replicas: &Snapshot) -> bool {
+        let mut points = ndarray::Array2::zeros((0, self.model.scheme.dimension()));
+        append_live(&mut points, replicas);
+        has_strayed(&mut Adapter::new(self.model, self.sampler, self.start, 0), guide, points.view())
+    }
+
+    /// The run of a task, its last replicas, and the estimate and population bias of each target.
+    fn sample(
+        &mut self,
+        start: Start<'a, X>,
+        (stepper, transform): (&dyn Stepper<X>, Option<Transform<'_, X>>),
+        targets: &Targets<'_, 'a, X>,
+        task: Task,
+    ) -> Result<(Run, Snapshot, Vec<[Estimate; 2]>), Error> {
+        let replicas = task.replicas.min(self.sampler.work_left()).floor().max(1.0) as usize;
+        let mut population = self
+            .sampler
+            .population(replicas)
+            .start(start)
+            .duration(task.steps.clamp(1.0, 1e14).ceil() * task.time_step);
+        if let Some(burn_in) = task.burn_in {
+            population = population.burn_in(burn_in);
+        }
+        let (mut fades, mut cadence, mut failure) = (None, None, None);
+        match (targets, transform) {
+            (Targets::Faded(averages, fade), Some(transform)) => {
+                fades = Some(Fades::new(transform, *fade, averages));
+                cadence = Some((fade.duration / task.time_step).round() as u64);
+            }
+            (Targets::Averages(averages) | Targets::Faded(averages, _), _) => {
+                for average in *averages {
+                    let observable = Shared(average.observable.clone());
+                    population = if average.is_driven {
+                        population.observe_driven(observable, task.lag.max(task.time_step))
+                    } else {
+                        population.observe(observable)
+                    };
+                }
+            }
+            (Targets::Eigenvalue, _) => {}
+        }
+        let (run, end) =
+            self.sampler.run((&population, replicas), stepper, cadence, &mut |sampler, ensemble| {
+                if let Some(fades) = fades.as_mut().filter(|_| !ensemble.is_burning_in() && failure.is_none())
+                {
+                    failure = fades.measure(sampler, ensemble.snapshot()).err();
+                }
+            })?;
+        if let Some(error) = failure {
+            return Err(error);
+        }
+        let growth = run.eigenvalue();
+        let unknown =
+            Estimate::from_parts(0.0, f64::INFINITY, Warnings::default().with(Warning::TooShort, true));
+        // What is wrong with the weights is wrong with a faded average too.
+        let faults = growth.warnings.without(Warning::TooShort).without(Warning::NotStationary);
+        let averages = match &fades {
+            Some(fades) => {
+                fades.estimates().into_iter().map(|mean| mean.unwrap_or(unknown).warned(faults)).collect()
+            }
+            None => run.averages().to_vec(),
+        };
+        // An average's bias is its covariance with the total growth, which the two errors bound.
+        let duration = run.steps() as f64 * run.time_step();
+        let bias = |average: &Estimate| {
+            Some(duration * average.std_error() * growth.std_error())
+                .filter(|bias| bias.is_finite())
+                .unwrap_or(0.0)
+        };
+        let estimates = match targets {
+            Targets::Eigenvalue => vec![[growth, run.population_bias()]],
+            _ => averages
+                .iter()
+                .map(|average| [*average, Estimate::from_parts(bias(average), 0.0, Warnings::default())])
+                .collect(),
+        };
+        Ok((run, end, estimates))
+    }
+}
+
+/// An observable that several populations take.
+struct Shared<'a, X: State>(std::sync::Arc<dyn Observable<X> + 'a>);
+
+impl<X: State> Observable<X> for Shared<'_, X> {
+    fn value(&self, state: &X) -> Result<X::Scalar, crate::ModelError> {
+        self.0.value(state)
+    }
+
+    fn values(&self, states: &crate::Block<X>) -> Result<crate::Block<X::Scalar>, crate::ModelError> {
+        self.0.values(states)
     }
 }

@@ -1,5 +1,6 @@
 //! How finely a time step follows a model.
 
+use super::transform::Model;
 use crate::{
     Error,
     math::{
@@ -18,7 +19,14 @@ use crate::{
 /// of the values that the weight rule uses; the worse of the two. It is proportional to Δt for
 /// small steps, and near 1 when a step leaps over the model's features. Steps that large can
 /// converge smoothly to a wrong limit, so no fit would tell.
-pub(super) fn decorrelation<X: State>(scheme: &dyn Stepper<X>, snapshot: &Snapshot) -> Result<f64, Error> {
+///
+/// Under a guide, give the `guided` model. Its W is then watched in place of the rule's values,
+/// since what a good guide leaves of them is a fine ripple of no weight.
+pub(crate) fn decorrelation<X: State>(
+    scheme: &dyn Stepper<X>,
+    guided: Option<&Model<'_, X>>,
+    snapshot: &Snapshot,
+) -> Result<f64, Error> {
     let live = snapshot.log_weights().iter().enumerate().filter(|(_, log_weight)| log_weight.is_finite());
     let states: Vec<X> =
         live.map(|(replica, _)| snapshot.state(replica, scheme.dimension())).collect::<Result<_, _>>()?;
@@ -43,7 +51,14 @@ pub(super) fn decorrelation<X: State>(scheme: &dyn Stepper<X>, snapshot: &Snapsh
             scheme.dynamics().drifts(&second.states)?.rows(),
             &log_weights,
         );
-        values.push(&first.values, &second.values, &log_weights);
+        match guided {
+            Some(model) => values.push(
+                model.potentials(&first.states)?.rows(),
+                model.potentials(&second.states)?.rows(),
+                &log_weights,
+            ),
+            None => values.push(&first.values, &second.values, &log_weights),
+        }
     }
     let changes = values
         .0

@@ -1,0 +1,49 @@
+//! `Tolerance` on hard models: work, time, and how often the 95% interval holds the exact λ.
+//!
+//! `cargo bench --bench hard -- [seeds] [name…]` runs so many seeds, 1 by default, of the models named.
+
+mod models;
+
+use feynman_kac::Error;
+use models::{Case, Settings};
+use std::time::Instant;
+
+fn row(case: &Case, seeds: u64) -> Result<(), Error> {
+    let (mut met, mut covered, mut squares, mut most_work, start) = (0, 0, 0.0, 0f64, Instant::now());
+    for seed in 0..seeds {
+        let answer = (case.solve)(Settings {
+            tolerance: case.tolerance,
+            budget: case.budget,
+            seed,
+            threads: 1,
+            learns: true,
+        })?;
+        let (lambda, (exact, uncertainty)) = (answer.eigenvalue(), case.exact);
+        let miss = lambda.value() - exact;
+        if seeds == 1 || !lambda.is_reliable() || miss.abs() > 4.0 * lambda.std_error().hypot(uncertainty) {
+            eprintln!("{}, seed {seed}, exact {exact}:\n{answer}", case.name);
+        }
+        met += u64::from(answer.meets_tolerance() && lambda.is_reliable());
+        covered += u64::from(miss.abs() <= 1.96 * lambda.std_error().hypot(uncertainty));
+        squares += (miss / case.tolerance).powi(2) / seeds as f64;
+        most_work = most_work.max(answer.work());
+    }
+    let (Case { name, tolerance, budget, .. }, time) = (case, start.elapsed().as_secs_f64() / seeds as f64);
+    println!(
+        "| {name} | {tolerance:.1e} | {met} of {seeds} | {covered} | {:.2} | {most_work:.1e} | {budget:.0e} | {time:.2} s |",
+        f64::sqrt(squares)
+    );
+    Ok(())
+}
+
+fn main() -> Result<(), Error> {
+    let arguments: Vec<String> =
+        std::env::args().skip(1).filter(|argument| !argument.starts_with("--")).collect();
+    let seeds = arguments.iter().find_map(|argument| argument.parse().ok()).unwrap_or(1);
+    let names: Vec<&String> = arguments.iter().filter(|argument| argument.parse::<u64>().is_err()).collect();
+    println!(
+        "| model | tolerance | met and reliable | intervals that hold λ | RMS error / tolerance | most work | budget | time |"
+    );
+    let is_chosen = |case: &&Case| names.is_empty() || names.iter().any(|name| *name == case.name);
+    models::cases()?.iter().filter(is_chosen).try_for_each(|case| row(case, seeds))
+}

@@ -1,0 +1,80 @@
+//! What the user says of a model's coordinates.
+
+use super::features::OwnFeature;
+use crate::{
+    Error,
+    error::require,
+    model::{Domain, Face, Guide, State},
+};
+use std::sync::Arc;
+
+/// The variables that a learnt guide may depend on; see [`Tolerance::basis`](crate::Tolerance::basis).
+///
+/// By default they are the coordinates, coupled as the model couples them.
+///
+/// ```
+/// use feynman_kac::prelude::*;
+///
+/// // Three atoms, and as a further variable the product of their first coordinates.
+/// let basis = Basis::particles(3).feature(NumericalGuide::new(|q: [f64; 9]| q[0] * q[3] * q[6]));
+/// let search = Tolerance::new(1e-4, 1e8).basis(basis);
+/// ```
+#[derive(Clone)]
+#[must_use]
+#[doc(alias = "Jastrow")]
+pub struct Basis<'a, X: State> {
+    pub(crate) axes: Option<usize>,
+    pub(crate) own: Vec<Arc<dyn OwnFeature<X> + 'a>>,
+}
+
+opaque_debug!(Basis<'a, X: State>, axes);
+
+impl<X: State> Default for Basis<'_, X> {
+    fn default() -> Self {
+        Self { axes: None, own: Vec::new() }
+    }
+}
+
+impl<'a, X: State> Basis<'a, X> {
+    /// Says that the coordinates are those of particles in `dimensions` dimensions, one particle
+    /// after another. The variables are then their distances, and their distances to the origin if
+    /// the model changes under a translation.
+    pub fn particles(dimensions: usize) -> Self {
+        Self { axes: Some(dimensions), ..Self::default() }
+    }
+
+    /// Adds a variable of your own, such as a reaction coordinate: the "ln ψ" of `feature`, which
+    /// brings its derivatives. The guide may then be any smooth function of it. This needs additive
+    /// noise; the feature must have the domain's periods, and no slope across a reflecting face.
+    pub fn feature(mut self, feature: impl Guide<X> + 'a) -> Self {
+        self.own.push(Arc::new(feature));
+        self
+    }
+
+    /// Checks that the basis suits a model.
+    pub(crate) fn admit(&self, domain: &Domain, dimension: usize, is_additive: bool) -> Result<(), Error> {
+        if !self.own.is_empty() && !is_additive {
+            return Err(Error::Unsupported {
+                what: "a feature of your own with noise that depends on the state".into(),
+                remedy: "leave the feature out, or use an integrator for additive noise such as Heun".into(),
+            });
+        }
+        let Some(axes) = self.axes else { return Ok(()) };
+        let expected = format_args!("a divisor of the number of coordinates, {dimension}");
+        require(
+            axes > 0 && dimension.is_multiple_of(axes),
+            "dimensions of the basis's particles",
+            axes,
+            expected,
+        )?;
+        if (0..dimension)
+            .any(|index| domain.period(index).is_some() || domain.faces(index) != [Face::Open; 2])
+        {
+            return Err(Error::Unsupported {
+                what: "a basis of particles on a domain with periods or faces".into(),
+                remedy: "use the default basis".into(),
+            });
+        }
+        Ok(())
+    }
+}

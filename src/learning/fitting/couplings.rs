@@ -1,0 +1,179 @@
+//! Which coordinates interact, from mixed differences of the model.
+
+use crate::learning::problem::{Problem, Values};
+use ndarray::{Array1, Array2, ArrayView2, ArrayViewMut1, Axis};
+use std::ops::Range;
+
+/// The neighbours of each node.
+pub(super) type Graph = Vec<Vec<usize>>;
+
+/// With more neighbours than this on average, a graph is no chain or lattice.
+const MOST_NEIGHBOURS: usize = 26;
+/// The coordinates that are probed at once, which bounds the memory.
+const BATCH_COORDINATES: usize = 1 << 18;
+
+pub(super) fn is_dense(graph: &Graph) -> bool {
+    graph.iter().map(Vec::len).sum::<usize>() > MOST_NEIGHBOURS * graph.len()
+}
+
+/// The relative change that rounding alone may cause, in E's own finite differences too.
+pub(super) fn rounding(problem: &dyn Problem) -> f64 {
+    (32.0 * problem.precision()).max(1e-10)
+}
+
+/// Evaluates the unguided model at `count` points. `place` writes each, and `read` gets its row.
+pub(super) fn for_each_point(
+    problem: &mut dyn Problem,
+    (count, dimension): (usize, usize),
+    place: &dyn Fn(usize, ArrayViewMut1<'_, f64>),
+    read: &mut dyn FnMut(usize, &Values, usize),
+) {
+    let (flat, batch) = (problem.flat(), (BATCH_COORDINATES / dimension).max(32));
+    for first in (0..count).step_by(batch) {
+        let mut points = Array2::zeros((batch.min(count - first), dimension));
+        points.outer_iter_mut().enumerate().for_each(|(row, point)| place(first + row, point));
+        let values = problem.values(&flat, points.view());
+        (0..points.nrows()).for_each(|row| read(first + row, &values, row));
+    }
+}
+
+/// [`for_each_point`], with one point for each coordinate.
+pub(super) fn for_each_move(
+    problem: &mut dyn Problem,
+    dimension: usize,
+    place: &dyn Fn(usize, ArrayViewMut1<'_, f64>),
+    read: &mut dyn FnMut(usize, &Values, usize),
+) {
+    for_each_point(problem, (dimension, dimension), place, read);
+}
+
+/// The model at one sample. Probes take some coordinates from another, so that they stay in the
+/// model's range, in any units.
+pub(super) struct Probe {
+    pub(super) base: Array1<f64>,
+    other: Array1<f64>,
+    growth: f64,
+    drift: Array1<f64>,
+    pub(super) variances: Array1<f64>,
+    /// The changes of E, and of each coordinate's drift, that count as none.
+    growth_noise: f64,
+    drift_noise: Array1<f64>,
+}
+
+impl Probe {
+    pub(super) fn new(problem: &mut dyn Problem, points: ArrayView2<'_, f64>) -> Self {
+        let points = crate::learning::cloud::thinned(points, 16);
+        let (values, rounding) = (problem.values(&problem.flat(), points), rounding(problem));
+        let largest = |largest: &f64, x: &f64| largest.max(x.abs());
+        Self {
+            base: points.row(0).to_owned(),
+            other: points.row(points.nrows() - 1).to_owned(),
+            growth: values.growth[0],
+            drift: values.drift.row(0).to_owned(),
+            variances: values.variances.row(0).to_owned(),
+            growth_noise: rounding * values.growth.iter().fold(0.0, |size, x| largest(&size, x)),
+            drift_noise: values.drift.fold_axis(Axis(0), 0.0, largest) * rounding,
+        }
+    }
+
+    /// The coordinates whose drift or noise in `row` is not that at the base.
+    fn changed<'a>(&'a self, values: &'a Values, row: usize) -> impl Iterator<Item = usize> + 'a {
+        (0..self.base.len()).filter(move |&index| {
+            let is_same = (values.drift[[row, index]] - self.drift[index]).abs() <= self.drift_noise[index]
+                && values.variances[[row, index]] == self.variances[index];
+            !is_same
+        })
+    }
+
+    fn is_level(&self, change: f64) -> bool {
+        change.abs() <= self.growth_noise
+    }
+
+    pub(super) fn has_same_growth(&self, problem: &mut dyn Problem, point: Array1<f64>) -> bool {
+        self.is_level(
+            problem.values(&problem.flat(), point.insert_axis(Axis(0)).view()).growth[0] - self.growth,
+        )
+    }
+
+    pub(super) fn is_unchanged(&self, problem: &mut dyn Problem, point: Array1<f64>) -> bool {
+        let values = problem.values(&problem.flat(), point.insert_axis(Axis(0)).view());
+        self.is_level(values.growth[0] - self.growth) && self.changed(&values, 0).next().is_none()
+    }
+
+    fn place(&self, moved: &[Range<usize>], mut point: ArrayViewMut1<'_, f64>) {
+        point.assign(&self.base);
+        moved.iter().cloned().flatten().for_each(|index| point[index] = self.other[index]);
+    }
+}
+
+/// The coordinates that each interacts with, and whether the model depends on it at all.
+pub(super) fn find(problem: &mut dyn Problem, probe: &Probe) -> (Graph, Vec<bool>) {
+    let dimension = probe.base.len();
+    let (mut edges, mut matters) = (mixed_differences(problem, probe), vec![false; dimension]);
+    for_each_move(
+        problem,
+        dimension,
+        &|index, point| probe.place(&[index..index + 1, 0..0], point),
+        &mut |index, values, row| {
+            let before = edges.len();
+            edges.extend(probe.changed(values, row).map(|other| [index, other]));
+            // Two samples may lie on one plateau, so a lone coordinate is kept regardless.
+            matters[index] =
+                edges.len() > before || !probe.is_level(values.growth[row] - probe.growth) || dimension == 1;
+        },
+    );
+    let mut graph = vec![Vec::new(); dimension];
+    for [i, j] in edges.into_iter().filter(|&[i, j]| i != j && matters[i] && matters[j]) {
+        graph[i].push(j);
+        graph[j].push(i);
+    }
+    for neighbours in &mut graph {
+        neighbours.sort_unstable();
+        neighbours.dedup();
+    }
+    (graph, matters)
+}
+
+/// The pairs with a mixed difference of E. Whole ranges of coordinates are tested at once and
+/// halved where they interact, so a chain takes a number of probes linear in its length.
+fn mixed_differences(problem: &mut dyn Problem, probe: &Probe) -> Vec<[usize; 2]> {
+    let halves = |range: &Range<usize>| {
+        let middle = range.start.midpoint(range.end);
+        [range.start..middle, middle..range.end]
+    };
+    let (mut tests, mut wholes, mut edges) = (Vec::new(), Vec::new(), Vec::new());
+    wholes.push(0..probe.base.len());
+    while let Some(whole) = wholes.pop() {
+        if whole.len() > 1 {
+            tests.push(halves(&whole));
+            wholes.extend(halves(&whole));
+        }
+    }
+    while !tests.is_empty() && !problem.is_over() {
+        let mut differences = vec![probe.growth; tests.len()];
+        let place = |index: usize, point: ArrayViewMut1<'_, f64>| {
+            probe.place(&tests[index / 3][[0..1, 1..2, 0..2][index % 3].clone()], point);
+        };
+        for_each_point(problem, (3 * tests.len(), probe.base.len()), &place, &mut |index, values, row| {
+            differences[index / 3] += if index % 3 == 2 { values.growth[row] } else { -values.growth[row] };
+        });
+        let coupled = std::mem::take(&mut tests)
+            .into_iter()
+            .zip(differences)
+            .filter(|&(_, difference)| !probe.is_level(difference));
+        for ([left, right], _) in coupled {
+            if left.len() == 1 && right.len() == 1 {
+                edges.push([left.start, right.start]);
+                continue;
+            }
+            for (left, right) in
+                halves(&left).into_iter().flat_map(|left| halves(&right).map(|right| (left.clone(), right)))
+            {
+                if !left.is_empty() && !right.is_empty() {
+                    tests.push([left, right]);
+                }
+            }
+        }
+    }
+    edges
+}

@@ -1,0 +1,261 @@
+//! What probing a model reveals: which variables matter, which interact, and which are alike.
+
+use super::{
+    couplings::{self, Graph, Probe},
+    pinning::{FarField, far_field, stand_in_variances},
+};
+use crate::learning::{cloud::spreads, features::Source, problem::Problem};
+use ndarray::{Array1, Array2, ArrayView2, s};
+use std::collections::BTreeMap;
+
+/// With no more variables than this, each has its own parameters and meets every other.
+pub(super) const FEW_VARIABLES: usize = 6;
+/// A model with more kinds of coordinate than this counts as disordered.
+const MOST_KINDS: usize = 32;
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Structure {
+    pub(crate) sources: Vec<Source>,
+    /// Sources that a symmetry of the model exchanges have the same kind.
+    pub(super) kinds: Vec<usize>,
+    pub(super) neighbours: Graph,
+    /// For a molecule, the particles at the ends of each distance. The origin counts as the last.
+    pub(super) ends: Vec<[usize; 2]>,
+    /// What the model does far along each kind of source.
+    pub(super) far_fields: Vec<FarField>,
+}
+
+/// Numbers the distinct keys in the order of their first appearance.
+pub(super) fn numbered<K: Ord>(keys: impl IntoIterator<Item = K>) -> Vec<usize> {
+    let mut numbers = BTreeMap::new();
+    let number = |key: K| {
+        let next = numbers.len();
+        *numbers.entry(key).or_insert(next)
+    };
+    keys.into_iter().map(number).collect()
+}
+
+impl Structure {
+    /// Probes the model near `points`, whose coordinates are those of particles if `axes` is given.
+    pub(crate) fn probe(
+        problem: &mut dyn Problem,
+        points: ArrayView2<'_, f64>,
+        time_step: f64,
+        axes: Option<usize>,
+    ) -> Self {
+        let mut structure = match axes {
+            Some(axes) => Self::of_particles(problem, points, axes),
+            None => Self::of_coordinates(problem, points),
+        };
+        for own in 0..problem.own_features() {
+            let index = structure.sources.len();
+            let others = if index <= FEW_VARIABLES { 0..index } else { index - own..index };
+            others.clone().for_each(|other| structure.neighbours[other].push(index));
+            structure.neighbours.push(others.collect());
+            structure.kinds.push(structure.kinds.iter().max().map_or(0, |last| last + 1));
+            structure.sources.push(Source::Own(own));
+        }
+        let stand_ins = stand_in_variances(problem, points, time_step);
+        for (source, &kind) in structure.sources.iter().zip(&structure.kinds) {
+            if kind == structure.far_fields.len() {
+                structure.far_fields.push(match source {
+                    Source::Linear(weights) if problem.domain().period(weights[0].0).is_none() => {
+                        far_field(problem, points, &stand_ins, weights[0].0)
+                    }
+                    _ => FarField::Pinned,
+                });
+            }
+        }
+        structure
+    }
+
+    /// Every coordinate by itself, for a model whose weight cannot be probed.
+    pub(crate) fn of_hidden(dimension: usize) -> Self {
+        let (sources, kinds) = ((0..dimension).map(Source::coordinate).collect(), vec![0; dimension]);
+        Self {
+            sources,
+            kinds,
+            neighbours: vec![Vec::new(); dimension],
+            ends: Vec::new(),
+            far_fields: vec![FarField::Loose],
+        }
+    }
+
+    /// Whether the weight outgrows the drift's pull, at every distance from the samples.
+    pub(crate) fn looks_unbounded(&self) -> bool {
+        self.far_fields.contains(&FarField::Unbounded)
+    }
+
+    pub(crate) fn is_molecule(&self) -> bool {
+        !self.ends.is_empty()
+    }
+
+    fn of_particles(problem: &mut dyn Problem, points: ArrayView2<'_, f64>, axes: usize) -> Self {
+        let (probe, count) = (Probe::new(problem, points), points.ncols() / axes);
+        let spreads = spreads(problem.domain(), points);
+        let shift = Array1::from_shape_fn(points.ncols(), |index| spreads[index % axes].width);
+        let is_free = probe.is_unchanged(problem, &probe.base + &shift);
+        let mut species: Vec<usize> = (0..=count).collect();
+        for (i, j) in (0..count).flat_map(|j| (0..j).map(move |i| (i, j))) {
+            if species[i] == i && species[j] == j {
+                let mut swapped = probe.base.clone();
+                (0..axes).for_each(|axis| swapped.swap(i * axes + axis, j * axes + axis));
+                if probe.variances[i * axes] == probe.variances[j * axes]
+                    && probe.has_same_growth(problem, swapped)
+                {
+                    species[j] = i;
+                }
+            }
+        }
+        let ends: Vec<[usize; 2]> =
+            (0..count + usize::from(!is_free)).flat_map(|j| (0..j).map(move |i| [i, j])).collect();
+        let source = |&[i, j]: &[usize; 2]| Source::Distance {
+            first: i * axes,
+            second: (j < count).then_some(j * axes),
+            axes,
+        };
+        Self {
+            sources: ends.iter().map(source).collect(),
+            kinds: numbered(
+                ends.iter().map(|&[i, j]| (species[i].min(species[j]), species[i].max(species[j]))),
+            ),
+            neighbours: sharing(&ends.iter().map(|ends| ends.to_vec()).collect::<Vec<_>>(), count + 1),
+            ends,
+            far_fields: Vec::new(),
+        }
+    }
+
+    fn of_coordinates(problem: &mut dyn Problem, points: ArrayView2<'_, f64>) -> Self {
+        let (probe, dimension) = (Probe::new(problem, points), points.ncols());
+        let (graph, matters) = couplings::find(problem, &probe);
+        let kinds =
+            if dimension > FEW_VARIABLES { kinds(problem, points, &graph) } else { (0..dimension).collect() };
+        let floats = floating(problem, points, &probe, &matters);
+        // Coordinates that can shift together for free enter through their differences alone, since a
+        // slope along such a shift would change λ.
+        let mut supports: Vec<Vec<usize>> =
+            (0..dimension).filter(|&i| matters[i] && !floats[i]).map(|i| vec![i]).collect();
+        for i in (0..dimension).filter(|&i| floats[i]) {
+            let partners = graph[i].iter().filter(|&&j| j > i && floats[j]);
+            supports.extend(
+                partners.take(if couplings::is_dense(&graph) { 1 } else { usize::MAX }).map(|&j| vec![i, j]),
+            );
+        }
+        let mut owners = vec![Vec::new(); dimension];
+        for (variable, support) in supports.iter().enumerate() {
+            support.iter().for_each(|&index| owners[index].push(variable));
+        }
+        let mut neighbours = sharing(&supports, dimension);
+        for (variable, support) in supports.iter().enumerate() {
+            let coupled = support
+                .iter()
+                .flat_map(|&i| graph[i].iter().filter(|&&j| !(floats[support[0]] && floats[j])));
+            neighbours[variable].extend(coupled.flat_map(|&j| &owners[j]));
+            neighbours[variable].sort_unstable();
+            neighbours[variable].dedup();
+        }
+        let source =
+            |support: &Vec<usize>| Source::Linear(support.iter().copied().zip([1.0, -1.0]).collect());
+        // The difference that closes a ring runs the other way, so it is a kind of its own.
+        let kind = |support: &Vec<usize>| {
+            (
+                support.iter().map(|&index| kinds[index]).collect::<Vec<_>>(),
+                support[support.len() - 1] - support[0],
+            )
+        };
+        Self {
+            sources: supports.iter().map(source).collect(),
+            kinds: numbered(supports.iter().map(kind)),
+            neighbours,
+            ..Self::default()
+        }
+    }
+}
+
+/// The graph of the sets that share one of `count` members.
+fn sharing(sets: &[Vec<usize>], count: usize) -> Graph {
+    let mut owners = vec![Vec::new(); count];
+    for (index, set) in sets.iter().enumerate() {
+        set.iter().for_each(|&member| owners[member].push(index));
+    }
+    let others = |(index, set): (usize, &Vec<usize>)| {
+        set.iter().flat_map(|&member| &owners[member]).copied().filter(|&other| other != index).collect()
+    };
+    sets.iter().enumerate().map(others).collect()
+}
+
+/// Which coordinates can shift together without changing the model: all the free ones, or the
+/// noiseless ones, which are the positions of an inertial model.
+fn floating(
+    problem: &mut dyn Problem,
+    points: ArrayView2<'_, f64>,
+    probe: &Probe,
+    matters: &[bool],
+) -> Vec<bool> {
+    let (domain, dimension) = (problem.domain().clone(), points.ncols());
+    let is_free = |index: usize| {
+        matters[index] && domain.period(index).is_none() && domain.faces(index) == [crate::Face::Open; 2]
+    };
+    for needs_silence in [false, true] {
+        let set: Vec<bool> =
+            (0..dimension).map(|i| is_free(i) && (!needs_silence || probe.variances[i] == 0.0)).collect();
+        let Some(first) = set.iter().position(|&is_in| is_in) else { continue };
+        let width = points.column(first).std(0.0);
+        if probe.is_unchanged(
+            problem,
+            &probe.base + &Array1::from_shape_fn(dimension, |i| if set[i] { width } else { 0.0 }),
+        ) {
+            return set;
+        }
+    }
+    vec![false; dimension]
+}
+
+/// Sorts coordinates by how the model answers to moving each, from a point where all are equal. A
+/// wrong match costs variance, never correctness.
+fn kinds(problem: &mut dyn Problem, points: ArrayView2<'_, f64>, graph: &Graph) -> Vec<usize> {
+    let (dimension, domain) = (points.ncols(), problem.domain().clone());
+    let (level, width) = (points[[0, 0]], points.column(0).std(0.0));
+    let mut signatures = Array2::zeros((dimension, 6));
+    let mut size: f64 = 0.0;
+    for (column, offset) in [(0, 0.7 * width), (3, -0.4 * width)] {
+        couplings::for_each_move(
+            problem,
+            dimension,
+            &|index, mut point| {
+                point.fill(level);
+                point[index] += offset;
+            },
+            &mut |index, values, row| {
+                size = size.max(values.growth[row].abs());
+                let answer = [values.growth[row], values.drift[[row, index]], values.variances[[row, index]]];
+                signatures.slice_mut(s![index, column..column + 3]).assign(&ndarray::aview1(&answer));
+            },
+        );
+    }
+    let rounding = couplings::rounding(problem);
+    let are_alike = |i: usize, j: usize| {
+        let mut pairs = signatures.row(i).into_iter().zip(signatures.row(j)).enumerate();
+        (domain.period(i), domain.faces(i), graph[i].len())
+            == (domain.period(j), domain.faces(j), graph[j].len())
+            && pairs.all(|(column, (a, b))| {
+                (a - b).abs() <= rounding * if column % 3 == 0 { size } else { a.abs() }
+            })
+    };
+    let (mut leaders, mut kinds) = (Vec::new(), Vec::new());
+    for index in 0..dimension {
+        let kind = leaders.iter().position(|&leader| are_alike(leader, index)).unwrap_or(leaders.len());
+        if kind == MOST_KINDS {
+            return (0..dimension).collect();
+        } else if kind == leaders.len() {
+            leaders.push(index);
+        }
+        kinds.push(kind);
+    }
+    // The neighbours of a boundary differ from the bulk too.
+    numbered(graph.iter().zip(&kinds).map(|(neighbours, &kind)| {
+        let mut around: Vec<usize> = neighbours.iter().map(|&other| kinds[other]).collect();
+        around.sort_unstable();
+        (kind, around)
+    }))
+}

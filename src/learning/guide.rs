@@ -1,0 +1,210 @@
+//! A learnt guide, as a value.
+
+use super::{
+    Basis,
+    features::{Covariance, Expansion, Functions, OwnFeatures},
+};
+use crate::{
+    Error, ModelError,
+    error::require,
+    math::Real,
+    model::{AdditiveNoise, Block, Domain, Face, Guide, State},
+};
+use std::{fmt, sync::Arc};
+
+/// A guide ψ that [`Tolerance`](crate::Tolerance) has learnt: the trial function of diffusion Monte
+/// Carlo, or the twist of a particle filter. It is cheap to clone, and can be stored with `serde`.
+///
+/// It is a [`Guide`] for any state type of its dimension, on the domain where it was learnt. It is
+/// an approximation of the eigenfunction, up to a factor, where the replicas went.
+///
+/// ```
+/// use feynman_kac::prelude::*;
+///
+/// let (free, w) = (Diffusion::new(Euclidean, Zero, 1.0)?, |q: f64| -q.powi(4));
+/// let scheme = FeynmanKacScheme::new(free.clone(), Heun, Trapezoid::new(w), 0.02)?;
+/// let learning = Tolerance::new(1e-4, 1e8).learn(&scheme)?;
+/// let psi = learning.guide().expect("a tight tolerance needs a guide");
+/// assert!(psi.logarithm(&0.0)? > psi.logarithm(&1.0)?);
+///
+/// let guided = Guided::new(free, psi.clone());
+/// let scheme = FeynmanKacScheme::new(guided.clone(), Heun, Trapezoid::new(guided.weight(w)), 0.02)?;
+/// let lambda = Population::new(200).duration(20.0).run(&scheme)?.eigenvalue();
+/// assert!((lambda.value() + 0.667986).abs() < 2e-3);
+/// # Ok::<(), Error>(())
+/// ```
+#[derive(Clone)]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(into = "Stored", try_from = "Stored")
+)]
+#[doc(alias = "trial function", alias = "twist")]
+pub struct LearntGuide(Arc<Parts>);
+
+struct Parts {
+    axes: Vec<Axis>,
+    expansion: Expansion,
+    functions: Functions,
+}
+
+/// What a guide must respect of one coordinate: its period, and its two reflecting faces.
+pub(super) type Axis = (Option<f64>, [Option<f64>; 2]);
+
+pub(super) fn axis(domain: &Domain, coordinate: usize) -> Axis {
+    let mirror = |face: Face| if let Face::Reflecting(position) = face { Some(position) } else { None };
+    (domain.period(coordinate), domain.faces(coordinate).map(mirror))
+}
+
+impl LearntGuide {
+    fn new(axes: Vec<Axis>, expansion: Expansion) -> Self {
+        let functions =
+            Functions::new(axes.len(), expansion.variables.clone(), vec![expansion.products.clone()]);
+        Self(Arc::new(Parts { axes, expansion, functions }))
+    }
+
+    /// ψ = 1.
+    pub(crate) fn flat(domain: &Domain, dimension: usize) -> Self {
+        Self::new((0..dimension).map(|index| axis(domain, index)).collect(), Expansion::default())
+    }
+
+    /// Another guide on the same domain.
+    pub(super) fn with_expansion(&self, expansion: Expansion) -> Self {
+        Self::new(self.0.axes.clone(), expansion.compacted())
+    }
+
+    pub(crate) fn expansion(&self) -> &Expansion {
+        &self.0.expansion
+    }
+
+    pub(crate) fn functions(&self) -> &Functions {
+        &self.0.functions
+    }
+
+    /// The number of terms in ln ψ.
+    pub fn terms(&self) -> usize {
+        self.0.expansion.products.len()
+    }
+
+    /// ln ψ at one state.
+    ///
+    /// # Errors
+    /// If the state has another dimension, or the guide needs [`with_features`](Self::with_features).
+    pub fn logarithm<X: State>(&self, state: &X) -> Result<f64, Error> {
+        Ok(self.logarithms(&Block::single(state))?.coordinate(0)[0].into_f64())
+    }
+
+    /// The guide together with the [features](Basis::feature) of your own that it was learnt with.
+    /// Those are code, so the guide itself does not hold them.
+    pub fn with_features<'a, X: State>(&self, basis: &Basis<'a, X>) -> impl Guide<X> + use<'a, X> {
+        WithFeatures { guide: self.clone(), basis: basis.clone() }
+    }
+
+    /// Checks that the guide was learnt on this domain.
+    pub(crate) fn admit(&self, domain: &Domain, dimension: usize) -> Result<(), Error> {
+        let axes = &self.0.axes;
+        let expected = format_args!("that of the model, {dimension}");
+        require(axes.len() == dimension, "dimension of the guide", axes.len(), expected)?;
+        for (index, &own) in axes.iter().enumerate() {
+            let given = axis(domain, index);
+            let expected = format_args!("that of the model's coordinate {index}, {given:?}");
+            require(own == given, "domain of the guide (period, reflecting faces)", own, expected)?;
+        }
+        Ok(())
+    }
+
+    fn laplacians<S: AdditiveNoise>(
+        &self,
+        own: &OwnFeatures<'_, S::State>,
+        dynamics: &S,
+        states: &Block<S::State>,
+    ) -> Result<Block<crate::Scalar<S>>, ModelError> {
+        self.admit(&dynamics.domain(), states.dimension())?;
+        let covariance = Covariance::at(dynamics, states, true)?;
+        Ok(self.functions().jet(states, own, Some((dynamics, &covariance)), false)?.laplacian)
+    }
+}
+
+impl<X: State> Guide<X> for LearntGuide {
+    fn logarithms(&self, states: &Block<X>) -> Result<Block<X::Scalar>, ModelError> {
+        Ok(self.functions().jet(states, &[], None, true)?.value)
+    }
+
+    fn gradients(&self, states: &Block<X>) -> Result<Block<X>, ModelError> {
+        Ok(self.functions().jet(states, &[], None, false)?.gradient)
+    }
+
+    fn scaled_laplacians<S: AdditiveNoise<State = X>>(
+        &self,
+        dynamics: &S,
+        states: &Block<X>,
+    ) -> Result<Block<X::Scalar>, ModelError> {
+        self.laplacians(&[], dynamics, states)
+    }
+}
+
+struct WithFeatures<'a, X: State> {
+    guide: LearntGuide,
+    basis: Basis<'a, X>,
+}
+
+impl<X: State> Guide<X> for WithFeatures<'_, X> {
+    fn logarithms(&self, states: &Block<X>) -> Result<Block<X::Scalar>, ModelError> {
+        Ok(self.guide.functions().jet(states, &self.basis.own, None, true)?.value)
+    }
+
+    fn gradients(&self, states: &Block<X>) -> Result<Block<X>, ModelError> {
+        Ok(self.guide.functions().jet(states, &self.basis.own, None, false)?.gradient)
+    }
+
+    fn scaled_laplacians<S: AdditiveNoise<State = X>>(
+        &self,
+        dynamics: &S,
+        states: &Block<X>,
+    ) -> Result<Block<X::Scalar>, ModelError> {
+        self.guide.laplacians(&self.basis.own, dynamics, states)
+    }
+}
+
+impl PartialEq for LearntGuide {
+    fn eq(&self, other: &Self) -> bool {
+        self.0.axes == other.0.axes && self.0.expansion == other.0.expansion
+    }
+}
+
+impl fmt::Debug for LearntGuide {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut fields = formatter.debug_struct("LearntGuide");
+        fields.field("dimension", &self.0.axes.len()).field("terms", &self.terms()).finish_non_exhaustive()
+    }
+}
+
+/// The stored forms of a guide. A new one is a new variant.
+#[cfg(feature = "serde")]
+#[derive(serde::Serialize, serde::Deserialize)]
+enum Stored {
+    Version1 { axes: Vec<Axis>, expansion: Expansion },
+}
+
+#[cfg(feature = "serde")]
+impl From<LearntGuide> for Stored {
+    fn from(guide: LearntGuide) -> Self {
+        Self::Version1 { axes: guide.0.axes.clone(), expansion: guide.0.expansion.clone() }
+    }
+}
+
+#[cfg(feature = "serde")]
+impl TryFrom<Stored> for LearntGuide {
+    type Error = Error;
+
+    fn try_from(Stored::Version1 { axes, expansion }: Stored) -> Result<Self, Error> {
+        let is_sound = expansion.is_sound(axes.len());
+        require(
+            is_sound,
+            "stored guide",
+            format_args!("a damaged one"),
+            "finite terms in its own coordinates",
+        )?;
+        Ok(Self::new(axes, expansion))
+    }
+}

@@ -1,0 +1,284 @@
+//! All that comes before a measurement: a first look, a guide, and scouts.
+
+use super::{
+    Adapter, Learning, LearntGuide, Model, NoGuide, Scouting,
+    fitting::{Goal, Layout, Learner, NEGLIGIBLE_WORK, Structure, excursions},
+    problem::Problem,
+    scouts::{self, Findings, Orders},
+    site::{Effort, Site},
+};
+use crate::{
+    model::{Face, State},
+    population::{Run, Snapshot},
+    scheme::terms::{Equation, Term},
+};
+
+/// With a smaller budget there is no preparation.
+const LEAST_BUDGET: f64 = 3e5;
+/// The replicas of a short run, if the budget has so much for each.
+const REPLICAS: f64 = 256.0;
+const BUDGET_PER_REPLICA: f64 = 8e3;
+/// The steps of the first look, which judges the user's own scheme.
+const FIRST_STEPS: u64 = 192;
+/// The share of the budget that learning one site may take, and that all preparation may.
+const LEARNING_SHARE: f64 = 0.3;
+const PREPARING_SHARE: f64 = 0.6;
+/// Learning may take the first share of what a plain measurement would, within these bounds.
+const PLAIN_SHARE: f64 = 0.3;
+const LEARNING_WORK: [f64; 2] = [1.5e6, 3e7];
+/// The evaluations of the scouts' search: this share of the work so far, within these bounds.
+const SCOUTING_SHARE: f64 = 0.1;
+const SCOUTING_WORK: [f64; 2] = [4e4, 4e5];
+/// A guided step costs so many plain ones, and one more for so many terms per coordinate.
+const GUIDED_STEP: f64 = 1.5;
+const TERMS_PER_STEP: f64 = 25.0;
+
+/// What the user has asked of the preparation.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Wishes<'a> {
+    pub(crate) tolerance: f64,
+    pub(crate) budget: f64,
+    pub(crate) learns: bool,
+    pub(crate) scouts: bool,
+    /// Whether averages are wanted too, which need even weights whatever the tolerance on λ.
+    pub(crate) has_averages: bool,
+    pub(crate) axes: Option<usize>,
+    pub(crate) guide: Option<&'a LearntGuide>,
+}
+
+/// A settled population, ready to be measured.
+#[derive(Clone, Debug)]
+pub(crate) struct Candidate {
+    pub(crate) guide: Option<LearntGuide>,
+    pub(crate) is_home: bool,
+    pub(crate) replicas: Snapshot,
+    pub(crate) time_step: f64,
+    /// The latest short run.
+    pub(crate) run: Run,
+    pub(crate) variance: f64,
+    /// The slowest correlation time, as far as the samples tell.
+    pub(crate) slowest_time: f64,
+    /// Under a guide, how far E is from the rate anywhere that replicas may go, and well beyond.
+    pub(crate) ripple: [f64; 2],
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Preparation {
+    /// The states that may be the best, the likeliest first. With none, nothing is known.
+    pub(crate) candidates: Vec<Candidate>,
+    /// The first look, if its weights were even enough to be believed.
+    pub(crate) plain: Option<Candidate>,
+    pub(crate) plain_variance: f64,
+    /// The reports so far. The guide is that near the start.
+    pub(crate) learning: Learning,
+    pub(crate) scouting: Scouting,
+    /// Whether a better state was seen and not confirmed.
+    pub(crate) is_doubtful: bool,
+}
+
+/// What in a scheme keeps a guide from being learnt, if anything.
+fn obstacle<X: State>(model: &Model<'_, X>) -> Option<NoGuide> {
+    let (continuous, domain) = (model.scheme.continuous(), model.scheme.domain());
+    let reflects = |index: usize| domain.faces(index).iter().any(|face| matches!(face, Face::Reflecting(_)));
+    if continuous.equation == Equation::Hidden {
+        Some(NoGuide::OwnIntegrator)
+    } else if continuous.terms.iter().any(|term| matches!(term, Term::Hidden)) {
+        Some(NoGuide::OwnRule)
+    } else if continuous.terms.iter().any(|term| matches!(term, Term::Wall(_))) {
+        Some(NoGuide::Wall)
+    } else {
+        (model.has_current() && (0..model.scheme.dimension()).any(reflects)).then_some(NoGuide::RoughCurrent)
+    }
+}
+
+/// Never fails: what goes wrong here is left for the measurement to meet and report.
+pub(crate) fn prepare<X: State>(problem: &mut Adapter<'_, '_, '_, X>, wishes: Wishes<'_>) -> Preparation {
+    let (model, began) = (problem.model(), problem.work());
+    let obstacle = obstacle(model);
+    let mut refusal = if wishes.learns { obstacle } else { Some(NoGuide::TurnedOff) };
+    if refusal.is_some() && !wishes.scouts {
+        return Preparation::empty(refusal.unwrap_or(NoGuide::TurnedOff), 0.0);
+    } else if wishes.budget < LEAST_BUDGET {
+        return Preparation::empty(refusal.unwrap_or(NoGuide::NoTime), 0.0);
+    }
+    let replicas = REPLICAS.min(wishes.budget / BUDGET_PER_REPLICA) as usize;
+    let effort = Effort { replicas, steps: FIRST_STEPS, points: 8 * replicas };
+    // A search that is stopped at once should still have an estimate to return.
+    let first =
+        problem.unobserved(|problem| Site::explore(problem, None, None, model.scheme.time_step(), effort));
+    let Some(first) = first else {
+        return Preparation::empty(refusal.unwrap_or(NoGuide::Failed), problem.work() - began);
+    };
+    if refusal.is_none() && !problem.currents_are_smooth(first.trial.points.view()) {
+        refusal = Some(NoGuide::RoughCurrent);
+    }
+    let structure = match obstacle {
+        Some(NoGuide::OwnRule | NoGuide::Wall) => Structure::of_hidden(model.scheme.dimension()),
+        _ => Structure::probe(problem, first.trial.points.view(), first.time_step, wishes.axes),
+    };
+    let planner = Preparer {
+        wishes,
+        structure: &structure,
+        replicas,
+        has_current: model.has_current(),
+        has_walls: model.scheme.has_walls(),
+    };
+    planner.prepare(problem, first, refusal, began)
+}
+
+impl Preparation {
+    fn empty(reason: NoGuide, work: f64) -> Self {
+        let (learning, scouting) = (Learning::none(reason, work), Scouting::default());
+        Self {
+            candidates: Vec::new(),
+            plain: None,
+            plain_variance: f64::NAN,
+            learning,
+            scouting,
+            is_doubtful: false,
+        }
+    }
+}
+
+struct Preparer<'a> {
+    wishes: Wishes<'a>,
+    structure: &'a Structure,
+    replicas: usize,
+    has_current: bool,
+    has_walls: bool,
+}
+
+impl Preparer<'_> {
+    fn prepare(
+        &self,
+        problem: &mut dyn Problem,
+        first: Site,
+        refusal: Option<NoGuide>,
+        began: f64,
+    ) -> Preparation {
+        let Wishes { budget, tolerance, .. } = self.wishes;
+        let refusal = refusal.or(self.structure.looks_unbounded().then_some(NoGuide::Unbounded));
+        // A guide good enough for this tolerance leaves the weights even over a correlation time.
+        let tolerance =
+            if self.wishes.has_averages { tolerance.min(1e-4 / first.time_step) } else { tolerance };
+        let plain_work = if first.is_healthy() { first.measuring_work(tolerance) } else { f64::INFINITY };
+        let allowance =
+            (PLAIN_SHARE * plain_work).clamp(LEARNING_WORK[0], LEARNING_WORK[1]).min(LEARNING_SHARE * budget);
+        let goal = Goal { tolerance, allowance, replicas: self.replicas, least_level: 0 };
+        let learnt = match refusal {
+            Some(reason) => Err(reason),
+            None if plain_work < 10.0 * NEGLIGIBLE_WORK && self.wishes.guide.is_none() => {
+                Err(NoGuide::NotNeeded)
+            }
+            None => self.learn(problem, &first, goal),
+        };
+        let learning_work = problem.work() - began;
+        let home = learnt.as_ref().unwrap_or(&first);
+
+        let mut findings = Findings::default();
+        if self.wishes.scouts && !problem.is_over() {
+            let is_exact = home.guide.is_some() && self.candidate(problem, home, true).ripple[1] < tolerance;
+            let orders = Orders {
+                allowance: (SCOUTING_SHARE * learning_work)
+                    .clamp(SCOUTING_WORK[0], SCOUTING_WORK[1])
+                    .min(SCOUTING_SHARE * budget),
+                goal: refusal.is_none().then_some(Goal {
+                    allowance: (LEARNING_SHARE * 0.5 * budget).min(LEARNING_WORK[1]).min(4.0 * allowance),
+                    ..goal
+                }),
+                tolerance,
+                seeks_running_states: self.has_current && !is_exact,
+                deadline: began + PREPARING_SHARE * budget,
+            };
+            findings = scouts::search(problem, self.structure, home, orders);
+        }
+        let scouting_work = problem.work() - began - learning_work;
+
+        let mut sites: Vec<(&Site, bool)> =
+            findings.rivals.iter().map(|site| (site, false)).chain([(home, true)]).collect();
+        let bar = sites.iter().map(|(site, _)| site.rate() - site.margin()).fold(f64::NEG_INFINITY, f64::max)
+            - tolerance;
+        sites.retain(|(site, _)| site.rate() + site.margin() >= bar || !site.margin().is_finite());
+        sites.sort_by(|a, b| b.0.rate().total_cmp(&a.0.rate()));
+        Preparation {
+            candidates: sites
+                .into_iter()
+                .map(|(site, is_home)| self.candidate(problem, site, is_home))
+                .collect(),
+            plain: first.is_healthy().then(|| self.candidate(problem, &first, true)),
+            plain_variance: first.variance(),
+            learning: Learning {
+                guide: learnt.clone().and_then(|site| site.guide.ok_or(NoGuide::Failed)),
+                gain: None,
+                work: learning_work,
+            },
+            scouting: Scouting {
+                has_runaway: findings.has_runaway,
+                work: scouting_work,
+                ..Scouting::default()
+            },
+            is_doubtful: findings.is_doubtful,
+        }
+    }
+
+    /// The guided site near the start, if its guide pays.
+    fn learn(&self, problem: &mut dyn Problem, first: &Site, goal: Goal) -> Result<Site, NoGuide> {
+        let effort =
+            Effort { replicas: self.replicas, steps: FIRST_STEPS / 4, points: first.trial.points.nrows() };
+        let given = self
+            .wishes
+            .guide
+            .and_then(|guide| Site::visit(problem, Some(guide), &first.trial.end, first.time_step, effort));
+        let site = given.filter(|site| site.scatter < first.scatter).unwrap_or_else(|| first.clone());
+        let mut learner = Learner::new(problem, self.structure, site, None, goal).ok_or(NoGuide::Failed)?;
+        let mut site = learner.finish(problem, &mut |_, _| false);
+        if site.guide.is_none() && self.has_current && !learner.has_leaked {
+            // Moving the current into the drift may pay by itself.
+            let flat = problem.flat();
+            site = learner.visit(problem, &flat).unwrap_or(site);
+        }
+        let Some(guide) = &site.guide else {
+            return Err(if problem.is_over() { NoGuide::NoTime } else { NoGuide::Failed });
+        };
+        let step_cost =
+            GUIDED_STEP + guide.terms() as f64 / (TERMS_PER_STEP * site.trial.points.ncols() as f64);
+        let saves_work =
+            step_cost * site.measuring_work(goal.tolerance) < first.measuring_work(goal.tolerance);
+        let grows_faster = site.rate() - site.margin() > first.rate() + first.margin();
+        if learner.has_leaked && !learner.is_steady {
+            Err(NoGuide::Unbounded)
+        } else if saves_work || grows_faster || (site.is_healthy() && !first.is_healthy()) {
+            Ok(site)
+        } else {
+            Err(NoGuide::DoesNotPay)
+        }
+    }
+
+    fn candidate(&self, problem: &mut dyn Problem, site: &Site, is_home: bool) -> Candidate {
+        let (points, run) = (site.trial.points.view(), &site.trial.run);
+        let slowest_time = Layout::new(problem, self.structure, points)
+            .map_or(0.0, |layout| layout.times[1])
+            .max(site.time_step);
+        // Samples from a run shorter than the slowest time may cover only a part of the true spread.
+        let has_spread = run.steps() as f64 * run.time_step() > slowest_time;
+        let ripple = if has_spread { [2.0, 8.0] } else { [64.0, 64.0] }.map(|factor| {
+            match site.guide.as_ref().filter(|_| !self.has_walls) {
+                Some(guide) => {
+                    excursions(problem, guide, points, (site.rate(), factor)).into_iter().fold(0.0, f64::max)
+                }
+                None => f64::INFINITY,
+            }
+        });
+        let (guide, replicas) = (site.guide.clone(), site.trial.end.clone());
+        Candidate {
+            guide,
+            is_home,
+            replicas,
+            time_step: site.time_step,
+            run: run.clone(),
+            variance: site.variance(),
+            slowest_time,
+            ripple,
+        }
+    }
+}

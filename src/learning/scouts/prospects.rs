@@ -1,0 +1,219 @@
+//! Places where a population might grow faster, found without sampling.
+//!
+//! From points scattered over four decades of distance, some scouts follow the drift to its fixed
+//! points and cycles, and others climb the rate Φ at which a replica gains while held at rest. Both
+//! adapt their own steps, so they need no units and survive a stiff or failing model.
+
+use crate::learning::{
+    cloud::{Spread, confine, gaussian, pick, spreads, thinned, uniform},
+    fitting::{resting_rate, stand_in_variances},
+    problem::{Problem, Values},
+    site::Site,
+};
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis};
+use rand_pcg::Pcg64Mcg;
+
+/// The least and the greatest distance of the scattered points, in widths of the samples.
+const DISTANCES: [f64; 2] = [2.0, 2e4];
+/// The bands of distance from each of which the best scattered points set out.
+const BANDS: usize = 8;
+/// A scout that gets so many widths away, or gains so many times the usual spread of Φ, has run away.
+const RUNAWAY: f64 = 1e7;
+/// The moves of a scout that follows the drift, and the relative change of the drift that one allows.
+const FLOW_MOVES: usize = 96;
+const FLOW_CHANGE: f64 = 0.5;
+/// The moves of a climber: so many, and so many more for each coordinate.
+const CLIMB_MOVES: [usize; 2] = [60, 30];
+/// What a climber's step is multiplied by after a success. Failures undo it, so that one move in
+/// five succeeds (Rechenberg's rule).
+const CLIMB_GROWTH: f64 = 2.0;
+
+/// What the scouts found.
+#[derive(Default)]
+pub(super) struct Prospects {
+    /// Where they ended with a promising rate, the best first.
+    pub(super) points: Vec<Array1<f64>>,
+    pub(super) has_runaway: bool,
+}
+
+struct Scouts<'a> {
+    problem: &'a mut dyn Problem,
+    generator: Pcg64Mcg,
+    spreads: Vec<Spread>,
+    stand_ins: Array1<f64>,
+}
+
+/// Searches around `home` with about `allowance` evaluations.
+pub(super) fn search(problem: &mut dyn Problem, home: &Site, allowance: f64) -> Prospects {
+    let samples = home.trial.points.view();
+    let (generator, spreads) = (problem.generator(), spreads(problem.domain(), samples));
+    let stand_ins = stand_in_variances(problem, samples, home.time_step);
+    let mut scouts = Scouts { problem, generator, spreads, stand_ins };
+    let share = allowance as usize / 8;
+    let starts = scouts.scatter(samples, share.min((1 << 21) / samples.ncols()));
+    let mut found = scouts
+        .follow_drift(thinned(starts.view(), (3 * share / (2 * FLOW_MOVES)).max(BANDS)), home.time_step);
+    let moves = (CLIMB_MOVES[0] + CLIMB_MOVES[1] * samples.ncols()).min(4 * share / BANDS);
+    // The last climber starts at home, to show what Φ reaches there.
+    let mut climbers = thinned(starts.view(), (4 * share / moves).max(BANDS)).to_owned();
+    let _ = climbers.push_row(samples.row(0));
+    let climbed = scouts.climb(climbers, moves);
+    let (summit, rate) = (climbed.last().map_or(0.0, |(_, rate)| *rate), home.rate());
+    found.extend(climbed);
+
+    // Fluctuations move λ away from Φ, and may do so further in another well than at home.
+    let growth = scouts.values(thinned(samples, 256)).growth;
+    let slack = 3.0 * growth.std(0.0) + if summit.is_finite() { (summit - rate).abs() } else { 0.0 };
+    let has_run_away = |(point, gain): &(Array1<f64>, f64)| {
+        *gain > rate
+            && (gain - rate > RUNAWAY * slack.max(1e-3 * rate.abs()) && slack > 0.0
+                || scouts.distance(point.view()) > RUNAWAY)
+    };
+    let has_runaway = found.iter().any(has_run_away);
+    found.retain(|end| end.1 >= rate - slack && !has_run_away(end));
+    found.sort_by(|a, b| b.1.total_cmp(&a.1));
+    Prospects { points: found.into_iter().map(|(point, _)| point).collect(), has_runaway }
+}
+
+impl Scouts<'_> {
+    fn values(&mut self, points: ArrayView2<'_, f64>) -> Values {
+        self.problem.values(&self.problem.flat(), points)
+    }
+
+    fn rates(&mut self, points: ArrayView2<'_, f64>) -> Vec<f64> {
+        let values = self.values(points);
+        (0..points.nrows()).map(|row| resting_rate(&values, row, &self.stand_ins)).collect()
+    }
+
+    /// The length of a vector, in widths of the samples.
+    fn length(&self, vector: impl IntoIterator<Item = f64>) -> f64 {
+        let scaled = vector.into_iter().zip(&self.spreads).filter(|(_, spread)| spread.width > 0.0);
+        scaled.map(|(x, spread)| (x / spread.width).powi(2)).sum::<f64>().sqrt()
+    }
+
+    fn distance(&self, point: ArrayView1<'_, f64>) -> f64 {
+        self.length(point.iter().zip(&self.spreads).map(|(&x, spread)| spread.gap(spread.centre, x)))
+    }
+
+    fn is_halted(&self) -> bool {
+        self.problem.is_over() || self.problem.is_fragile()
+    }
+
+    /// Scatters `count` points, and returns the best of each band of distance and some at random,
+    /// so mixed that any even selection has both.
+    fn scatter(&mut self, samples: ArrayView2<'_, f64>, count: usize) -> Array2<f64> {
+        let (dimension, per_band) = (samples.ncols(), count.div_ceil(BANDS));
+        let mut starts = Array2::zeros((0, dimension));
+        for band in 0..BANDS {
+            let mut points = Array2::zeros((per_band, dimension));
+            for (row, mut point) in points.outer_iter_mut().enumerate() {
+                let place = (band as f64 + uniform(&mut self.generator)) / BANDS as f64;
+                let distance =
+                    DISTANCES[0] * crate::math::exp(place * crate::math::ln(DISTANCES[1] / DISTANCES[0]));
+                let (sample, common) = (pick(samples, &mut self.generator), gaussian(&mut self.generator));
+                let chosen = (uniform(&mut self.generator) * dimension as f64) as usize;
+                for (index, x) in point.iter_mut().enumerate() {
+                    // A random direction seldom finds a change of one coordinate, or of all alike.
+                    let direction = match row % 4 {
+                        0 => {
+                            if index == chosen {
+                                common
+                            } else {
+                                0.0
+                            }
+                        }
+                        1 => common,
+                        _ => gaussian(&mut self.generator),
+                    };
+                    *x = sample[index] + distance * self.spreads[index].width * direction;
+                }
+                confine(self.problem.domain(), point, sample);
+            }
+            if self.is_halted() {
+                break;
+            }
+            let rates = self.rates(points.view());
+            let mut order: Vec<usize> = (0..per_band).filter(|&row| rates[row] > f64::NEG_INFINITY).collect();
+            let random = order.clone();
+            order.sort_by(|&a, &b| rates[b].total_cmp(&rates[a]));
+            for row in order.into_iter().zip(random).take(16).flat_map(<[usize; 2]>::from) {
+                let _ = starts.push_row(points.row(row));
+            }
+        }
+        // An odd stride through the list then meets both kinds.
+        if starts.nrows() % 2 == 0 {
+            let _ = starts.push_row(samples.row(0));
+        }
+        starts
+    }
+
+    /// Follows the unguided drift. A scout that ends on a cycle reports its mean E, and any other Φ.
+    fn follow_drift(&mut self, starts: ArrayView2<'_, f64>, time_step: f64) -> Vec<(Array1<f64>, f64)> {
+        let (mut points, count) = (starts.to_owned(), starts.nrows());
+        let mut steps = Array1::from_elem(count, time_step).insert_axis(Axis(1));
+        // Over the last half of the moves: the displacement, the path's length, the time and ∫E dt.
+        let (mut shifts, mut sums) = (Array2::<f64>::zeros(points.raw_dim()), vec![[0.0; 3]; count]);
+        for moves in 0..FLOW_MOVES {
+            let here = self.values(points.view());
+            if self.is_halted() || here.drift.iter().all(|&b| b == 0.0) {
+                return Vec::new();
+            }
+            let there = self.values((&points + &(&here.drift * &steps)).view()).drift;
+            for row in 0..count {
+                let (first, second, step) = (here.drift.row(row), there.row(row), steps[[row, 0]]);
+                let is_smooth =
+                    self.length(&second - &first) <= FLOW_CHANGE * self.length(first.iter().copied());
+                steps[[row, 0]] *= if is_smooth { 1.3 } else { 0.25 };
+                if is_smooth {
+                    let (shift, before) = ((&first + &second) * (0.5 * step), points.row(row).to_owned());
+                    points.row_mut(row).scaled_add(1.0, &shift);
+                    confine(self.problem.domain(), points.row_mut(row), before.view());
+                    if 2 * moves >= FLOW_MOVES {
+                        shifts.row_mut(row).scaled_add(1.0, &shift);
+                        let [length, time, gain] = sums[row];
+                        sums[row] =
+                            [length + self.length(shift), time + step, gain + step * here.growth[row]];
+                    }
+                }
+            }
+        }
+        let rates = self.rates(points.view());
+        let rate = |row: usize| {
+            let [length, time, gain] = sums[row];
+            let net = self.length(
+                shifts.row(row).iter().zip(&self.spreads).map(|(&shift, spread)| spread.gap(0.0, shift)),
+            );
+            if length > 3.0 * net.max(1.0) { rates[row].max(gain / time) } else { rates[row] }
+        };
+        (0..count).map(|row| (points.row(row).to_owned(), rate(row))).collect()
+    }
+
+    /// Climbs Φ by random moves of adaptive length.
+    fn climb(&mut self, mut points: Array2<f64>, moves: usize) -> Vec<(Array1<f64>, f64)> {
+        let (mut rates, dimension) = (self.rates(points.view()), points.ncols() as f64);
+        let mut steps: Vec<f64> =
+            points.outer_iter().map(|point| 0.1 * self.distance(point) / dimension + 0.1).collect();
+        for _ in 0..moves {
+            if self.is_halted() {
+                break;
+            }
+            let mut tries = points.clone();
+            for ((mut point, inside), step) in tries.outer_iter_mut().zip(points.outer_iter()).zip(&steps) {
+                point
+                    .iter_mut()
+                    .zip(&self.spreads)
+                    .for_each(|(x, spread)| *x += step * spread.width * gaussian(&mut self.generator));
+                confine(self.problem.domain(), point, inside);
+            }
+            for (row, rate) in self.rates(tries.view()).into_iter().enumerate() {
+                if rate > rates[row] {
+                    points.row_mut(row).assign(&tries.row(row));
+                    (rates[row], steps[row]) = (rate, steps[row] * CLIMB_GROWTH);
+                } else {
+                    steps[row] /= CLIMB_GROWTH.sqrt().sqrt();
+                }
+            }
+        }
+        points.outer_iter().map(|point| point.to_owned()).zip(rates).collect()
+    }
+}

@@ -1,0 +1,102 @@
+//! Averages at the ends of paths, from a guided population.
+//!
+//! The guided replicas sample ψ ν. Dividing ψ out at once has a huge or infinite variance, so copies
+//! of the population run on while the guide fades to nothing, and are measured then.
+
+use super::Average;
+use crate::{
+    Error,
+    learning::{Candidate, Fade, GuidedStepper, Sampler, Transform, append_live, block_of},
+    math::Real,
+    model::State,
+    population::{Snapshot, Start},
+    stats::{Estimate, series::Series},
+};
+use ndarray::{Array2, Axis};
+
+/// A fade lasts so many times 1/ω. It begins within 4% of the guide's steady strength per unit of that time.
+const FADE_TIMES: f64 = 2.0;
+/// The frequencies tried: the inverse of the slowest time, times so many powers of √2 either way.
+const OCTAVE_HALVES: i32 = 8;
+
+/// The fade that keeps the weights most even, judged on the candidate's replicas.
+pub(super) fn choose<X: State>(transform: Transform<'_, X>, candidate: &Candidate) -> Result<Fade, Error> {
+    let mut points = Array2::zeros((0, candidate.replicas.states().ncols()));
+    append_live(&mut points, &candidate.replicas);
+    let states = block_of::<X>(points.slice_axis(Axis(0), (..points.nrows().min(64)).into()));
+    // The coarsest step must fit a whole number of times, and twice at least.
+    let coarsest = 4.0 * transform.time_step;
+    let mut best = (f64::INFINITY, Fade { frequency: 1.0 / coarsest, duration: 2.0 * coarsest });
+    for power in -OCTAVE_HALVES / 2..=OCTAVE_HALVES {
+        let frequency = (2f64.sqrt().powi(power) / candidate.slowest_time).min(1.0 / coarsest);
+        let fade = Fade { frequency, duration: coarsest * (FADE_TIMES / (frequency * coarsest)).ceil() };
+        let mut spread = 0.0;
+        for share in [0.5, 0.75, 1.0] {
+            spread += transform.growth_variance(&states, fade.strength(share * fade.duration))?.sqrt()
+                * fade.duration;
+        }
+        // A longer fade costs more steps, and uneven weights cost samples.
+        let cost = fade.duration * (1.0 + spread * spread / 36.0);
+        if cost < best.0 {
+            best = (cost, fade);
+        }
+    }
+    Ok(best.1)
+}
+
+/// The ends of the fades of one run.
+pub(super) struct Fades<'f, 'a, X: State> {
+    stepper: GuidedStepper<'f, X>,
+    duration: f64,
+    averages: &'f [&'f Average<'a, X>],
+    series: Vec<Series>,
+}
+
+impl<'f, 'a, X: State> Fades<'f, 'a, X> {
+    pub(super) fn new(transform: Transform<'f, X>, fade: Fade, averages: &'f [&'f Average<'a, X>]) -> Self {
+        let series = averages.iter().map(|_| Series::new(Series::FINE)).collect();
+        Self { stepper: GuidedStepper::new(transform, Some(fade)), duration: fade.duration, averages, series }
+    }
+
+    /// Fades the guide out of a copy of `replicas`, and measures them.
+    pub(super) fn measure(
+        &mut self,
+        sampler: &mut Sampler<'_, 'a, X>,
+        replicas: Snapshot,
+    ) -> Result<(), Error> {
+        let count = replicas.log_weights().len();
+        let population =
+            sampler.population(count).start(Start::snapshot(replicas)).burn_in(0.0).duration(self.duration);
+        let (run, end) = sampler.run((&population, count), &self.stepper, None, &mut |_, _| {})?;
+        if !run.is_complete() {
+            return Ok(());
+        }
+        let weights = end.weights();
+        let live: Vec<usize> = (0..count).filter(|&replica| weights[replica] > 0.0).collect();
+        let mut sums = vec![0.0; self.averages.len()];
+        for rows in live.chunks(64) {
+            let states = block_of::<X>(end.states().select(Axis(0), rows).view());
+            for (sum, average) in sums.iter_mut().zip(self.averages) {
+                let values = average.observable.values(&states)?.with_shape(rows.len(), 1)?;
+                for (&replica, value) in rows.iter().zip(values.coordinate(0)) {
+                    if !value.into_f64().is_finite() {
+                        return Err(Error::NotFinite {
+                            quantity: "an observable".into(),
+                            step: None,
+                            state: end.states().row(replica).to_vec(),
+                        });
+                    }
+                    *sum += weights[replica] * value.into_f64();
+                }
+            }
+        }
+        // Weighting each fade by the mass that it gained removes its own population bias.
+        let log_mass = run.eigenvalue().value() * self.duration;
+        self.series.iter_mut().zip(sums).for_each(|(series, sum)| series.push(log_mass, sum));
+        Ok(())
+    }
+
+    pub(super) fn estimates(&self) -> Vec<Option<Estimate>> {
+        self.series.iter().map(Series::mean).collect()
+    }
+}

@@ -1,0 +1,303 @@
+//! The course of a search: prepare, measure λ in each state that may be the best, then the averages.
+
+use super::{
+    Answer, Average, Tolerance,
+    answer::ErrorBudget,
+    briefing::{Briefing, guided_step},
+    fading,
+    ladder::Verdict,
+    runner::{Measurement, Runner, Targets},
+};
+use crate::{
+    Check, Error,
+    learning::{
+        Adapter, Candidate, GuidedStepper, Learning, LearntGuide, NoGuide, Preparation, Scouting, Transform,
+        prepare,
+    },
+    math::precision,
+    model::State,
+    population::Run,
+    scheme::{Orders, stepper::Stepper},
+    stats::{Estimate, Warning, Warnings},
+};
+
+/// Two states are told apart once their rates differ by so many combined errors.
+const DISTINCT_ERRORS: f64 = 3.0;
+/// The share of what is left that λ may take when averages follow.
+const EIGENVALUE_SHARE: f64 = 0.5;
+/// A plain population serves for averages if its log-weights spread by less than this variance in the slowest time.
+const EVEN_WEIGHTS: f64 = 0.1;
+/// Warnings that say a guide has failed, and not only that the budget ran out.
+const GUIDE_FAULTS: [Warning; 4] =
+    [Warning::SingularWeight, Warning::HeavyTails, Warning::UnstableStep, Warning::CollapsedWeights];
+
+/// λ in one state.
+#[derive(Clone, Debug)]
+struct Rate {
+    /// `None` for the user's scheme from the user's start.
+    candidate: Option<Candidate>,
+    verdict: Verdict,
+    runs: Vec<Run>,
+}
+
+pub(super) struct Search<'r, 's, 'a, X: State> {
+    options: &'r Tolerance<'a, X>,
+    runner: Runner<'r, 's, 'a, X>,
+    briefing: Briefing,
+}
+
+/// What is known of a target that no run has measured.
+fn unmeasured(noisy: Estimate) -> Verdict {
+    let noisy = noisy.warned(Warnings::default().with(Warning::ShortOfTolerance, true));
+    Verdict {
+        noisy,
+        time_step_error: f64::INFINITY,
+        certain_time_step_error: 0.0,
+        population_error: 0.0,
+        is_off_order: false,
+    }
+}
+
+impl<'r, 's, 'a, X: State> Search<'r, 's, 'a, X> {
+    pub(super) fn new(options: &'r Tolerance<'a, X>, runner: Runner<'r, 's, 'a, X>) -> Self {
+        let (scheme, flat) = (
+            runner.model.scheme,
+            LearntGuide::flat(runner.model.scheme.domain(), runner.model.scheme.dimension()),
+        );
+        let guided =
+            GuidedStepper::new(Transform::new(runner.model, &flat, scheme.time_step()), None).orders();
+        let pair = |orders: Orders| [orders.eigenvalue(), orders.averages()];
+        let briefing = Briefing {
+            time_step: scheme.time_step(),
+            orders: pair(scheme.orders()),
+            guided_orders: pair(guided),
+            dimension: scheme.dimension(),
+            precision: precision::<X::Scalar>(),
+            checks_order: !options.waived.contains(&Check::Order),
+            counts_unseen: !options.waived.contains(&Check::UnseenEvents),
+        };
+        Self { options, runner, briefing }
+    }
+
+    pub(super) fn prepare(&mut self) -> Preparation {
+        let Runner { model, sampler, start, .. } = &mut self.runner;
+        prepare(&mut Adapter::new(model, sampler, start, self.options.seed), self.options.wishes())
+    }
+
+    pub(super) fn solve(mut self) -> Result<Answer, Error> {
+        let preparation = self.prepare();
+        let mut rates = self.rates(&preparation)?;
+        // A doubtful rate wins only if there is no other, since a flaw may have raised it.
+        let is_sound = |rate: &Rate| {
+            rate.verdict.noisy.warnings.without(Warning::ShortOfTolerance) == Warnings::default()
+                && rate.verdict.total().std_error().is_finite()
+        };
+        let value = |rate: &Rate| rate.verdict.noisy.value();
+        rates.sort_by(|a, b| is_sound(a).cmp(&is_sound(b)).then(value(a).total_cmp(&value(b))));
+        let mut best =
+            rates.pop().ok_or_else(|| Error::invalid("budget", self.options.budget, "enough for one run"))?;
+        let (mut scouting, mut is_doubtful) = (preparation.scouting.clone(), preparation.is_doubtful);
+        let mut is_home = best.candidate.as_ref().is_none_or(|candidate| candidate.is_home);
+        let (error, mut widest) = (best.verdict.total().std_error(), 0f64);
+        for rival in &rates {
+            let (gap, rival_error) = (value(&best) - value(rival), rival.verdict.total().std_error());
+            if !is_sound(rival) {
+                is_doubtful |= -gap > DISTINCT_ERRORS * error.hypot(rival.verdict.noisy.std_error());
+            } else if gap < DISTINCT_ERRORS * error.hypot(rival_error) {
+                // The error must cover the rival's being the true one.
+                widest = widest.max(0.5 * gap);
+                scouting.rivals += 1;
+                is_home |= rival.candidate.as_ref().is_none_or(|candidate| candidate.is_home);
+            }
+        }
+        let noisy = best.verdict.noisy.with_error(best.verdict.noisy.std_error().hypot(widest));
+        best.verdict.noisy = noisy;
+        let warnings = Warnings::default()
+            .with(Warning::ShortOfTolerance, best.verdict.total().std_error() > self.options.tolerance)
+            .with(Warning::HiddenState, is_doubtful)
+            .with(
+                Warning::Unbounded,
+                preparation.learning.reason() == Some(NoGuide::Unbounded) && !is_sound(&best),
+            );
+        best.verdict.noisy = noisy.warned(warnings);
+        if !is_home {
+            scouting.moved_to = best.candidate.as_ref().map(|candidate| heaviest(candidate));
+        }
+        let averages = self.averages(&preparation, best.candidate.as_ref())?;
+        Ok(self.answer(&preparation, scouting, best, averages))
+    }
+
+    /// λ in each candidate.
+    fn rates(&mut self, preparation: &Preparation) -> Result<Vec<Rate>, Error> {
+        let (count, mut rates) = (preparation.candidates.len(), Vec::new());
+        let for_averages =
+            if self.options.averages.is_empty() { 0.0 } else { self.share(1.0 - EIGENVALUE_SHARE) };
+        // Rivals must be told apart, or both be covered, within the tolerance.
+        let tolerance = self.options.tolerance * if count > 1 { 0.5 } else { 1.0 };
+        for (index, candidate) in preparation.candidates.iter().enumerate() {
+            let reserve = for_averages
+                + (self.share(1.0) - for_averages) * (count - 1 - index) as f64 / (count - index) as f64;
+            rates.extend(self.rate_or_plain(candidate, tolerance, reserve)?);
+        }
+        if rates.is_empty() {
+            rates.extend(self.rate(None, self.options.tolerance, for_averages)?);
+        }
+        Ok(rates)
+    }
+
+    /// A share of the work that is left, or 0 if that has no limit.
+    fn share(&self, share: f64) -> f64 {
+        Some(share * self.runner.sampler.work_left()).filter(|work| work.is_finite()).unwrap_or(0.0)
+    }
+
+    /// λ in a candidate, without its guide if that fails. Only at home is a failure the user's to see.
+    fn rate_or_plain(
+        &mut self,
+        candidate: &Candidate,
+        tolerance: f64,
+        reserve: f64,
+    ) -> Result<Option<Rate>, Error> {
+        let mut outcome = self.rate(Some(candidate), tolerance, reserve);
+        let is_faulty =
+            |rate: &Rate| GUIDE_FAULTS.into_iter().any(|fault| rate.verdict.noisy.warnings.contains(fault));
+        let has_failed = !matches!(&outcome, Ok(Some(rate)) if !is_faulty(rate));
+        if candidate.guide.is_some() && has_failed && !self.runner.sampler.is_stopped {
+            let plain = self.rate(Some(&Candidate { guide: None, ..candidate.clone() }), tolerance, reserve);
+            if !matches!(outcome, Ok(Some(_)))
+                || matches!(&plain, Ok(Some(rate)) if rate.verdict.noisy.is_reliable())
+            {
+                outcome = plain;
+            }
+        }
+        let seen = || Rate {
+            candidate: Some(candidate.clone()),
+            verdict: unmeasured(candidate.run.eigenvalue()),
+            runs: vec![candidate.run.clone()],
+        };
+        match outcome {
+            Err(error) if candidate.is_home || matches!(error, Error::Checkpoint { .. }) => Err(error),
+            outcome => Ok(Some(outcome.ok().flatten().unwrap_or_else(seen))),
+        }
+    }
+
+    fn rate(
+        &mut self,
+        candidate: Option<&Candidate>,
+        tolerance: f64,
+        reserve: f64,
+    ) -> Result<Option<Rate>, Error> {
+        let Some(budget) = self.available(reserve) else { return Ok(None) };
+        let mut measurement = self.briefing.eigenvalue(candidate, tolerance, budget);
+        self.runner.measure(&mut measurement, &Targets::Eigenvalue, reserve)?;
+        let Measurement { planner, runs, .. } = measurement;
+        Ok(planner.finding(0).map(|finding| {
+            let mut verdict = finding.verdict;
+            if verdict.total().std_error() <= self.options.tolerance
+                && verdict.noisy.warnings.without(Warning::ShortOfTolerance) == Warnings::default()
+            {
+                verdict.noisy.warnings = Warnings::default();
+            }
+            Rate {
+                candidate: candidate.cloned(),
+                verdict,
+                runs: finding.runs.iter().map(|&index| runs[index].clone()).collect(),
+            }
+        }))
+    }
+
+    /// The work that a measurement may take, if it is worth beginning.
+    fn available(&self, reserve: f64) -> Option<f64> {
+        /// Enough for a short run of a few replicas.
+        const LEAST_WORK: f64 = 1e4;
+        Some(self.runner.sampler.work_left() - reserve)
+            .filter(|&work| work >= LEAST_WORK && !self.runner.sampler.is_stopped)
+    }
+
+    /// The averages in a state, in the order asked.
+    fn averages(
+        &mut self,
+        preparation: &Preparation,
+        candidate: Option<&Candidate>,
+    ) -> Result<Vec<Verdict>, Error> {
+        let all = &self.options.averages;
+        let mut verdicts =
+            vec![unmeasured(Estimate::from_parts(0.0, f64::INFINITY, Warnings::default())); all.len()];
+        for is_driven in [false, true] {
+            let places: Vec<usize> =
+                (0..all.len()).filter(|&place| all[place].is_driven == is_driven).collect();
+            let averages: Vec<&Average<'a, X>> = places.iter().map(|&place| &all[place]).collect();
+            let reserve = if !is_driven && places.len() < all.len() { self.share(0.4) } else { 0.0 };
+            let Some(budget) = self.available(reserve).filter(|_| !places.is_empty()) else { continue };
+            // Fading costs more than it saves where plain weights are even.
+            let plain =
+                preparation.plain.as_ref().filter(|plain| plain.variance * plain.slowest_time < EVEN_WEIGHTS);
+            let candidate = if !is_driven && candidate.is_some_and(|candidate| candidate.is_home) {
+                plain.or(candidate)
+            } else {
+                candidate
+            };
+            let mut fade = None;
+            if let Some(candidate @ Candidate { guide: Some(guide), .. }) = candidate.filter(|_| !is_driven) {
+                fade = Some(fading::choose(
+                    Transform::new(self.runner.model, guide, guided_step(candidate)),
+                    candidate,
+                )?);
+            }
+            let tolerances = averages.iter().map(|average| average.tolerance).collect();
+            let mut measurement = self.briefing.averages(candidate, tolerances, fade, budget);
+            let targets = fade.map_or(Targets::Averages(&averages), |fade| Targets::Faded(&averages, fade));
+            self.runner.measure(&mut measurement, &targets, reserve)?;
+            for (target, &place) in places.iter().enumerate() {
+                verdicts[place] =
+                    measurement.planner.finding(target).map_or(verdicts[place], |finding| finding.verdict);
+            }
+        }
+        Ok(verdicts)
+    }
+
+    fn answer(
+        &self,
+        preparation: &Preparation,
+        scouting: Scouting,
+        best: Rate,
+        averages: Vec<Verdict>,
+    ) -> Answer {
+        // An average in one of several equally good states, or in the wrong one, is not the model's.
+        let is_ambiguous = scouting.rivals > 0 || best.verdict.noisy.warnings.contains(Warning::HiddenState);
+        let doubt = Warnings::default().with(Warning::HiddenState, is_ambiguous);
+        Answer {
+            eigenvalue: best.verdict.total(),
+            budget: ErrorBudget::new(&best.verdict, self.options.tolerance),
+            averages: averages.iter().map(|verdict| verdict.total().warned(doubt)).collect(),
+            average_budgets: averages
+                .iter()
+                .zip(&self.options.averages)
+                .map(|(verdict, average)| ErrorBudget::new(verdict, average.tolerance))
+                .collect(),
+            work: self.runner.sampler.work,
+            runs: best.runs,
+            learning: report(preparation, best.candidate.as_ref()),
+            scouting,
+        }
+    }
+}
+
+/// What learning did for a candidate.
+pub(super) fn report(preparation: &Preparation, candidate: Option<&Candidate>) -> Learning {
+    let work = preparation.learning.work;
+    let Some(Candidate { guide: Some(guide), variance, .. }) = candidate else {
+        return Learning::none(preparation.learning.reason().unwrap_or(NoGuide::Failed), work);
+    };
+    let gain =
+        Some(preparation.plain_variance / variance.max(preparation.plain_variance * f64::EPSILON.powi(2)))
+            .filter(|gain| gain.is_finite());
+    Learning { guide: Ok(guide.clone()), gain, work }
+}
+
+/// The coordinates of a candidate's weightiest replica.
+fn heaviest(candidate: &Candidate) -> Vec<f64> {
+    let log_weights = candidate.replicas.log_weights();
+    let replica =
+        (0..log_weights.len()).max_by(|&a, &b| log_weights[a].total_cmp(&log_weights[b])).unwrap_or(0);
+    candidate.replicas.states().row(replica).to_vec()
+}
