@@ -2,7 +2,7 @@
 //!
 //! ```sh
 //! cargo build --release --features mpi --example cluster
-//! mpirun -np 2 target/release/examples/cluster
+//! mpirun --bind-to none -np 2 target/release/examples/cluster
 //! ```
 
 use feynman_kac::{

@@ -164,7 +164,7 @@ pub enum Error {
         fault: CheckpointFault,
     },
 
-    /// Another MPI rank failed. That rank returns the original error.
+    /// Another MPI rank failed, panicked or left the job. One that failed returns the original error.
     #[error("rank {rank} failed: {message}")]
     #[non_exhaustive]
     OtherRank {
@@ -172,6 +172,17 @@ pub enum Error {
         rank: usize,
         /// The text of its error.
         message: String,
+    },
+
+    /// The ranks of a cluster are not doing the same thing.
+    #[error(
+        "the ranks differ in {what}: all must make the same calls in the same order, and runs that go \
+         on at once need a cluster each"
+    )]
+    #[non_exhaustive]
+    RanksDiffer {
+        /// What differs.
+        what: &'static str,
     },
 }
 
@@ -205,6 +216,9 @@ pub enum CheckpointFault {
         /// Its value in this run.
         current: String,
     },
+    /// The ranks of a cluster see different files, or only some see one.
+    #[error("the ranks do not all see the same file: put it on a file system that they share")]
+    Unshared,
 }
 
 fn at_step(step: Option<u64>) -> String {

@@ -26,6 +26,8 @@ pub use error::{CheckpointFault, Error, ModelError};
 pub use galerkin::*;
 pub use learning::*;
 pub use model::*;
+#[cfg(feature = "mpi")]
+pub use mpi;
 pub use population::*;
 pub use scheme::*;
 pub use stats::{Estimate, Warning};

@@ -1,11 +1,13 @@
 //! A run in progress.
 
+mod concord;
+
 use super::{
     Population, Run, Snapshot,
     algorithm::Replicas,
     audit,
     estimators::{Recorder, steps_in},
-    parallel::Network,
+    parallel::{Network, announcing, hashed},
 };
 use crate::{
     Error,
@@ -50,20 +52,47 @@ opaque_debug!(Ensemble<'a, X: State>, options);
 
 impl<'a, X: State> Ensemble<'a, X> {
     pub(crate) fn begin(options: &Population<'a, X>, scheme: &dyn Stepper<X>) -> Result<Self, Error> {
-        let network = Network::new(options.count, options.transport.clone());
-        let prepared = options.recorder(scheme).and_then(|recorder| {
-            let shape = (scheme.dimension(), recorder.shape().lineage);
-            Ok((recorder, Replicas::new(network.clone(), options.threads, options.streams, shape)?))
-        });
-        let (recorder, replicas) = network.agree(prepared)?;
-        let mut ensemble = Self { options: options.clone(), replicas, recorder, checkpoint_failure: None };
-        #[cfg(feature = "serde")]
-        if let Some((path, cadence)) = &options.checkpoint {
-            ensemble.resume_or_start(path, *cadence, scheme)?;
-            return Ok(ensemble);
+        Self::begin_with(options, scheme, &mut |ensemble| {
+            #[cfg(feature = "serde")]
+            if let Some((path, cadence)) = &options.checkpoint {
+                return ensemble.resume_or_start(path, *cadence, scheme);
+            }
+            ensemble.replicas.start(&options.start, scheme)
+        })
+    }
+
+    /// An ensemble whose replicas are set by `fill`.
+    pub(super) fn begin_with(
+        options: &Population<'a, X>,
+        scheme: &dyn Stepper<X>,
+        fill: &mut dyn FnMut(&mut Self) -> Result<(), Error>,
+    ) -> Result<Self, Error> {
+        let mut network = Network::new(options.count, options.transport.clone());
+        if network.peers().is_some() {
+            network.renew(hashed((options.summary(), scheme.dimension(), scheme.time_step().to_bits())))?;
         }
-        ensemble.replicas.start(&options.start, scheme)?;
-        Ok(ensemble)
+        network.together(|| {
+            let prepared = options.recorder(scheme).and_then(|recorder| {
+                let shape = (scheme.dimension(), recorder.shape().lineage);
+                Ok((recorder, Replicas::new(network.clone(), options.threads, options.streams, shape)?))
+            });
+            let (recorder, replicas) = network.agree(prepared)?;
+            let mut ensemble =
+                Self { options: options.clone(), replicas, recorder, checkpoint_failure: None };
+            fill(&mut ensemble)?;
+            ensemble.require_one_model(scheme, &ensemble.recorder)?;
+            Ok(ensemble)
+        })
+    }
+
+    /// Does a `job` that steps under `scheme`, on all ranks or on none.
+    fn together<T>(
+        &mut self,
+        scheme: &dyn Stepper<X>,
+        job: impl FnOnce(&mut Self) -> Result<T, Error>,
+    ) -> Result<T, Error> {
+        self.replicas.network.renew(scheme.time_step().to_bits())?;
+        self.replicas.network.clone().together(|| job(self))
     }
 
     /// Moves, weighs and measures the replicas once, and resamples them if that is due.
@@ -78,7 +107,9 @@ impl<'a, X: State> Ensemble<'a, X> {
         I: Integrator<S>,
         W: WeightRule<S>,
     {
-        self.replicas.workers.clone().enter(|| self.take_step(scheme))
+        self.together(scheme, |ensemble| {
+            ensemble.replicas.workers.clone().enter(|| ensemble.take_step(scheme))
+        })
     }
 
     fn take_step(&mut self, scheme: &dyn Stepper<X>) -> Result<(), Error> {
@@ -91,7 +122,8 @@ impl<'a, X: State> Ensemble<'a, X> {
                 scheme.dimension(),
                 format_args!("that of the ensemble, {dimension}"),
             )?;
-            fresh = Some(self.options.recorder(scheme)?);
+            let recorder = fresh.insert(self.options.recorder(scheme)?);
+            self.require_one_model(scheme, recorder)?;
         }
         let recorder = fresh.as_ref().unwrap_or(&self.recorder);
         let findings = audit::before_step(scheme, &self.replicas, recorder)?;
@@ -159,6 +191,15 @@ impl<'a, X: State> Ensemble<'a, X> {
         cadence: u64,
         observer: &mut dyn FnMut(&Self) -> ControlFlow<()>,
     ) -> Result<Run, Error> {
+        self.together(scheme, |ensemble| ensemble.take_steps(scheme, cadence, observer))
+    }
+
+    fn take_steps(
+        &mut self,
+        scheme: &dyn Stepper<X>,
+        cadence: u64,
+        observer: &mut dyn FnMut(&Self) -> ControlFlow<()>,
+    ) -> Result<Run, Error> {
         require(cadence > 0, "cadence", cadence, "at least 1 step")?;
         let no_duration =
             || Error::invalid("duration", format_args!("none"), "a time, set with Population::duration");
@@ -215,12 +256,15 @@ impl<'a, X: State> Ensemble<'a, X> {
     /// # Errors
     /// If it fails, or is not finite at a replica that has weight.
     pub fn average(&self, observable: impl Observable<X>) -> Result<f64, Error> {
-        self.replicas.average(&observable)
+        self.replicas.network.together(|| self.replicas.average(&observable))
     }
 
     /// A copy of all states and weights.
+    ///
+    /// # Panics
+    /// On a cluster, if another rank does not make this call.
     pub fn snapshot(&self) -> Snapshot {
-        self.replicas.snapshot()
+        announcing(|| self.replicas.snapshot())
     }
 
     /// The number of steps taken, burn-in included.

@@ -3,7 +3,7 @@
 use super::{
     BiasCorrection, Bins, Ensemble, ResampleWhen, Resampling, Run, Start,
     estimators::{Average, Binning, Collector, DrivenAverage, Plan, Recorder, ReweightedAverage, steps_in},
-    parallel::{Streams, Transport, derived_seed},
+    parallel::{Streams, Team, Transport, derived_seed},
 };
 use crate::{
     Error,
@@ -155,6 +155,12 @@ impl<'a, X: State> Population<'a, X> {
         Self { transport: Some(cluster.transport()), ..self }
     }
 
+    /// Spreads the replicas over the ranks of a study.
+    #[allow(dead_code, reason = "for studies on ranks")]
+    pub(crate) fn among(self, team: &Team) -> Self {
+        Self { transport: team.transport(), ..self }
+    }
+
     /// Adds the average of `observable` under the sampled measure. [`Run::averages`] lists all
     /// kinds of average in the order in which they were added.
     pub fn observe(mut self, observable: impl Observable<X> + 'a) -> Self {
@@ -268,6 +274,15 @@ impl<'a, X: State> Population<'a, X> {
             precision: precision::<X::Scalar>(),
         };
         Recorder::new(plan, self.collectors.clone(), scheme.domain())
+    }
+
+    /// The settings that all ranks must share.
+    pub(super) fn summary(&self) -> String {
+        let sizes =
+            (self.count, self.burn_in, self.duration, self.averages, self.histograms, self.keeps_series);
+        let methods = (self.resampling, self.resample_when, self.correction, self.waived);
+        let cadence = self.checkpoint.as_ref().map(|(_, cadence)| cadence);
+        format!("{sizes:?} {methods:?} {} {} {cadence:?}", self.streams.seed, self.streams.signature)
     }
 
     /// The settings for the `index`-th run of a study: another seed, and another checkpoint file.

@@ -3,6 +3,13 @@
 use super::{Sections, v1::Warnings};
 use serde::{Deserialize, Serialize};
 
+/// A whole checkpoint, as part of another file.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Image {
+    pub(crate) header: Sections,
+    pub(crate) records: Vec<f64>,
+}
+
 /// Pairs of a name and a text.
 pub(crate) type Settings = Vec<(String, String)>;
 

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use std::collections::{BTreeMap, VecDeque};
 
 /// For each name, the postcard bytes of the values that were put under it, in order.
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Sections(BTreeMap<String, VecDeque<Vec<u8>>>);
 
 impl Sections {

@@ -72,15 +72,6 @@ impl<X: State> Replicas<X> {
             network.count,
             format_args!("as many as fit in memory; these need {bytes} bytes"),
         )?;
-        let share =
-            network.replicas_in(network.blocks_of(0)).len().saturating_mul(2 * dimension + lineage_rows + 8);
-        let sendable = network.peers().is_none() || share <= i32::MAX as usize;
-        require(
-            sendable,
-            "number of replicas",
-            network.count,
-            "fewer, or more ranks: MPI counts a rank's numbers in 31 bits",
-        )?;
         let lens = || network.blocks().map(|block| network.replicas_in(block..block + 1).len());
         let groups = || lens().map(|len| Group::new(len, dimension, lineage_rows)).collect();
         Ok(Self {

@@ -7,8 +7,7 @@ mod symmetry;
 mod trial;
 mod unseen;
 
-#[cfg(feature = "serde")]
-pub(super) use trial::trial_step;
+pub(crate) use trial::{if_defined, trial_step};
 
 use super::{
     algorithm::Replicas,

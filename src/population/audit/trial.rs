@@ -23,6 +23,6 @@ pub(crate) fn trial_step<X: State>(
 
 /// Calls the model where no replica went. It need not be defined there, so an error, or a panic such
 /// as an index past the end of a table, only means that nothing is learnt.
-pub(super) fn if_defined<T>(evaluate: impl FnOnce() -> Result<T, Error>) -> Option<T> {
+pub(crate) fn if_defined<T>(evaluate: impl FnOnce() -> Result<T, Error>) -> Option<T> {
     catch_unwind(AssertUnwindSafe(evaluate)).ok()?.ok()
 }

@@ -8,9 +8,14 @@ use std::{
     path::{Path, PathBuf},
 };
 
-const MAGIC: [u8; 8] = *b"FEYNKAC\n";
-/// The version that is written. Every earlier one is read.
-const VERSION: u32 = 2;
+/// A kind of file in this container.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Format {
+    pub(crate) magic: [u8; 8],
+    /// The version that is written. Every earlier one is read.
+    pub(crate) version: u32,
+}
+
 /// The magic, the version, and the lengths of the header and of the records.
 const PREAMBLE_LEN: u64 = 28;
 const CHECKSUM_LEN: u64 = 4;
@@ -24,7 +29,12 @@ pub(super) struct Writer {
 }
 
 impl Writer {
-    pub(super) fn create(target: &Path, header: &[u8], record_words: u64) -> io::Result<Self> {
+    pub(super) fn create(
+        target: &Path,
+        format: Format,
+        header: &[u8],
+        record_words: u64,
+    ) -> io::Result<Self> {
         let target = followed(target)?;
         let mut partial = target.clone();
         partial.as_mut_os_string().push(".partial");
@@ -39,7 +49,7 @@ impl Writer {
             let _ = writer.file.get_ref().set_permissions(old.permissions());
         }
         let lengths = [header.len() as u64, 8 * record_words].map(u64::to_le_bytes);
-        [&MAGIC[..], &VERSION.to_le_bytes(), lengths.as_flattened(), header]
+        [&format.magic[..], &format.version.to_le_bytes(), lengths.as_flattened(), header]
             .into_iter()
             .try_for_each(|bytes| writer.write(bytes))?;
         Ok(writer)
@@ -96,6 +106,7 @@ impl Drop for Writer {
 /// A file whose lengths and checksum have been verified.
 pub(super) struct Reader {
     pub(super) version: u32,
+    pub(super) checksum: u32,
     pub(super) header: Vec<u8>,
     pub(super) record_words: u64,
     file: BufReader<File>,
@@ -104,22 +115,22 @@ pub(super) struct Reader {
 impl Reader {
     /// Opens a checkpoint, or returns `None` if there is no such file. Nothing is allocated by a
     /// length in the file until the checksum has passed.
-    pub(super) fn open(path: &Path) -> Result<Option<Self>, CheckpointFault> {
+    pub(super) fn open(path: &Path, format: Format) -> Result<Option<Self>, CheckpointFault> {
         let mut file = match File::open(path) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
             opened => BufReader::new(opened?),
         };
         let size = file.get_ref().metadata()?.len();
         let mut magic = Vec::new();
-        file.by_ref().take(MAGIC.len() as u64).read_to_end(&mut magic)?;
-        if !MAGIC.starts_with(&magic) {
+        file.by_ref().take(format.magic.len() as u64).read_to_end(&mut magic)?;
+        if !format.magic.starts_with(&magic) {
             return Err(CheckpointFault::Foreign);
         }
         let version = u32::from_le_bytes(read_array(&mut file)?);
         match version {
-            1..=VERSION => {}
             0 => return Err(CheckpointFault::Corrupt),
-            newer => return Err(CheckpointFault::Newer(newer)),
+            newer if newer > format.version => return Err(CheckpointFault::Newer(newer)),
+            _ => {}
         }
         let header_len = u64::from_le_bytes(read_array(&mut file)?);
         let record_len = u64::from_le_bytes(read_array(&mut file)?);
@@ -128,15 +139,14 @@ impl Reader {
             return Err(CheckpointFault::Truncated);
         }
         file.rewind()?;
-        if declared < size
-            || checksum(&mut file, size - CHECKSUM_LEN)? != u32::from_le_bytes(read_array(&mut file)?)
-        {
+        let checksum = checksum(&mut file, size - CHECKSUM_LEN)?;
+        if declared < size || checksum != u32::from_le_bytes(read_array(&mut file)?) {
             return Err(CheckpointFault::Corrupt);
         }
         let mut header = Vec::new();
         file.seek(SeekFrom::Start(PREAMBLE_LEN))?;
         file.by_ref().take(header_len).read_to_end(&mut header)?;
-        Ok(Some(Self { version, header, record_words: record_len / 8, file }))
+        Ok(Some(Self { version, checksum, header, record_words: record_len / 8, file }))
     }
 
     pub(super) fn skip_words(&mut self, count: usize) -> io::Result<()> {

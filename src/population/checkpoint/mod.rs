@@ -3,9 +3,13 @@
 mod digest;
 mod file;
 mod fingerprint;
+#[allow(dead_code, reason = "for studies with checkpoints")]
+mod image;
 mod settings;
 
-use super::{Ensemble, Population, algorithm::Clock};
+pub(crate) use file::Format;
+
+use super::{Ensemble, Population, algorithm::Clock, parallel::Network};
 use crate::{
     CheckpointFault, Error,
     error::require,
@@ -22,6 +26,8 @@ use std::{
     io,
     path::{Path, PathBuf},
 };
+
+const FORMAT: Format = Format { magic: *b"FEYNKAC\n", version: 2 };
 
 /// No run gets this far, and counts below it cannot overflow.
 const MOST_STEPS: u64 = 1 << 60;
@@ -83,7 +89,7 @@ impl<X: State> Ensemble<'_, X> {
             scheme,
             "the one that the ensemble last ran under",
         )?;
-        self.write(path.as_ref(), scheme)
+        self.replicas.network.together(|| self.write(path.as_ref(), scheme))
     }
 
     /// Saves if a checkpoint is set, and the cadence or `regardless` calls for it.
@@ -103,18 +109,16 @@ impl<X: State> Ensemble<'_, X> {
     ) -> Result<(), Error> {
         require(cadence > 0, "checkpoint cadence", cadence, "at least 1 step")?;
         let network = self.replicas.network.clone();
-        let found = network.agree(self.read(path, scheme).map_err(|fault| at(path, fault)))?;
-        if !network.any(found.is_some()) {
+        let Some(reader) = open(&network, path, FORMAT)? else {
             self.replicas.start(&self.options.start, scheme)?;
             return self.write(path, scheme);
-        }
-        let unshared = || {
-            at(
-                path,
-                io::Error::new(io::ErrorKind::NotFound, "other ranks see the file, but this one does not"),
-            )
         };
-        let digests = network.agree(found.ok_or_else(unshared))?;
+        let digests = network.agree(self.read(reader, scheme).map_err(|fault| at(path, fault)))?;
+        self.verify(&digests, path, scheme)
+    }
+
+    /// Checks the replicas that were read against the saved mean weight and `digests`.
+    fn verify(&mut self, digests: &[Digest], path: &Path, scheme: &dyn Stepper<X>) -> Result<(), Error> {
         let (found, saved) = (self.replicas.weigh()?.0, self.replicas.clock.log_mean_weight);
         let current = digest::digests(self, scheme)?;
         let verdict = if !found.is_finite() || (found - saved).abs() > WEIGHT_ROUNDING * (1.0 + found.abs()) {
@@ -122,9 +126,9 @@ impl<X: State> Ensemble<'_, X> {
         } else if digests.is_empty() {
             Ok(())
         } else {
-            digest::verify::<X::Scalar>(&digests, &current, scheme.time_step())
+            digest::verify::<X::Scalar>(digests, &current, scheme.time_step())
         };
-        network.agree(verdict.map_err(|fault| at(path, fault)))
+        self.replicas.network.agree(verdict.map_err(|fault| at(path, fault)))
     }
 
     /// The words of a replica in the file: its log-weight, coordinates and lineage.
@@ -176,7 +180,7 @@ impl<X: State> Ensemble<'_, X> {
         let digests = digest::digests(self, scheme)?;
         let mut writer = (network.rank() == 0).then(|| {
             let header = postcard::to_stdvec(&self.header(scheme, &digests)).map_err(io::Error::other)?;
-            let mut writer = Writer::create(path, &header, (network.count * width) as u64)?;
+            let mut writer = Writer::create(path, FORMAT, &header, (network.count * width) as u64)?;
             writer.write_words(self.replicas.records(width)).map(|()| writer)
         });
         for (sender, peers) in (1..network.size()).filter_map(|sender| Some((sender, network.peers()?))) {
@@ -190,9 +194,8 @@ impl<X: State> Ensemble<'_, X> {
         network.agree(writer.map_or(Ok(()), |writer| writer?.commit()).map_err(|error| at(path, error)))
     }
 
-    /// Loads this rank's share. Returns the digests, or `None` if there is no file.
-    fn read(&mut self, path: &Path, scheme: &dyn Stepper<X>) -> Result<Option<Vec<Digest>>, CheckpointFault> {
-        let Some(mut reader) = Reader::open(path)? else { return Ok(None) };
+    /// Loads this rank's share, and returns the digests.
+    fn read(&mut self, mut reader: Reader, scheme: &dyn Stepper<X>) -> Result<Vec<Digest>, CheckpointFault> {
         let sections = match reader.version {
             1 => postcard::from_bytes::<header::Version1>(&reader.header).map(Sections::from),
             _ => postcard::from_bytes(&reader.header),
@@ -209,8 +212,26 @@ impl<X: State> Ensemble<'_, X> {
                 group.restore(lane, &record);
             }
         }
-        Ok(Some(digests))
+        Ok(digests)
     }
+}
+
+/// Opens the same file on every rank, or on none.
+fn open(network: &Network, path: &Path, format: Format) -> Result<Option<Reader>, Error> {
+    let opened = Reader::open(path, format);
+    if let Some(peers) = network.peers() {
+        let own = match &opened {
+            Ok(None) => [0, 0],
+            Ok(Some(reader)) => [1, u64::from(reader.checksum)],
+            Err(_) => [2, 0],
+        };
+        let mut all = vec![0; own.len() * peers.size()];
+        peers.gather(&own, &mut all);
+        if all.chunks(own.len()).any(|other| other != own) {
+            return Err(at(path, CheckpointFault::Unshared));
+        }
+    }
+    opened.map_err(|fault| at(path, fault))
 }
 
 fn at(path: &Path, fault: impl Into<CheckpointFault>) -> Error {

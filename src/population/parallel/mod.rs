@@ -3,13 +3,18 @@
 #[cfg(feature = "mpi")]
 mod cluster;
 mod network;
+mod peers;
+#[allow(dead_code, reason = "for studies on ranks")]
+mod ranks;
 mod reduction;
 mod stream;
 mod workers;
 
 #[cfg(feature = "mpi")]
 pub use cluster::Cluster;
-pub(super) use network::{Network, Transport};
+pub(super) use network::Network;
+pub(super) use peers::{Transport, announcing, hashed};
+pub(crate) use ranks::{Ranks, Team};
 pub(super) use reduction::{Moment, Reducer};
 pub(crate) use stream::Streams;
 pub(super) use stream::{Purpose, derived_seed, scattered, unit_interval};

@@ -1,43 +1,45 @@
 //! How the blocks are shared among ranks, and what the ranks say to each other.
 
+use super::peers::{Peers, Transport};
 use crate::{Error, math::row::ROW_LEN};
-use std::{fmt::Debug, ops::Range, sync::Arc};
-
-/// Collective operations on words. Every rank makes the same calls in the same order.
-pub(crate) trait Transport: Debug + Send + Sync {
-    fn rank(&self) -> usize;
-    fn size(&self) -> usize;
-    /// Fills `all` with every rank's `own`, which have one length, in rank order.
-    fn gather(&self, own: &[u64], all: &mut [u64]);
-    /// Replaces each word with its sum over the ranks.
-    fn sum(&self, words: &mut [u64]);
-    /// Sends `outgoing[r]` to each rank r, and returns what each sent here.
-    fn exchange(&self, outgoing: &[Vec<u64>]) -> Vec<Vec<u64>>;
-}
+use std::{ops::Range, sync::Arc};
 
 /// This process's part in a population of `count` replicas. Ranks own whole, consecutive blocks.
 #[derive(Clone, Debug)]
 pub(crate) struct Network {
     pub(crate) count: usize,
-    transport: Option<Arc<dyn Transport>>,
+    peers: Option<Peers>,
 }
 
 impl Network {
     pub(crate) fn new(count: usize, transport: Option<Arc<dyn Transport>>) -> Self {
-        Self { count, transport: transport.filter(|transport| transport.size() > 1) }
+        Self { count, peers: Peers::new(transport) }
     }
 
     /// The link to the other ranks, if there are any.
-    pub(crate) fn peers(&self) -> Option<&dyn Transport> {
-        self.transport.as_deref()
+    pub(crate) fn peers(&self) -> Option<&Peers> {
+        self.peers.as_ref()
+    }
+
+    /// Begins a call that changes the replicas, if all ranks come to it with the same `purpose`.
+    pub(crate) fn renew(&mut self, purpose: u64) -> Result<(), Error> {
+        self.peers.as_mut().map_or(Ok(()), |peers| peers.renew(purpose))
+    }
+
+    /// Does a `job`, which succeeds on all ranks or on none. Every collective operation belongs in one.
+    pub(crate) fn together<T>(&self, job: impl FnOnce() -> Result<T, Error>) -> Result<T, Error> {
+        match &self.peers {
+            Some(peers) => peers.together(job),
+            None => job(),
+        }
     }
 
     pub(crate) fn rank(&self) -> usize {
-        self.peers().map_or(0, Transport::rank)
+        self.peers().map_or(0, Peers::rank)
     }
 
     pub(crate) fn size(&self) -> usize {
-        self.peers().map_or(1, Transport::size)
+        self.peers().map_or(1, Peers::size)
     }
 
     pub(crate) fn blocks_of(&self, rank: usize) -> Range<usize> {

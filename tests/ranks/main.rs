@@ -1,13 +1,16 @@
 //! One population over MPI ranks. Run the executable under `mpirun`; alone, it is one rank.
 //!
 //! With the arguments `save PATH` it begins a run and stops. With `resume PATH` it finishes that
-//! run, on any number of ranks, and compares it with one that never stopped.
+//! run, on any number of ranks, and compares it with one that never stopped. With `desert
+//! MANNER WHO` a rank ends early, in a job where WHO, `crate` or `program`, has initialised MPI.
 
+#[path = "../common/mod.rs"]
 mod common;
+mod faults;
 
 use common::*;
 use feynman_kac::{Cluster, prelude::*};
-use std::{ops::ControlFlow, path::Path};
+use std::{ops::ControlFlow, path::Path, sync::OnceLock};
 
 fn observed<'a>(replicas: usize) -> Result<Population<'a, f64>, Error> {
     let population = Population::new(replicas).seed(5).duration(1.0).observe(phi).observe_driven(phi, 0.1);
@@ -101,16 +104,31 @@ fn main() -> Outcome {
     if arguments.iter().any(|argument| argument == "--list") {
         return Ok(());
     }
-    let cluster = Cluster::world()?;
+    if let [mode, manner, who] = &arguments[..]
+        && mode == "desert"
+    {
+        return faults::desert(manner, who == "program");
+    }
+    // MPI outlives a cluster that is dropped, and is finalised although the next one never is.
+    static KEPT: OnceLock<Cluster> = OnceLock::new();
+    drop(Cluster::world()?);
+    let cluster = KEPT.get_or_init(|| Cluster::world().unwrap());
     match &arguments[..] {
         [mode, path] if mode == "save" || mode == "resume" => {
-            checkpoint(&cluster, Path::new(path), mode == "save")?
+            checkpoint(cluster, Path::new(path), mode == "save")?
         }
         _ => {
-            ranks_change_no_bit(&cluster)?;
-            ranks_change_no_finding(&cluster)?;
-            all_the_weight_may_land_on_one_rank(&cluster)?;
-            an_error_on_one_rank_reaches_all(&cluster)?;
+            ranks_change_no_bit(cluster)?;
+            ranks_change_no_finding(cluster)?;
+            all_the_weight_may_land_on_one_rank(cluster)?;
+            an_error_on_one_rank_reaches_all(&Cluster::world()?)?;
+            if cluster.size() > 1 {
+                faults::different_files_give_one_error(cluster)?;
+                faults::two_runs_at_once_do_not_mix(cluster)?;
+            }
+            faults::a_panic_reaches_all_and_the_cluster_lives_on(cluster)?;
+            faults::any_communicator_serves(cluster)?;
+            faults::long_messages_are_split(cluster)?;
         }
     }
     println!("rank {} of {}: ok", cluster.rank(), cluster.size());

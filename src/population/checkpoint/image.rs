@@ -1,0 +1,70 @@
+//! What a study needs to keep its runs in a file of its own.
+
+use super::{
+    at,
+    file::{Format, Reader, Writer},
+};
+use crate::{
+    CheckpointFault, Error,
+    model::State,
+    population::{Ensemble, Population, Team},
+    scheme::stepper::Stepper,
+    stored::header::Image,
+};
+use std::path::Path;
+
+impl<'a, X: State> Ensemble<'a, X> {
+    /// All that a checkpoint would hold. Only the first rank gets it.
+    pub(crate) fn image(&self, scheme: &dyn Stepper<X>) -> Result<Option<Image>, Error> {
+        let (network, digests) = (&self.replicas.network, super::digest::digests(self, scheme)?);
+        let mut records: Vec<u64> = self.replicas.records(self.record_len()).collect();
+        if let Some(peers) = network.peers() {
+            let mut outgoing = vec![Vec::new(); peers.size()];
+            outgoing[0] = records;
+            records = peers.exchange(&outgoing).concat();
+        }
+        let records = records.into_iter().map(f64::from_bits).collect();
+        Ok((network.rank() == 0).then(|| Image { header: self.header(scheme, &digests), records }))
+    }
+
+    /// The run of an `image` that came from the file at `path`.
+    pub(crate) fn from_image(
+        options: &Population<'a, X>,
+        scheme: &dyn Stepper<X>,
+        (image, path): (Image, &Path),
+    ) -> Result<Self, Error> {
+        Self::begin_with(options, scheme, &mut |ensemble| {
+            let (network, width) = (ensemble.replicas.network.clone(), ensemble.record_len());
+            let digests = match ensemble.take_up(image.header.clone(), scheme) {
+                Ok(_) if image.records.len() != network.count * width => Err(CheckpointFault::Corrupt),
+                outcome => outcome,
+            };
+            let digests = network.agree(digests.map_err(|fault| at(path, fault)))?;
+            let mut records = image.records.chunks(width).skip(network.replicas_in(network.blocks()).start);
+            for group in &mut ensemble.replicas.groups {
+                for (lane, record) in records.by_ref().take(group.len()).enumerate() {
+                    group.restore(lane, &record.iter().map(|x| x.to_bits()).collect::<Vec<_>>());
+                }
+            }
+            ensemble.verify(&digests, path, scheme)
+        })
+    }
+}
+
+impl Team {
+    /// Replaces the file at `path` atomically. Only the first rank writes, and calls `content`.
+    pub(crate) fn save(
+        &self,
+        path: &Path,
+        format: Format,
+        content: &dyn Fn() -> Vec<u8>,
+    ) -> Result<(), Error> {
+        let write = || Writer::create(path, format, &content(), 0)?.commit();
+        self.0.agree(if self.0.rank() == 0 { write().map_err(|error| at(path, error)) } else { Ok(()) })
+    }
+
+    /// The content of the file at `path`, the same on every rank, or `None` if there is none.
+    pub(crate) fn load(&self, path: &Path, format: Format) -> Result<Option<Vec<u8>>, Error> {
+        Ok(super::open(&self.0, path, format)?.map(|reader: Reader| reader.header))
+    }
+}
