@@ -282,7 +282,7 @@ impl<'a, X: State> Population<'a, X> {
             (self.count, self.burn_in, self.duration, self.averages, self.histograms, self.keeps_series);
         let methods = (self.resampling, self.resample_when, self.correction, self.waived);
         let cadence = self.checkpoint.as_ref().map(|(_, cadence)| cadence);
-        format!("{sizes:?} {methods:?} {} {} {cadence:?}", self.streams.seed, self.streams.signature)
+        format!("{sizes:?} {methods:?} {} {cadence:?}", self.streams.seed)
     }
 
     /// The settings for the `index`-th run of a study: another seed, and another checkpoint file.
