@@ -1,9 +1,11 @@
-//! The operator back end: beside the paper's dense eigendecomposition, and on a plane and a cube.
+//! The operator back end: beside the paper's dense eigendecomposition, on a plane and a cube, and off the torus.
 
 mod timing;
 
 use faer::{Mat, c64};
 use feynman_kac::{
+    Face::{Absorbing, Reflecting},
+    FixedState,
     math::{cos_2pi, sin_2pi},
     prelude::*,
 };
@@ -29,6 +31,58 @@ fn dense_eigenvalue() -> f64 {
     });
     let eigen = black_box(matrix.eigen().expect("the iteration converges"));
     eigen.S().column_vector().iter().map(|value| value.re).fold(f64::MIN, f64::max)
+}
+
+/// Times each problem beside the `torus` of its dimension.
+fn beside(torus: &Solve<'_>, rounds: usize, problems: &[(&str, &Solve<'_>)]) -> Result<(), Error> {
+    for (name, solve) in problems {
+        let seconds = timing::medians(rounds, &[&|| _ = black_box(solve()), &|| _ = black_box(torus())]);
+        let (ms, ratio) = (1e3 * seconds[0], seconds[0] / seconds[1]);
+        println!("{name:<17} {ms:>8.2} ms   λ = {:.10}   {ratio:.1} times the torus, at most 10", solve()?);
+    }
+    Ok(())
+}
+
+/// A problem with σ = 1.
+fn problem<X: FixedState, R: ContinuousLimit<Diffusion<X, B>>, B: Field<X>>(
+    domain: impl Into<Domain>,
+    drift: B,
+    rule: R,
+) -> Result<impl Fn() -> Result<f64, Error>, Error> {
+    let scheme = FeynmanKacScheme::new(Diffusion::new(domain, drift, 1.0)?, Heun, rule, 0.01)?;
+    Ok(move || Ok(Galerkin::new().continuous(&scheme)?.eigenvalue()))
+}
+
+fn off_torus(circle: &Solve<'_>, plane: &Solve<'_>) -> Result<(), Error> {
+    let interval = Euclidean.bounded(0, Absorbing(0.0), Absorbing(1.0))?;
+    let wells = |q: f64| -40.0 * q * (q - 1.0) * (q - 2.0);
+    beside(
+        circle,
+        51,
+        &[
+            ("line, −q⁴", &problem(Euclidean, Zero, Trapezoid::new(|q: f64| -q.powi(4)))?),
+            ("line, two wells", &problem(Euclidean, wells, Trapezoid::new(|q: f64| 0.5 * q))?),
+            ("line, sech² q", &problem(Euclidean, Zero, Trapezoid::new(|q: f64| q.cosh().powi(-2)))?),
+            ("interval", &problem(interval, Zero, Trapezoid::new(|q: f64| -10.0 * q))?),
+        ],
+    )?;
+    let rectangle =
+        Euclidean.bounded(0, Absorbing(0.0), Reflecting(1.0))?.bounded(1, Reflecting(0.0), Absorbing(2.0))?;
+    let gyrator = |k: f64| {
+        let current = Current::new(move |[x, y]: [f64; 2]| [-2.0 * k * y, 2.0 * k * x]);
+        problem(Euclidean, |[x, y]: [f64; 2]| [-x - y, x - y], current)
+    };
+    let coupled = Trapezoid::new(|[x, y]: [f64; 2]| -(x + y).powi(4) - (x - y).powi(2));
+    beside(
+        plane,
+        7,
+        &[
+            ("gyrator, 0.19", &gyrator(0.19)?),
+            ("gyrator, −1.1", &gyrator(-1.1)?),
+            ("plane, quartic", &problem(Euclidean, Zero, coupled)?),
+            ("rectangle", &problem::<[f64; 2], _, _>(rectangle, Zero, Trapezoid::new(Zero))?),
+        ],
+    )
 }
 
 fn main() -> Result<(), Error> {
@@ -68,6 +122,7 @@ fn main() -> Result<(), Error> {
         let seconds = timing::medians(5, &[&|| _ = black_box(solve())])[0];
         println!("{name:<17} {:>8.1} ms   λ = {:.10}   at most 10 s", 1e3 * seconds, solve()?);
     }
+    off_torus(&|| Ok(Galerkin::new().continuous(&ring)?.eigenvalue()), problems[0].1)?;
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
     if let Some(peak) = status.lines().find_map(|line| line.strip_prefix("VmHWM:")) {
         println!("peak memory       {}   at most 1 GiB", peak.trim());

@@ -4,12 +4,13 @@
 //! nodes. This is the Galerkin method with its integrals taken by the nodes' own quadrature, and it
 //! keeps all matrices real.
 //!
-//! Each room imports only from those before it: `linear`, `bases`, `operators`, `solvers`,
-//! `results`, `solver`, `analyses`.
+//! Each room imports only from those before it: `linear`, `bases`, `operators`, `location`,
+//! `solvers`, `results`, `solver`, `analyses`.
 
 mod analyses;
 mod bases;
 mod linear;
+mod location;
 mod operators;
 mod results;
 mod solver;
@@ -23,8 +24,5 @@ pub use analyses::{
 };
 pub use linear::dense::LinearAlgebra;
 pub use operators::discretisation::{Discretisation, ExactFlow};
-pub use results::{
-    fourier_series::{FourierGuide, FourierSeries},
-    solution::Solution,
-};
+pub use results::{fourier_series::FourierSeries, guide::FourierGuide, solution::Solution};
 pub use solver::Galerkin;

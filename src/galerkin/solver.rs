@@ -1,37 +1,24 @@
 //! The entry to the operator back end.
 
 use super::{
-    bases::grid::Grid,
     linear::dense::LinearAlgebra,
     operators::{
-        discretisation::Discretisation,
-        discretisation::{Family, limit_of},
+        discretisation::{Discretisation, Family, limit_of},
         generator::Limit,
-        sampling::Setting,
     },
     results::solution::Solution,
-    solvers::{
-        options::Options,
-        principal::{Diagonalised, Level, QUANTITY},
-        refinement::{Agreement, Checked},
-    },
+    solvers::{mesh_level::Problem, options::Options},
 };
 use crate::{Error, scheme::ContinuousLimit};
-use std::cell::RefCell;
 
-/// The deterministic solver, on a torus: it expands an operator in the Fourier modes −N..=N.
+/// The deterministic solver: it expands an operator in a spectral basis of 2N + 1 functions per axis.
 ///
-/// It raises N until two resolutions agree, checks residuals and the eigenvectors' signs, and
-/// returns [`Error::Unresolved`] sooner than a doubtful number. It needs smooth, periodic functions.
-///
-/// | dimensions | largest N, continuous | largest N, discrete |
-/// |---|---|---|
-/// | 1 | 787 | 787 |
-/// | 2 | 121 | 40 |
-/// | 3 | 31 | not offered |
-///
-/// A fixed N leaves room for one finer resolution, so its limits are a quarter lower. A discrete
-/// matrix may take up to 4·10⁸ steps of the integrator. Larger problems get [`Error::TooLarge`].
+/// The domain may be a torus, free, or a box, or mix them: up to three dimensions for the continuous
+/// problem, and two for a discrete one. Off the torus the solver finds by itself where the
+/// eigenvectors live, in any units. It raises N and widens that window until two answers agree, checks
+/// residuals, signs and the eigenvalue's conditioning, and returns [`Error::Unresolved`] sooner than a
+/// doubtful number. It needs smooth functions. The manual's page on the operator back end has its
+/// limits; larger problems get [`Error::TooLarge`].
 ///
 /// ```
 /// use feynman_kac::prelude::*;
@@ -42,13 +29,18 @@ use std::cell::RefCell;
 /// assert!((limit.eigenvalue() - 0.500791568275).abs() < 1e-10);
 /// let bias = Galerkin::new().discrete(&scheme)?.eigenvalue() - limit.eigenvalue();
 /// assert!((bias - 1.58e-4).abs() < 1e-6);
+///
+/// let line = Diffusion::new(Euclidean, Zero, 1.0)?;
+/// let quartic = FeynmanKacScheme::new(line, Heun, Trapezoid::new(|q: f64| -q.powi(4)), 0.01)?;
+/// assert!((Galerkin::new().continuous(&quartic)?.eigenvalue() + 0.667986259156).abs() < 1e-10);
 /// # Ok::<(), Error>(())
 /// ```
 ///
 /// # Errors
 /// Besides those two, every method may return [`Error::NotPeriodic`], [`Error::NotFinite`],
-/// [`Error::Model`], and [`Error::InvalidArgument`] for a domain that is not a torus or a setting
-/// outside its range.
+/// [`Error::Model`], and [`Error::InvalidArgument`] for a setting outside its range. Off the torus,
+/// [`Error::NoEigenvalue`] says that λ is infinite or that nothing confines the eigenvectors, and
+/// [`Error::Unsupported`] that the call needs a torus, or a domain without faces.
 #[derive(Clone, Copy, Debug)]
 #[must_use]
 pub struct Galerkin {
@@ -91,13 +83,7 @@ impl Galerkin {
     where
         D::Rule: ContinuousLimit<D::Dynamics>,
     {
-        let limit = limit_of(scheme)?;
-        Ok(Solution::new(
-            self.solve_limit(&limit)?,
-            self.options.reachable(&limit.setting),
-            limit.setting,
-            0.0,
-        ))
+        self.solution(self.problem(&limit_of(scheme)?))
     }
 
     /// Solves the scheme at its own Δt: Qĥ = exp(Δt λ_Δt)ĥ, for the very operator that a population
@@ -107,52 +93,23 @@ impl Galerkin {
         self.solve_member(&family, family.time_step)
     }
 
-    pub(crate) fn solve_limit(&self, limit: &Limit<'_>) -> Result<Checked<Level>, Error> {
-        let (refinement, precision) = (limit.refinement(QUANTITY)?, limit.setting.precision);
-        let latest = RefCell::new(None::<Level>);
-        let solve = |grid: &Grid| {
-            // Once the model and both eigenvectors fit in the basis to within rounding, a finer one
-            // would give the same solution.
-            if let Some(level) = latest
-                .take()
-                .filter(|level| level.fits_its_basis() && refinement.is_ample(level.density.grid.modes()))
-            {
-                return Ok(level);
-            }
-            let level = Level::continuous(
-                &Diagonalised::new(limit.generator(grid, true)?, self.options.algebra)?,
-                precision,
-            );
-            Ok(latest.borrow_mut().insert(level).clone())
-        };
-        refinement.run(&self.options, solve, |a, b| self.compare(a, b, &limit.setting, usize::MAX))
+    pub(super) fn problem<'a>(&self, limit: &'a Limit<'a>) -> Problem<'a> {
+        Problem { limit, step: None, algebra: self.options.algebra }
     }
 
-    pub(crate) fn solve_member<X>(&self, family: &Family<'_>, time_step: f64) -> Result<Solution<X>, Error> {
+    pub(super) fn solve_member<X>(&self, family: &Family<'_>, time_step: f64) -> Result<Solution<X>, Error> {
         let member = family.at(time_step)?;
-        let setting = member.setting();
-        let solve = |grid: &_| {
-            Level::discrete(
-                member.propagator(grid, true)?,
-                grid,
-                time_step,
-                self.options.algebra,
-                setting.precision,
-            )
-        };
-        // On a plane each further resolution costs seconds, so only the low modes are polished.
-        let degree = if setting.torus.dimension() == 1 { usize::MAX } else { 4 };
-        let levels = member
-            .refinement(QUANTITY)?
-            .run(&self.options, solve, |a, b| self.compare(a, b, setting, degree))?;
-        Ok(Solution::new(levels, self.options.reachable(setting), setting.clone(), time_step))
+        self.solution(Problem { step: Some((&*member, time_step)), ..self.problem(member.limit()) })
     }
 
-    fn compare(&self, a: &Level, b: &Level, setting: &Setting, degree: usize) -> Agreement {
-        let tolerance = self.options.reachable(setting);
-        let allowed = tolerance * a.scale.max(b.scale) + a.rounding.max(b.rounding);
-        let vectors =
-            a.density.distance(&b.density, degree).max(a.eigenfunction.distance(&b.eigenfunction, degree));
-        Agreement { required: (a.eigenvalue - b.eigenvalue).abs() / allowed, desired: vectors / tolerance }
+    fn solution<X>(&self, problem: Problem<'_>) -> Result<Solution<X>, Error> {
+        let (setting, time_step) =
+            (&problem.limit.setting, problem.step.map_or(0.0, |(_, time_step)| time_step));
+        Ok(Solution::new(
+            problem.principal(&self.options)?,
+            self.options.reachable(setting),
+            setting.clone(),
+            time_step,
+        ))
     }
 }

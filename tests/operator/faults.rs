@@ -1,6 +1,6 @@
 //! Inputs that break spectral codes.
 
-use crate::common::*;
+use crate::{common::*, models::*};
 use feynman_kac::{
     math::{cos_2pi, exp, sin_2pi},
     prelude::*,
@@ -113,7 +113,6 @@ fn problems_past_the_limits_point_to_the_population() -> Outcome {
     assert_fails(Galerkin::new().modes(100).continuous(&three), &["N = 100", "Population"]);
     assert_fails(Galerkin::new().modes(usize::MAX).continuous(&ring_scheme("zero", 0.01)), &["too large"]);
     assert_fails(Galerkin::new().discrete(&ring_scheme("zero", 1e12)), &[]);
-    assert_fails(Galerkin::new().continuous(&oscillator(0.1)), &["Torus", "Population"]);
     Ok(())
 }
 
@@ -163,5 +162,48 @@ fn single_precision_states_are_solved_to_their_precision() -> Outcome {
 fn a_wall_is_sent_to_the_population() -> Outcome {
     let walled = FeynmanKacScheme::new(ring("zero"), Heun, Absorption::new(cos_2pi::<f64>), 0.01)?;
     assert_fails(Galerkin::new().discrete(&walled), &["wall", "Population"]);
+    Ok(())
+}
+
+#[test]
+fn a_wave_that_aliases_on_the_sampling_grids_is_never_a_wrong_number() -> Outcome {
+    let lambda = |n: f64| 25.0 / (0.5 * TAU * n).powi(2);
+    // These look slow or constant on the grid that samples a model, or alike on the two finest bases.
+    for n in [1000.0, 1024.0, 1395.0, 4096.0, 42525.0] {
+        let wave = on_line(|_| 0.0, move |q| 10.0 * cos_2pi(n * q)).on(Torus::unit()).scheme(0.01);
+        for outcome in [Galerkin::new().continuous(&wave), Galerkin::new().modes(20).continuous(&wave)] {
+            match outcome {
+                Ok(solution) => assert_near(solution.eigenvalue(), lambda(n), 1e-9),
+                Err(error) => assert!(matches!(error, Error::Unresolved { .. }), "{error}"),
+            }
+        }
+    }
+    let drift = on_line(|q| sin_2pi(4096.0 * q), cos_2pi).on(Torus::unit());
+    assert_fails(drift.in_units([1e-12], [0.0], 1e12).solve(), &["drift", "unresolved"]);
+    assert_fails(Galerkin::new().discrete(&drift.scheme(0.01)), &["drift", "unresolved"]);
+    let stripes = Model::new(|_| [0.0; 2], |[x, y]| cos_2pi(256.0 * (x - y))).on(Torus::unit());
+    assert_fails(stripes.solve(), &["W", "unresolved"]);
+    // This observable is 1 at every node of the first two quadratures.
+    let solution = Galerkin::new().continuous(&ring_scheme("strong", 0.01))?;
+    assert_near(solution.average(|q: f64| cos_2pi(1536.0 * q))?, 0.0, 1e-9);
+    Ok(())
+}
+
+#[test]
+fn an_order_that_could_not_be_measured_does_not_pass() -> Outcome {
+    let exact = FeynmanKacScheme::new(ring("zero"), Heun, Trapezoid::new(Wave::default()), 0.01)?;
+    let check = Galerkin::new().check_orders(&exact, phi)?;
+    assert_eq!((check.eigenvalue_order(), check.average_order(), check.passes()), (None, None, false));
+    Ok(())
+}
+
+#[test]
+fn the_global_parallelism_of_faer_is_never_read() -> Outcome {
+    // Whatever reads it now panics, in this test and in any other.
+    faer::disable_global_parallelism();
+    let scheme = ring_scheme("strong", 0.01);
+    assert_near(Galerkin::new().continuous(&scheme)?.eigenvalue(), 0.552766202057, 1e-10);
+    assert_near(Galerkin::new().discrete(&scheme)?.eigenvalue(), 0.559653792043, 1e-10);
+    assert_near(Galerkin::new().spectral_gap(&oscillator(0.1))?, 1.0, 1e-8);
     Ok(())
 }

@@ -1,8 +1,13 @@
 //! The deterministic back end.
 
+mod agreement;
+mod boxes;
 #[path = "../common/mod.rs"]
 mod common;
 mod faults;
+mod free;
+mod invariance;
+mod models;
 mod orders;
 mod properties;
 mod tables;

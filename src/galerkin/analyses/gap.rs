@@ -4,21 +4,52 @@ use crate::{
     Error,
     galerkin::{
         Galerkin,
-        bases::grid::Grid,
-        linear::{davidson, operator::Operator},
-        operators::{discretisation::Discretisation, discretisation::limit_of, generator::Limit},
-        solvers::{principal::Diagonalised, refinement::unresolved},
+        bases::{
+            grid::Grid,
+            mesh::{Mesh, Truncation},
+        },
+        linear::{
+            davidson::{self, Sought},
+            operator::Operator,
+            vector::largest,
+        },
+        location::wells::Wells,
+        operators::{
+            collocation::Collocation,
+            discretisation::{Discretisation, limit_of},
+            generator::Limit,
+            preconditioned::{Inverse, Preconditioned, Separable},
+        },
+        solvers::{
+            enlargement::Layout, mesh_level, principal::Diagonalised, refinement::unresolved,
+            torus::Principal, windowed::Contender,
+        },
     },
     math::sin_2pi,
     scheme::ContinuousLimit,
 };
+use rustfft::num_complex::Complex64;
 
 const QUANTITY: &str = "the spectral gap";
+/// Residuals and rounding may be this many times those of the principal eigenvalue.
+const SLACK: f64 = 1e3;
+/// Up to this many nodes every eigenvalue is found, in two or three dimensions. On a mesh, up to the
+/// second number that is the fallback.
+const DENSE_NODES: [usize; 2] = [800, 2500];
+/// Enough eigenvalues that the next after λ is among them, if it is complex or repeated.
+const RIGHTMOST: Sought = Sought::Rightmost { wanted: 5, slack: SLACK };
+/// The most meshes that are tried beyond those that gave λ.
+const MOST_MESHES: usize = 5;
+
+/// A vector with no symmetry, which has a part along every eigenvector.
+fn chirp(len: usize) -> Vec<f64> {
+    (0..len).map(|index| sin_2pi(std::f64::consts::SQRT_2 * (index * index) as f64)).collect()
+}
 
 impl Galerkin {
     /// The spectral gap of L + W: λ minus the largest real part of any other eigenvalue. It is the
     /// rate at which the semigroup forgets its start. Two resolutions must agree on it to a hundred
-    /// times the tolerance.
+    /// times the tolerance. A gap that ends at a continuous spectrum is unresolved.
     pub fn spectral_gap<D: Discretisation>(&self, scheme: &D) -> Result<f64, Error>
     where
         D::Rule: ContinuousLimit<D::Dynamics>,
@@ -27,6 +58,13 @@ impl Galerkin {
     }
 
     fn gap_of(&self, limit: &Limit<'_>) -> Result<f64, Error> {
+        match self.problem(limit).principal(&self.options)? {
+            Principal::Fourier(_) => self.gap_on_torus(limit),
+            Principal::Windowed(_) => self.gap_on_windows(limit),
+        }
+    }
+
+    fn gap_on_torus(&self, limit: &Limit<'_>) -> Result<f64, Error> {
         let tolerance = 100.0 * self.options.reachable(&limit.setting);
         let compare =
             |a: &[f64; 2], b: &[f64; 2]| ((a[0] - b[0]).abs() / (tolerance * a[0] + a[1].max(b[1]))).into();
@@ -36,17 +74,15 @@ impl Galerkin {
 
     /// The gap, and its rounding error.
     fn gap_on(&self, limit: &Limit<'_>, grid: &Grid) -> Result<[f64; 2], Error> {
-        const SLACK: f64 = 1e3;
         let solved = Diagonalised::new(limit.generator(grid, true)?, self.options.algebra)?;
-        let values = if grid.dimension() == 1 || grid.len() <= 800 {
+        let values = if grid.dimension() == 1 || grid.len() <= DENSE_NODES[0] {
             self.options.algebra.eigenvalues(&solved.generator.matrix())
         } else {
-            // A chirp has no symmetry, so it has a part along every eigenvector.
-            let chirp: Vec<f64> = (0..grid.len())
-                .map(|index| sin_2pi(std::f64::consts::SQRT_2 * (index * index) as f64))
-                .collect();
-            let starts = vec![solved.principal.right.clone(), solved.operator().precondition(&chirp, false)];
-            davidson::rightmost((solved.operator(), false), starts, (5, SLACK), self.options.algebra)
+            let starts = vec![
+                solved.principal.right.clone(),
+                solved.operator().precondition(&chirp(grid.len()), false),
+            ];
+            davidson::solve((solved.operator(), false), starts, RIGHTMOST, self.options.algebra)
                 .map(|(values, _)| values)
         };
         let rounding = SLACK * f64::EPSILON * solved.generator.norm();
@@ -58,5 +94,75 @@ impl Galerkin {
             }
             _ => Err(unresolved(QUANTITY, grid, "the rightmost eigenvalues were not found")),
         }
+    }
+
+    /// The gap within the best well's window, or that to another well if it is less.
+    fn gap_on_windows(&self, limit: &Limit<'_>) -> Result<f64, Error> {
+        let (problem, wells) = (self.problem(limit), Wells::of(limit));
+        let mut contenders = problem.contenders(&self.options, &wells, 0.0)?;
+        let mut gap = self.gap_within(limit, &contenders[0])?;
+        if wells.found.len() > 1 {
+            contenders = problem.contenders(&self.options, &wells, gap)?;
+            gap = self.gap_within(limit, &contenders[0])?;
+        }
+        let best = &contenders[0].levels.answer;
+        if wells.horizon.is_some_and(|(far, _)| far > best.eigenvalue - gap) {
+            return Err(mesh_level::unresolved(QUANTITY, &best.mesh, "it ends at a continuous spectrum"));
+        }
+        Ok(contenders.get(1).map_or(gap, |next| gap.min(best.eigenvalue - next.eigenvalue())))
+    }
+
+    fn gap_within(&self, limit: &Limit<'_>, contender: &Contender) -> Result<f64, Error> {
+        let tolerance = 100.0 * self.problem(limit).reachable(&self.options, &contender.placement)?;
+        let (best, mut mesh) = (&contender.levels.answer, contender.levels.witness.mesh.clone());
+        let mut previous = self.gap_on_mesh(limit, contender, &mesh)?;
+        mesh = best.mesh.clone();
+        for _ in 0..=MOST_MESHES {
+            let gap = self.gap_on_mesh(limit, contender, &mesh)?;
+            if (gap - previous).abs() <= tolerance * gap + SLACK * best.rounding {
+                return Ok(gap);
+            }
+            // The next eigenvector is both wider and faster than the first.
+            let short = Truncation { modes: 1e-6, rims: [1e-5; 2] };
+            let Some(larger) =
+                Layout::of(&mesh).enlarged(&vec![short; mesh.axes.len()], 1e-10).mesh(usize::MAX)
+            else {
+                break;
+            };
+            (previous, mesh) = (gap, larger);
+        }
+        let reason = "larger meshes keep changing it: it may end at a continuous spectrum";
+        Err(mesh_level::unresolved(QUANTITY, &mesh, reason))
+    }
+
+    /// The gap on one mesh, or NaN if the rightmost eigenvalues were not found there.
+    fn gap_on_mesh(&self, limit: &Limit<'_>, contender: &Contender, mesh: &Mesh) -> Result<f64, Error> {
+        let (best, algebra, len) = (&contender.levels.answer, self.options.algebra, mesh.shape.len());
+        let locals = limit.gauged(&mesh.window, &best.gauge, &mesh.states())?;
+        let generator = Collocation::new(mesh, &locals, best.eigenvalue);
+        let iterate = || {
+            let values = best.mesh.resample(&best.right, &mesh.nodes());
+            let right: Vec<f64> = values.iter().zip(mesh.roots()).map(|(value, root)| value * root).collect();
+            let masses: Vec<f64> =
+                right.iter().map(|entry| entry * entry + f64::MIN_POSITIVE.sqrt()).collect();
+            let (shift, norm) = (contender.placement.rate, largest(generator.row_sizes()));
+            let inverse = Inverse::Separable(Separable::new(&generator, &masses, shift));
+            let operator = Preconditioned { generator: &generator, inverse, shift, norm };
+            let starts = vec![right, operator.precondition(&chirp(len), false)];
+            davidson::solve((&operator, false), starts, RIGHTMOST, algebra).map(|(values, _)| values)
+        };
+        let dense = || algebra.eigenvalues(&generator.matrix());
+        let values = match mesh.axes.len() == 1 || len <= DENSE_NODES[0] {
+            true => dense(),
+            false => iterate().or_else(|| (len <= DENSE_NODES[1]).then(dense)?),
+        };
+        // λ has been taken off the diagonal, and nothing right of it belongs to the operator.
+        let mut values: Vec<Complex64> = values.unwrap_or_default();
+        let near = 1e-6 * best.scale + SLACK * best.rounding;
+        values.retain(|value| value.re <= near);
+        Ok(match values[..] {
+            [first, second, ..] if first.re >= -near => first.re - second.re,
+            _ => f64::NAN,
+        })
     }
 }

@@ -13,14 +13,14 @@ use crate::{
             generator::Limit,
             sampling::Functions,
         },
-        results::{fourier_series::FourierSeries, solution::integrate},
+        results::{fourier_series::FourierSeries, torus_average::integrate},
         solvers::{principal::Diagonalised, refinement::unresolved},
     },
     model::{Observable, State},
     scheme::ContinuousLimit,
     stats::{Estimate, Warnings},
 };
-use std::marker::PhantomData;
+use std::{cell::Cell, marker::PhantomData};
 
 const QUANTITY: &str = "the leading error term";
 
@@ -58,9 +58,9 @@ impl<X: State> LeadingTerms<X> {
     /// If the observable fails, is not finite or is not smooth.
     pub fn average_coefficient(&self, observable: impl Observable<X>) -> Result<Estimate, Error> {
         let function = Functions::observable("the observable", self.density.grid.dimension(), &observable);
-        let ([value, spread], _) = integrate(&self.density.grid, self.tolerance, |grid| {
+        let ([value, spread], _) = integrate(&self.density.grid, self.tolerance, |grid, offset| {
             let (values, correction) =
-                (function.values(&grid.points(0.5))?, self.correction.sample(grid.side, 0.5));
+                (function.values(&grid.points(offset))?, self.correction.sample(grid.side, offset));
             let (low, high) = range(&values);
             let size = largest([low, high]) * largest(correction.iter().copied());
             Ok(([dot(&values, &correction) / grid.len() as f64, 0.5 * (high - low)], size))
@@ -122,8 +122,11 @@ impl Galerkin {
     fn expand<X>(&self, limit: &Limit<'_>, family: &Family<'_>) -> Result<LeadingTerms<X>, Error> {
         let order = family.orders.averages();
         require((1..=4).contains(&order), "order of the scheme", order, "1 to 4")?;
+        let refinement = limit.refinement(QUANTITY)?;
         family.at(family.time_step)?;
-        let density = self.solve_limit(limit)?.answer.density;
+        let levels =
+            self.problem(limit).in_fourier_basis(&self.options, &refinement, usize::MAX, &Cell::new(0))?;
+        let density = levels.answer.density;
         let grid = &density.grid;
         let solved = Diagonalised::new(limit.generator(grid, true)?, self.options.algebra)?;
         let (masses, rate) = (&solved.principal.left, solved.generator.rate);

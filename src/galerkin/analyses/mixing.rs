@@ -73,10 +73,11 @@ impl Galerkin {
 
     fn mixing_of(&self, family: &Family<'_>) -> Result<Mixing, Error> {
         let member = family.at(family.time_step)?;
-        if member.setting().torus.dimension() > 1 {
+        member.limit().setting.torus("the mixing constants")?;
+        if member.limit().setting.dimension() > 1 {
             return Err(Error::TooLarge { limit: "mixing constants are computed on the circle only".into() });
         }
-        let noise = 100.0 * self.options.reachable(member.setting());
+        let noise = 100.0 * self.options.reachable(&member.limit().setting);
         let above_noise = |value: f64, size: f64| if value > noise * size { value } else { 0.0 };
         let weighted = self.kernel(&*member, true)?;
         let (low, high) = range(&weighted.sample(2048, 2048).entries);
@@ -108,7 +109,7 @@ impl Galerkin {
             let (unit, a, b) =
                 ((b.log_scale - a.log_scale).exp(), a.sample(128, 128).entries, b.sample(128, 128).entries);
             let difference = largest(a.iter().zip(b).map(|(a, b)| a - unit * b));
-            (difference / (100.0 * self.options.reachable(member.setting()) * largest(a))).into()
+            (difference / (100.0 * self.options.reachable(&member.limit().setting) * largest(a))).into()
         };
         Ok(member.refinement("the density of a step")?.run(&self.options, solve, compare)?.answer)
     }

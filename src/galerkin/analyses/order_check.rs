@@ -3,15 +3,16 @@
 use crate::{
     Error,
     galerkin::{
-        Galerkin,
-        linear::vector::largest,
-        operators::discretisation::Discretisation,
-        results::{solution::Solution, solution::stationary},
+        Galerkin, operators::discretisation::Discretisation, results::solution::Solution,
+        solvers::mesh_measure::Law,
     },
     model::Observable,
     scheme::{ContinuousLimit, Orders},
 };
 use std::fmt;
+
+/// The finer of two meshes is taken to err by at most this share of their difference.
+const WITNESS_SHARE: f64 = 0.5;
 
 /// A scheme's measured orders beside its declared ones, from [`Galerkin::check_orders`]. It prints
 /// as a table.
@@ -39,13 +40,16 @@ impl OrderCheck {
         self.average
     }
 
-    /// Whether neither measured order is more than 0.15 below the declared one. A symmetric model
-    /// can show a higher order than the scheme has in general.
+    /// Whether an order was measured, and neither is more than 0.15 below the declared one. A symmetric
+    /// model can show a higher order than the scheme has in general, and a model on which the scheme
+    /// is exact shows none.
     pub fn passes(&self) -> bool {
         let meets = |measured: Option<f64>, declared: u32| {
             measured.is_none_or(|order| order >= f64::from(declared) - 0.15)
         };
-        meets(self.eigenvalue, self.declared.eigenvalue()) && meets(self.average, self.declared.averages())
+        self.eigenvalue.or(self.average).is_some()
+            && meets(self.eigenvalue, self.declared.eigenvalue())
+            && meets(self.average, self.declared.averages())
     }
 }
 
@@ -109,9 +113,9 @@ impl Galerkin {
     {
         let (limit, family) = (self.continuous(scheme)?, scheme.family());
         let observable = limit.sampled(&observable);
-        let average = |solution: &Solution<D::State>| solution.mean(&observable, None, stationary);
-        let (reference, precision) = (average(&limit)?, limit.setting.precision);
-        let size = largest(observable.values(&limit.grid().points(0.5))?);
+        let average = |solution: &Solution<D::State>| solution.mean(&observable, None, Law::Stationary);
+        let (reference, exact, precision) =
+            (average(&limit)?, limit.checked_eigenvalue(), limit.setting.precision);
         let (mut eigenvalues, mut averages, mut refusal) = (Descent::default(), Descent::default(), None);
         for halvings in 0..=16 {
             let solved = self.solve_member(&family, family.time_step * 0.5f64.powi(halvings));
@@ -125,11 +129,15 @@ impl Galerkin {
                     }
                     Err(error) => return Err(refusal.unwrap_or(error)),
                 };
-            let level = &solution.levels.answer;
-            let rounding =
-                0.25 * (level.rounding + limit.levels.answer.rounding) + 10.0 * precision * level.scale;
-            eigenvalues.push(solution.eigenvalue() - limit.eigenvalue(), rounding);
-            averages.push(mean - reference, size * (1e-13 + 10.0 * precision) * 2f64.powi(halvings / 2));
+            // A window's answer is no better than its extent, which the two meshes' difference bounds.
+            let windowed = if solution.is_windowed() || limit.is_windowed() { WITNESS_SHARE } else { 0.0 };
+            let found = solution.checked_eigenvalue();
+            let rounding = 0.25 * (found.rounding + exact.rounding) + 10.0 * precision * found.scale;
+            let spread = (found.value - found.witness).abs() + (exact.value - exact.witness).abs();
+            eigenvalues.push(found.value - exact.value, rounding + windowed * spread);
+            let rounding = reference.size * (1e-13 + 10.0 * precision) * 2f64.powi(halvings / 2);
+            let spread = (mean.value - mean.witness).abs() + (reference.value - reference.witness).abs();
+            averages.push(mean.value - reference.value, rounding + windowed * spread);
             if eigenvalues.lost.min(averages.lost) >= 2 {
                 break;
             }

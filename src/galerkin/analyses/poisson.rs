@@ -110,7 +110,7 @@ impl Galerkin {
         source: &impl Observable<X>,
         adjoint: bool,
     ) -> Result<FourierSeries<X>, Error> {
-        let source = Functions::observable("the right-hand side", limit.setting.torus.dimension(), source);
+        let source = Functions::observable("the right-hand side", limit.setting.dimension(), source);
         let tolerance = 10.0 * self.options.reachable(&limit.setting);
         let compare = |a: &Response, b: &Response| {
             let is_constant = (a.mean.abs() - a.size).abs() <= tolerance * a.size;

@@ -139,7 +139,7 @@ impl Galerkin {
         let family = scheme.family();
         let member = family.at(family.time_step)?;
         let (dimension, tolerance) =
-            (member.setting().torus.dimension(), self.options.reachable(member.setting()));
+            (member.limit().setting.dimension(), self.options.reachable(&member.limit().setting));
         let observable = Functions::observable("the observable", dimension, &observable);
         let mut refinement = member.refinement(QUANTITY)?.including(&observable)?;
         if let Some(density) = start.functions(dimension) {

@@ -10,6 +10,8 @@ use rustfft::num_complex::Complex64;
 const LARGEST_BASIS: usize = 48;
 const KEPT_AT_RESTART: usize = 14;
 const MOST_ITERATIONS: usize = 300;
+/// A search near a target ends after this many steps that do not halve the residual.
+const PATIENCE: usize = 8;
 
 /// An orthonormal basis, its image, and the operator projected on it.
 struct Subspace<'a> {
@@ -73,12 +75,23 @@ impl Subspace<'_> {
     }
 }
 
-/// The `wanted` rightmost eigenvalues, and the real part of the first one's eigenvector.
-/// Residuals are driven to rounding level, times `slack`; `None` if they do not get there.
-pub(crate) fn rightmost(
+/// Which eigenvalues a search returns.
+#[derive(Clone, Copy)]
+pub(crate) enum Sought {
+    /// So many of the rightmost, with residuals at rounding level times `slack`.
+    Rightmost { wanted: usize, slack: f64 },
+    /// The real one nearest this, for a matrix that may have spurious ones further right.
+    Near(f64),
+    /// The two nearest, more roughly: it tells which of two weakly coupled wells is the higher.
+    PairNear(f64),
+}
+
+/// The eigenvalues, and the real part of the first one's eigenvector; `None` if their residuals do
+/// not get to rounding level.
+pub(crate) fn solve(
     (operator, transposed): (&dyn Operator, bool),
     starts: Vec<Vec<f64>>,
-    (wanted, slack): (usize, f64),
+    sought: Sought,
     algebra: LinearAlgebra,
 ) -> Option<(Vec<Complex64>, Vec<f64>)> {
     let mut space = Subspace {
@@ -91,10 +104,20 @@ pub(crate) fn rightmost(
     for start in starts {
         space.expand(start);
     }
+    space.basis.first()?;
+    let (wanted, slack, patience) = match sought {
+        Sought::Rightmost { wanted, slack } => (wanted, slack, usize::MAX),
+        Sought::Near(_) => (1, 2.0, PATIENCE),
+        Sought::PairNear(_) => (2, 1e5, 4 * PATIENCE),
+    };
     let rounding = slack * f64::EPSILON * operator.norm();
     let (mut best, mut stalled) = (f64::INFINITY, 0);
     for _ in 0..MOST_ITERATIONS * wanted {
-        let pairs = algebra.eigenpairs(&space.projected)?;
+        let mut pairs = algebra.eigenpairs(&space.projected)?;
+        if let Sought::Near(target) | Sought::PairNear(target) = sought {
+            let distance = |value: &Complex64| (value.re - target).abs() + 2.0 * value.im.abs();
+            pairs.sort_by(|a, b| distance(&a.0).total_cmp(&distance(&b.0)));
+        }
         let mut residuals = pairs.iter().take(wanted).map(|pair| space.residual(pair));
         let unconverged = residuals.find(|(_, size)| *size > rounding || size.is_nan());
         let answer = |space: &Subspace<'_>| {
@@ -105,7 +128,7 @@ pub(crate) fn rightmost(
         (best, stalled) = if size < 0.5 * best { (size, 0) } else { (best, stalled + 1) };
         // Rounding can hold the residual a little above its ideal level.
         let acceptable = (wanted == 1 && size < 100.0 * rounding).then(|| answer(&space));
-        if acceptable.is_some() && stalled >= 4 {
+        if (acceptable.is_some() && stalled >= 4) || stalled >= patience {
             return acceptable;
         }
         if space.basis.len() >= LARGEST_BASIS {

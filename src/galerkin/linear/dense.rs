@@ -17,6 +17,7 @@ use faer::{
 #[cfg(feature = "lapack")]
 use ndarray::Array2;
 use rustfft::num_complex::Complex64;
+use std::ops::{Index, IndexMut};
 
 /// The library that factorises and diagonalises dense matrices.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -79,6 +80,20 @@ impl Matrix {
         Array2::from_shape_fn((self.rows().len(), self.columns), |(row, column)| {
             self.entries[row * self.columns + column]
         })
+    }
+}
+
+impl Index<[usize; 2]> for Matrix {
+    type Output = f64;
+
+    fn index(&self, [row, column]: [usize; 2]) -> &f64 {
+        &self.entries[row * self.columns + column]
+    }
+}
+
+impl IndexMut<[usize; 2]> for Matrix {
+    fn index_mut(&mut self, [row, column]: [usize; 2]) -> &mut f64 {
+        &mut self.entries[row * self.columns + column]
     }
 }
 

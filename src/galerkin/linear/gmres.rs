@@ -2,7 +2,12 @@
 
 use super::vector::{combination, norm, orthogonalise, scaled};
 
-const MOST_ITERATIONS: usize = 200;
+/// When to stop: at this residual relative to the right-hand side, or after so many steps.
+#[derive(Clone, Copy)]
+pub(crate) struct Goal {
+    pub(crate) residual: f64,
+    pub(crate) steps: usize,
+}
 
 /// Solves `apply`(x) = `right`, preconditioned on the right; `None` if the residual stays large.
 pub(crate) fn solve(
@@ -10,15 +15,26 @@ pub(crate) fn solve(
     precondition: impl Fn(&[f64]) -> Vec<f64>,
     right: &[f64],
 ) -> Option<Vec<f64>> {
+    let (solution, residual) = approach(apply, precondition, right, Goal { residual: 1e-14, steps: 200 });
+    (residual < 1e-9).then_some(solution)
+}
+
+/// The best solution on the way to a goal, and its relative residual.
+pub(crate) fn approach(
+    apply: impl Fn(&[f64]) -> Vec<f64>,
+    precondition: impl Fn(&[f64]) -> Vec<f64>,
+    right: &[f64],
+    goal: Goal,
+) -> (Vec<f64>, f64) {
     let size = norm(right);
     if size == 0.0 {
-        return Some(right.to_vec());
+        return (right.to_vec(), 0.0);
     }
     let mut basis = vec![scaled(size.recip(), right)];
     // Givens rotations keep the projected system triangular; the last target is the residual.
     let (mut columns, mut rotations, mut targets) =
         (Vec::<Vec<f64>>::new(), Vec::<(f64, f64)>::new(), vec![size]);
-    while columns.len() < MOST_ITERATIONS.min(right.len()) && targets[columns.len()].abs() > 1e-14 * size {
+    while columns.len() < goal.steps.min(right.len()) && targets[columns.len()].abs() > goal.residual * size {
         let last = columns.len();
         let mut next = apply(&precondition(&basis[last]));
         let mut column = orthogonalise(&mut next, &basis);
@@ -38,10 +54,10 @@ pub(crate) fn solve(
         columns.push(column);
         basis.push(scaled(below.recip(), &next));
     }
-    let residual = targets.pop()?.abs();
+    let residual = targets.pop().map_or(f64::NAN, f64::abs);
     for (row, column) in columns.iter().enumerate().rev() {
         targets[row] /= column[row];
         (0..row).for_each(|above| targets[above] -= column[above] * targets[row]);
     }
-    (residual < 1e-9 * size).then(|| precondition(&combination(targets, &basis)))
+    (precondition(&combination(targets, &basis)), residual / size)
 }

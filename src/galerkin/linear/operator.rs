@@ -27,8 +27,13 @@ impl DenseOperator {
     pub(crate) fn new(matrix: Matrix, algebra: LinearAlgebra) -> Self {
         // The principal eigenvalue of a positive semigroup is at most the largest value of A1.
         let ((low, high), norm) = (range(&matrix.row_sums()), matrix.norm());
+        Self::shifted(matrix, high + 0.01 * (high - low) + 1e-9 * norm, norm, algebra)
+    }
+
+    /// With a given shift, and a given scale of rounding errors.
+    pub(crate) fn shifted(matrix: Matrix, shift: f64, norm: f64, algebra: LinearAlgebra) -> Self {
         let mut shifted = matrix.clone();
-        shifted.add_to_diagonal(-(high + 0.01 * (high - low) + 1e-9 * norm));
+        shifted.add_to_diagonal(-shift);
         Self { shifted: algebra.factorise(&shifted), matrix, norm }
     }
 }

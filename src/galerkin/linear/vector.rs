@@ -1,6 +1,6 @@
 //! Operations on slices of numbers.
 
-use crate::math::{dispatch::vectorised, reduce::sum_by};
+use crate::math::{dispatch::vectorised, exp, reduce::sum_by};
 
 pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
     vectorised(
@@ -30,6 +30,7 @@ pub(crate) fn range(values: &[f64]) -> (f64, f64) {
 }
 
 /// `target` += `factor` × `source`.
+#[inline(always)]
 pub(crate) fn add_scaled(target: &mut [f64], factor: f64, source: &[f64]) {
     target.iter_mut().zip(source).for_each(|(target, source)| *target += factor * source);
 }
@@ -61,4 +62,18 @@ pub(crate) fn combination(factors: impl IntoIterator<Item = f64>, vectors: &[Vec
         .filter(|(factor, _)| *factor != 0.0)
         .for_each(|(factor, vector)| add_scaled(&mut sum, factor, vector));
     sum
+}
+
+/// ln(exp(a) + exp(b)).
+pub(crate) fn log_sum(a: f64, b: f64) -> f64 {
+    let (low, high) = (a.min(b), a.max(b));
+    if low == f64::NEG_INFINITY { high } else { high + (low - high).exp().ln_1p() }
+}
+
+/// The numbers with a sum of 1 that have these logarithms, up to a constant.
+pub(crate) fn shares(logarithms: impl Iterator<Item = f64>) -> Vec<f64> {
+    let mut shares: Vec<f64> = logarithms.collect();
+    let top = range(&shares).1;
+    shares.iter_mut().for_each(|share| *share = exp(*share - top));
+    scaled(shares.iter().sum::<f64>().recip(), &shares)
 }

@@ -4,7 +4,7 @@ use super::{flow::Flow, generator::Limit, propagator::Propagate, quadrature::Qua
 use crate::{
     Error,
     model::{Dynamics, State},
-    scheme::{DeltaRule, FeynmanKacScheme, Integrator, Orders, WeightRule, stepper::Stepper},
+    scheme::{DeltaRule, FeynmanKacScheme, Integrator, Orders, WeightRule},
 };
 
 /// What [`Galerkin`](crate::Galerkin) solves: a [`FeynmanKacScheme`], or the [`ExactFlow`] of one.
@@ -52,7 +52,7 @@ impl<'a> Family<'a> {
 
     pub(crate) fn at(&self, time_step: f64) -> Result<Box<dyn Propagate + 'a>, Error> {
         let member = (self.at)(time_step)?;
-        match member.setting().torus.dimension() {
+        match member.limit().setting.dimension() {
             ..=Self::MOST_DIMENSIONS => Ok(member),
             dimension => Err(Error::TooLarge {
                 limit: format!(
@@ -66,7 +66,7 @@ impl<'a> Family<'a> {
 
 impl<S: Dynamics, I: Integrator<S>, W: WeightRule<S>> Sealed for FeynmanKacScheme<S, I, W> {
     fn family(&self) -> Family<'_> {
-        let at = |time_step| Ok(Box::new(Quadrature::new(self.rescaled(time_step)?)?) as Box<dyn Propagate>);
+        let at = |time_step| Ok(Box::new(Quadrature::new(self, time_step)?) as Box<dyn Propagate>);
         Family { time_step: self.time_step(), orders: self.orders(), at: Box::new(at) }
     }
 }

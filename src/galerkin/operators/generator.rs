@@ -2,26 +2,46 @@
 //!
 //! With the current's field f it is L + (af)·∇ + [W + f·b + ½ f·af + ½ a:∇f].
 
-use super::sampling::{Functions, Setting, Table, block_at, tabulate};
+use super::sampling::{Functions, OFF_GRID, Setting, Table, block_at, tabulate};
 use crate::{
     Error,
     galerkin::{
-        bases::grid::{Grid, Point},
+        bases::{
+            grid::{Grid, Point},
+            spectrum::Bandwidth,
+        },
         linear::{
             dense::Matrix,
             operator::Operator,
             vector::{add_scaled, largest, range},
         },
     },
-    model::Dynamics,
+    model::{Block, Dynamics},
     scheme::ContinuousLimit,
 };
 use rustfft::num_complex::Complex64;
+
+const DRIFT: &str = "the drift";
+const NOISE: &str = "the noise";
+const FIELD: &str = "the field of the current";
 
 /// A continuous problem: the functions b, a by columns, f and W, in that order.
 pub(crate) struct Limit<'a> {
     pub(crate) setting: Setting,
     pub(crate) functions: Functions<'a>,
+    /// ∇ ln ψ of the user's guides, if there are any and a face that they could slope across.
+    pub(crate) guides: Option<Functions<'a>>,
+}
+
+/// The rows of b, and of a by columns.
+pub(crate) fn motion<S: Dynamics + ?Sized>(dynamics: &S, states: &Block<S::State>) -> Result<Table, Error> {
+    let (len, dimension, mut table) = (states.len(), states.dimension(), Table::new());
+    tabulate(&mut table, DRIFT, &dynamics.drifts(states)?.with_shape(len, dimension)?);
+    for axis in 0..dimension {
+        let column = dynamics.covariances(states, &states.unit_vector(axis))?;
+        tabulate(&mut table, NOISE, &column.with_shape(len, dimension)?);
+    }
+    Ok(table)
 }
 
 impl<'a> Limit<'a> {
@@ -31,21 +51,40 @@ impl<'a> Limit<'a> {
     ) -> Result<Self, Error> {
         let (setting, dimension) = (Setting::of(dynamics)?, dynamics.dimension());
         let functions = Functions::new(dimension, move |points| {
-            let (states, len, mut table) = (block_at(points, dimension), points.len(), Table::new());
-            tabulate(&mut table, "the drift", &dynamics.drifts(&states)?.with_shape(len, dimension)?);
-            for axis in 0..dimension {
-                let column = dynamics.covariances(&states, &states.unit_vector(axis))?;
-                tabulate(&mut table, "the noise", &column.with_shape(len, dimension)?);
-            }
-            tabulate(
-                &mut table,
-                "the field of the current",
-                &rule.current_fields(&states)?.with_shape(len, dimension)?,
-            );
+            let (states, len) = (block_at(points, dimension), points.len());
+            let mut table = motion(dynamics, &states)?;
+            tabulate(&mut table, FIELD, &rule.current_fields(&states)?.with_shape(len, dimension)?);
             tabulate(&mut table, "the weight function W", &rule.w_values(&states)?.with_shape(len, 1)?);
             Ok(table)
         });
-        Ok(Self { setting, functions })
+        let slopes = Functions::new(dimension, move |points| {
+            let (states, mut table) = (block_at(points, dimension), Table::new());
+            let mut sum = states.zeros_like();
+            for guide in dynamics.applied_guides() {
+                sum = Block::combine([
+                    (1.0, &sum),
+                    (1.0, &guide.gradients(&states)?.with_shape(points.len(), dimension)?),
+                ]);
+            }
+            tabulate(&mut table, "the gradient of ln ψ", &sum);
+            Ok(table)
+        });
+        let guides = (setting.has_faces() && !dynamics.applied_guides().is_empty()).then_some(slopes);
+        Ok(Self { setting, functions, guides })
+    }
+
+    /// Checks periodicity, and returns the N that the model's functions need.
+    pub(crate) fn bandwidth(&self, torus: &Grid) -> Result<Bandwidth, Error> {
+        // Noise and the period set the units, so that no size is absolute.
+        let table = self.functions.table(&torus.points(OFF_GRID))?;
+        let variance = largest(table.iter().filter(|(name, _)| *name == NOISE).map(|(_, values)| values[0]));
+        let length = range(&torus.periods).1;
+        self.functions.bandwidth(&self.setting, torus, &|name| match name {
+            NOISE => variance,
+            DRIFT => variance / length,
+            FIELD => length.recip(),
+            _ => variance / (length * length),
+        })
     }
 
     /// The generator on `grid`: the tilted one, or L alone.

@@ -4,15 +4,18 @@
 //! oscillates too fast for Gauss–Hermite nodes, while the trapezoidal rule converges geometrically.
 
 use super::{
-    propagator::{Propagate, Propagator},
-    sampling::{Functions, Setting, Table, block_at, tabulate},
+    generator::Limit,
+    propagator::{MeshStep, Propagate, Propagator},
+    sampling::{Functions, Table, block_at, tabulate},
 };
 use crate::{
     Error,
     error::require,
     galerkin::{
         bases::{
+            fit::Fit,
             grid::{Grid, Point},
+            mesh::Mesh,
             spectrum::Bandwidth,
         },
         linear::{
@@ -20,7 +23,7 @@ use crate::{
             vector::{largest, range},
         },
     },
-    math::{Real, exp, row::ROW_LEN},
+    math::{Real, exp, precision, row::ROW_LEN},
     model::State,
     scheme::{
         Gaussians,
@@ -32,24 +35,47 @@ use rayon::prelude::*;
 use std::f64::consts::TAU;
 
 /// The radius of the ball of Gaussians that is integrated over.
-const REACH: f64 = 9.0;
+pub(super) const REACH: f64 = 9.0;
+/// The width of its rim, which must carry no weight.
+pub(super) const RIM: f64 = 0.75;
 /// The most steps that one matrix may take, and the most nodes of one row.
 const MOST_STEPS: f64 = 4e8;
 const MOST_NODES: f64 = 4e6;
 
+const MOVE: &str = "the drift or the noise";
+
 /// Steps from a block of points with `gaussian(draw, lane)`. The table holds the displacement's
 /// coordinates and then the log-weight; the number is that of Gaussians drawn.
-type Step<'a> = dyn Fn(&[Point], &dyn Fn(usize, usize) -> f64) -> Result<(Table, usize), Error> + Sync + 'a;
+pub(super) type Step<'a> =
+    dyn Fn(&[Point], &dyn Fn(usize, usize) -> f64) -> Result<(Table, usize), Error> + Sync + 'a;
 
 pub(crate) struct Quadrature<'a> {
-    setting: Setting,
-    step: Box<Step<'a>>,
+    limit: Limit<'a>,
+    pub(super) step: Box<Step<'a>>,
 }
 
 impl<'a> Quadrature<'a> {
-    pub(crate) fn new<X: State>(scheme: Box<dyn Stepper<X> + 'a>) -> Result<Self, Error> {
-        let setting = Setting::of(scheme.dynamics())?;
-        let step = move |points: &[Point], gaussian: &dyn Fn(usize, usize) -> f64| {
+    pub(crate) fn new<X: State>(scheme: &'a dyn Stepper<X>, time_step: f64) -> Result<Self, Error> {
+        // So short a step moves no state, and leaves only the first terms of the log-weight.
+        let instant = time_step * precision::<X::Scalar>().powi(2);
+        let (step, vanishing) =
+            (Self::step(scheme.rescaled(time_step)?), Self::step(scheme.rescaled(instant)?));
+        let kicked = move |points: &[Point], draw: usize, size: f64| {
+            vanishing(points, &|index, _| size * f64::from(index == draw))
+        };
+        let limit = Limit::tangent(scheme.dynamics(), instant, kicked)?;
+        if limit.setting.has_faces() {
+            return Err(Error::Unsupported {
+                what: "the operator of an integrator's step in a box".into(),
+                remedy: "a face puts a kink in it; use `Galerkin::continuous`, `ExactFlow` or a Population"
+                    .into(),
+            });
+        }
+        Ok(Self { limit, step })
+    }
+
+    fn step<X: State>(scheme: Box<dyn Stepper<X> + 'a>) -> Box<Step<'a>> {
+        Box::new(move |points: &[Point], gaussian: &dyn Fn(usize, usize) -> f64| {
             let (states, mut draws) = (block_at::<X>(points, scheme.dimension()), 0);
             let mut source = |row: &mut [X::Scalar; ROW_LEN], len: usize| {
                 row[..len]
@@ -72,11 +98,16 @@ impl<'a> Quadrature<'a> {
                 "a finite one; a wall needs a Population",
             )?;
             let mut table = Table::new();
-            tabulate(&mut table, "the drift or the noise", &transition.displacement);
+            tabulate(&mut table, MOVE, &transition.displacement);
             tabulate(&mut table, "the weight", &transition.weights.logarithms);
             Ok((table, draws))
-        };
-        Ok(Self { setting, step: Box::new(step) })
+        })
+    }
+
+    /// The spacing of a Gaussian's nodes, if the highest mode turns by `wave` radians in its unit. The
+    /// margin grows with N, so that refining the basis also tests the quadrature.
+    pub(super) fn spacing(wave: f64, modes: usize) -> f64 {
+        TAU / (wave + 0.125 * modes as f64 + REACH)
     }
 
     /// The nodes, a row for each Gaussian, spaced to follow the highest mode of `grid`.
@@ -91,19 +122,22 @@ impl<'a> Quadrature<'a> {
                 .zip(&kicked)
                 .map(|((_, a), (_, b))| largest(a.iter().zip(b).map(|(a, b)| a - b)));
             let turns = shifts.zip(&grid.periods).map(|(shift, period)| shift / period).sum::<f64>();
-            // The margin grows with N, so that refining the basis also tests the quadrature.
-            spacings.push(TAU / (grid.modes() as f64 * (TAU * turns + 0.125) + REACH));
+            spacings.push(Self::spacing(grid.modes() as f64 * TAU * turns, grid.modes()));
         }
+        Self::ball(&spacings, grid.len())
+    }
+
+    /// The nodes within reach, a row for each Gaussian, for a matrix of so many `points`.
+    pub(super) fn ball(spacings: &[f64], points: usize) -> Result<Vec<Vec<f64>>, Error> {
         let count: f64 = spacings.iter().map(|spacing| 2.0 * REACH / spacing + 1.0).product();
-        if !(count <= MOST_NODES && count * grid.len() as f64 <= MOST_STEPS) {
+        if !(count <= MOST_NODES && count * points as f64 <= MOST_STEPS) {
             let limit = format!(
-                "{count:.1e} quadrature nodes at each of {} points, and the limit is {MOST_STEPS:e} in all",
-                grid.len()
+                "{count:.1e} quadrature nodes at each of {points} points, and the limit is {MOST_STEPS:e} in all"
             );
             return Err(Error::TooLarge { limit });
         }
         let mut nodes = vec![Vec::new()];
-        for spacing in spacings {
+        for &spacing in spacings {
             let extend = |node: Vec<f64>| {
                 let room = (REACH * REACH - node.iter().map(|g| g * g).sum::<f64>()).max(0.0).sqrt();
                 let steps = (room / spacing) as i64;
@@ -111,7 +145,7 @@ impl<'a> Quadrature<'a> {
             };
             nodes = nodes.into_iter().flat_map(extend).collect();
         }
-        Ok((0..draws).map(|draw| nodes.iter().map(|node| node[draw]).collect()).collect())
+        Ok((0..spacings.len()).map(|draw| nodes.iter().map(|node| node[draw]).collect()).collect())
     }
 
     /// Fills a row in units of exp(returned value). `log_masses` are those of the nodes.
@@ -135,7 +169,7 @@ impl<'a> Quadrature<'a> {
         let unit = range(&log_weights).1.max(f64::MIN);
         let terms: Vec<f64> =
             log_weights.iter().zip(log_masses).map(|(chi, mass)| exp((chi - unit) + mass)).collect();
-        let (total, rim) = (terms.iter().sum::<f64>(), range(log_masses).1 - 0.5 * (REACH - 0.75).powi(2));
+        let (total, rim) = (terms.iter().sum::<f64>(), range(log_masses).1 - 0.5 * (REACH - RIM).powi(2));
         if terms.iter().zip(log_masses).any(|(&term, &mass)| mass < rim && term > 1e-11 * total) {
             let reason = "the weight favours the far tail of the noise: take a smaller time step".into();
             return Err(Error::Unresolved {
@@ -180,13 +214,18 @@ impl<'a> Quadrature<'a> {
 }
 
 impl Propagate for Quadrature<'_> {
-    fn setting(&self) -> &Setting {
-        &self.setting
+    fn limit(&self) -> &Limit<'_> {
+        &self.limit
     }
 
-    fn survey(&self) -> Result<Bandwidth, Error> {
+    fn bandwidth(&self, torus: &Grid) -> Result<Bandwidth, Error> {
         let step = |points: &[Point]| Ok((self.step)(points, &|_, _| 0.5)?.0);
-        Functions::new(self.setting.torus.dimension(), step).survey(&self.setting)
+        let unit = |name: &str| if name == MOVE { range(&torus.periods).0 } else { 1.0 };
+        Functions::new(torus.dimension(), step).bandwidth(&self.limit.setting, torus, &unit)
+    }
+
+    fn on_mesh(&self, mesh: &Mesh, gauge: &Fit, log_scale: f64) -> Result<MeshStep, Error> {
+        self.step_on(mesh, gauge, log_scale)
     }
 
     fn propagator(&self, grid: &Grid, weighted: bool) -> Result<Propagator, Error> {

@@ -2,11 +2,10 @@
 
 use crate::{
     Error, ModelError,
-    error::require,
     galerkin::{
         bases::{
             grid::{Grid, MOST_DIMENSIONS, Point},
-            spectrum::{Bandwidth, Spectrum},
+            span::Coordinate,
         },
         linear::vector::largest,
     },
@@ -14,11 +13,13 @@ use crate::{
     model::{Block, Dynamics, Measure, Observable, Scalar, State},
 };
 
-/// The torus of a problem, and what its scalar type and dynamics imply.
+/// A share of a cell that no grid has a node at: the golden section.
+pub(crate) const OFF_GRID: f64 = 0.381_966_011;
+
+/// The domain of a problem, and what its scalar type and dynamics imply.
 #[derive(Clone, Debug)]
 pub(crate) struct Setting {
-    /// A grid of one point, which carries the periods.
-    pub(crate) torus: Grid,
+    pub(crate) coordinates: Vec<Coordinate>,
     pub(crate) precision: f64,
     pub(crate) measure: Measure,
 }
@@ -31,15 +32,36 @@ impl Setting {
                 limit: format!("{dimension} dimensions, and the limit is {MOST_DIMENSIONS}"),
             });
         }
-        let periods: Vec<f64> = (0..dimension).filter_map(|axis| domain.period(axis)).collect();
-        require(
-            periods.len() == dimension,
-            "domain",
-            format_args!("an unbounded one"),
-            "a Torus; elsewhere use a Population",
-        )?;
-        let precision = precision::<Scalar<S>>();
-        Ok(Self { torus: Grid { periods, side: 1 }, precision, measure: dynamics.measure() })
+        let coordinate =
+            |axis| domain.period(axis).map_or(Coordinate::Between(domain.faces(axis)), Coordinate::Periodic);
+        let coordinates = (0..dimension).map(coordinate).collect();
+        Ok(Self { coordinates, precision: precision::<Scalar<S>>(), measure: dynamics.measure() })
+    }
+
+    pub(crate) fn dimension(&self) -> usize {
+        self.coordinates.len()
+    }
+
+    pub(crate) fn is_torus(&self) -> bool {
+        self.coordinates.iter().all(|coordinate| matches!(coordinate, Coordinate::Periodic(_)))
+    }
+
+    pub(crate) fn has_faces(&self) -> bool {
+        self.coordinates.iter().any(|coordinate| coordinate.has_face())
+    }
+
+    /// A grid of one point, which carries the periods, for a `quantity` that needs a torus.
+    pub(crate) fn torus(&self, quantity: &str) -> Result<Grid, Error> {
+        if !self.is_torus() {
+            return Err(Error::Unsupported {
+                what: format!("computing {quantity} on a free or bounded domain"),
+                remedy: "it needs a Torus; elsewhere use `continuous`, `discrete` or a Population".into(),
+            });
+        }
+        Ok(Grid {
+            periods: self.coordinates.iter().map(|coordinate| coordinate.limits()[1]).collect(),
+            side: 1,
+        })
     }
 }
 
@@ -58,16 +80,19 @@ pub(crate) fn tabulate<X: State>(table: &mut Table, name: &'static str, block: &
     );
 }
 
-type OnBlock<'a> = dyn Fn(&[Point]) -> Result<Table, Error> + 'a;
+type OnBlock<'a> = dyn Fn(&[Point]) -> Result<Table, Error> + Sync + 'a;
 
-/// Functions on a torus, evaluated a block of points at a time.
+/// Functions of the state, evaluated a block of points at a time.
 pub(crate) struct Functions<'a> {
     dimension: usize,
     on_block: Box<OnBlock<'a>>,
 }
 
 impl<'a> Functions<'a> {
-    pub(crate) fn new(dimension: usize, on_block: impl Fn(&[Point]) -> Result<Table, Error> + 'a) -> Self {
+    pub(crate) fn new(
+        dimension: usize,
+        on_block: impl Fn(&[Point]) -> Result<Table, Error> + Sync + 'a,
+    ) -> Self {
         Self { dimension, on_block: Box::new(on_block) }
     }
 
@@ -75,7 +100,7 @@ impl<'a> Functions<'a> {
     pub(crate) fn scalar<X: State>(
         name: &'static str,
         dimension: usize,
-        values: impl Fn(&Block<X>) -> Result<Block<X::Scalar>, ModelError> + 'a,
+        values: impl Fn(&Block<X>) -> Result<Block<X::Scalar>, ModelError> + Sync + 'a,
     ) -> Self {
         Self::new(dimension, move |points| {
             let mut table = Table::new();
@@ -118,13 +143,17 @@ impl<'a> Functions<'a> {
         Ok(self.table(points)?.swap_remove(0).1)
     }
 
-    /// Checks that the functions are periodic, and returns the N that they need. A basis that
-    /// started below it could miss a narrow or fast feature altogether, and seem converged.
-    pub(crate) fn survey(&self, setting: &Setting) -> Result<Bandwidth, Error> {
-        let sparse = setting.torus.with_side([13, 5, 3][self.dimension - 1]).points(0.381_966);
-        let inside = self.table(&sparse)?;
-        for (coordinate, period) in setting.torus.periods.iter().enumerate() {
-            let mut moved = sparse.clone();
+    /// The values on one block of points, finite or not.
+    pub(crate) fn unchecked(&self, block: &[Point]) -> Result<Table, Error> {
+        (self.on_block)(block)
+    }
+
+    /// The table at `points`, if it is the same a period further along each periodic coordinate.
+    pub(crate) fn require_periodic(&self, setting: &Setting, points: &[Point]) -> Result<Table, Error> {
+        let inside = self.table(points)?;
+        for (coordinate, kind) in setting.coordinates.iter().enumerate() {
+            let Coordinate::Periodic(period) = kind else { continue };
+            let mut moved = points.to_vec();
             moved.iter_mut().for_each(|point| point[coordinate] += period);
             for ((quantity, here), (_, there)) in inside.iter().zip(self.table(&moved)?) {
                 let siblings =
@@ -135,18 +164,6 @@ impl<'a> Functions<'a> {
                 }
             }
         }
-        let grid = setting.torus.with_side([1024, 128, 32][self.dimension - 1]);
-        let varies = |values: &&Vec<f64>| {
-            largest(values.iter().map(|value| value - values[0])) > 100.0 * setting.precision
-        };
-        let table = self.table(&grid.points(0.0))?;
-        let spectra = table
-            .iter()
-            .map(|(_, values)| values)
-            .filter(varies)
-            .map(|values| Spectrum::new(&grid, values.iter().copied()));
-        Ok(spectra
-            .map(|spectrum| spectrum.bandwidth(setting.precision))
-            .fold(Bandwidth::default(), Bandwidth::max))
+        Ok(inside)
     }
 }

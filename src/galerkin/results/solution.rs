@@ -1,18 +1,23 @@
 //! The principal eigenvalue and eigenvectors of an operator.
 
-use super::{fourier_series::FourierGuide, fourier_series::FourierSeries};
+use super::{
+    fourier_series::FourierSeries,
+    guide::FourierGuide,
+    torus_average::{self, Mean},
+};
 use crate::{
     Error,
     galerkin::{
-        bases::{grid::Grid, spectrum::Spectrum},
-        linear::vector::{dot, largest, range},
+        bases::spectrum::Spectrum,
         operators::sampling::{Functions, Setting},
         solvers::{
+            mesh_measure::Law,
             principal::Level,
             refinement::{Checked, unresolved},
+            torus::Principal,
         },
     },
-    math::{Real, exp},
+    math::Real,
     model::{Block, Measure, Observable, State},
     scheme::Reweighting,
 };
@@ -40,7 +45,7 @@ use std::marker::PhantomData;
 /// its answer, and passes on an observable that fails or is not finite.
 #[derive(Clone, Debug)]
 pub struct Solution<X> {
-    pub(crate) levels: Checked<Level>,
+    principal: Principal,
     tolerance: f64,
     pub(crate) setting: Setting,
     /// 0 for the continuous problem.
@@ -48,19 +53,30 @@ pub struct Solution<X> {
     state: PhantomData<fn() -> X>,
 }
 
+/// λ at the two resolutions, and what its errors are measured by.
+pub(crate) struct Eigenvalue {
+    pub(crate) value: f64,
+    pub(crate) witness: f64,
+    pub(crate) scale: f64,
+    pub(crate) rounding: f64,
+}
+
 impl<X> Solution<X> {
-    pub(crate) fn new(levels: Checked<Level>, tolerance: f64, setting: Setting, time_step: f64) -> Self {
-        Self { levels, tolerance, setting, time_step, state: PhantomData }
+    pub(crate) fn new(principal: Principal, tolerance: f64, setting: Setting, time_step: f64) -> Self {
+        Self { principal, tolerance, setting, time_step, state: PhantomData }
     }
 
     /// λ, or λ_Δt for a discrete problem.
     pub fn eigenvalue(&self) -> f64 {
-        self.levels.answer.eigenvalue
+        self.checked_eigenvalue().value
     }
 
-    /// The highest mode N of the basis.
+    /// N, for the 2N + 1 functions of the basis along its longest axis.
     pub fn modes(&self) -> usize {
-        self.grid().modes()
+        match &self.principal {
+            Principal::Fourier(levels) => levels.answer.density.grid.modes(),
+            Principal::Windowed(found) => found.driven.answer.mesh.modes(),
+        }
     }
 
     /// The measure of [`average`](Self::average) and [`density`](Self::density).
@@ -70,56 +86,58 @@ impl<X> Solution<X> {
 
     /// How far λ may be from the truth: the change between resolutions, and rounding.
     pub(crate) fn uncertainty(&self) -> f64 {
-        (self.eigenvalue() - self.levels.witness.eigenvalue).abs() + self.levels.answer.rounding
+        let Eigenvalue { value, witness, rounding, .. } = self.checked_eigenvalue();
+        (value - witness).abs() + rounding
     }
 
-    pub(crate) fn grid(&self) -> &Grid {
-        &self.levels.answer.density.grid
+    pub(crate) fn checked_eigenvalue(&self) -> Eigenvalue {
+        let (value, witness, scale, rounding) = match &self.principal {
+            Principal::Fourier(levels) => {
+                let Checked { answer, witness } = &**levels;
+                (answer.eigenvalue, witness.eigenvalue, answer.scale, answer.rounding)
+            }
+            Principal::Windowed(found) => {
+                let Checked { answer, witness } = &found.driven;
+                (answer.eigenvalue, witness.eigenvalue, answer.scale, answer.rounding)
+            }
+        };
+        Eigenvalue { value, witness, scale, rounding }
     }
 
-    /// The average of `function` under the density `weights` × exp(`log_multiplier`).
+    /// Whether the basis covers only a window, whose extent leaves an error above rounding.
+    pub(crate) fn is_windowed(&self) -> bool {
+        matches!(self.principal, Principal::Windowed(_))
+    }
+
+    /// The average of `function` under a measure times exp(`log_multiplier`).
     pub(crate) fn mean(
         &self,
         function: &Functions<'_>,
         log_multiplier: Option<&Functions<'_>>,
-        weights: impl Fn(&Level, usize) -> Vec<f64>,
-    ) -> Result<f64, Error> {
-        let means = integrate(self.grid(), self.tolerance, |grid| {
-            let points = grid.points(0.5);
-            let values = function.values(&points)?;
-            let logarithms = log_multiplier.map(|multiplier| multiplier.values(&points)).transpose()?;
-            let mean = |level: &Level| {
-                let mut weights = weights(level, grid.side);
-                if let Some(logarithms) = &logarithms {
-                    let top = range(logarithms).1;
-                    weights
-                        .iter_mut()
-                        .zip(logarithms)
-                        .for_each(|(weight, logarithm)| *weight *= exp(logarithm - top));
-                }
-                dot(&weights, &values) / weights.iter().sum::<f64>()
-            };
-            Ok(([mean(&self.levels.answer), mean(&self.levels.witness)], largest(values.iter().copied())))
-        });
-        let ([answer, witness], size) = means?;
-        match (answer - witness).abs() <= 10.0 * self.tolerance * size {
-            true => Ok(answer),
-            false => Err(unresolved(
-                "the average",
-                self.grid(),
-                format!("two resolutions give {answer} and {witness}; loosen the tolerance"),
-            )),
+        law: Law,
+    ) -> Result<Mean, Error> {
+        match &self.principal {
+            Principal::Fourier(levels) => {
+                torus_average::mean(levels, self.tolerance, function, log_multiplier, law)
+            }
+            Principal::Windowed(found) => found.mean(function, log_multiplier, law),
         }
     }
 
     /// A function of the eigenvectors, if its coefficients agree to the root of the tolerance.
-    fn series(&self, quantity: &'static str, of: impl Fn(&Level) -> &Spectrum) -> Result<&Spectrum, Error> {
-        let distance = of(&self.levels.answer).distance(of(&self.levels.witness), usize::MAX);
+    fn series<'a>(
+        &self,
+        levels: &'a Checked<Level>,
+        quantity: &'static str,
+        of: impl Fn(&Level) -> &Spectrum,
+    ) -> Result<&'a Spectrum, Error> {
+        let answer = of(&levels.answer);
+        let distance = answer.distance(of(&levels.witness), usize::MAX);
         match distance <= 0.1 * self.tolerance.sqrt() {
-            true => Ok(of(&self.levels.answer)),
+            true => Ok(answer),
             false => Err(unresolved(
                 quantity,
-                self.grid(),
+                &answer.grid,
                 format!("two resolutions differ by {distance:.1e}; it may be singular"),
             )),
         }
@@ -127,22 +145,14 @@ impl<X> Solution<X> {
 }
 
 impl<X: State> Solution<X> {
-    /// ∫φ dν_W. φ should be smooth on the cell, but need not be periodic on the circle.
+    /// ∫φ dν_W. φ should be smooth on the domain, but need not be periodic on the circle.
     pub fn average(&self, observable: impl Observable<X>) -> Result<f64, Error> {
-        self.mean(&self.sampled(&observable), None, stationary)
+        Ok(self.mean(&self.sampled(&observable), None, Law::Stationary)?.value)
     }
 
     /// The average under the driven measure ĥ_W ν_W. For a tilt kW it is λ′(k) when φ = W.
     pub fn driven_average(&self, observable: impl Observable<X>) -> Result<f64, Error> {
-        self.mean(&self.sampled(&observable), None, |level, side| {
-            let (density, eigenfunction) =
-                (level.density.sample(side, 0.5), level.eigenfunction.sample(side, 0.5));
-            density
-                .iter()
-                .zip(eigenfunction)
-                .map(|(density, eigenfunction)| density * eigenfunction)
-                .collect()
-        })
+        Ok(self.mean(&self.sampled(&observable), None, Law::Driven)?.value)
     }
 
     /// ∫Uφ dν_W / ∫U dν_W, for the multiplier U of `reweighting`.
@@ -158,64 +168,50 @@ impl<X: State> Solution<X> {
         let logarithms = |states: &Block<X>| Ok(Block::zip([&reweighting.logarithms(states)?], floored));
         let multiplier = Functions::scalar(
             "the logarithm of the reweighting's multiplier",
-            self.grid().dimension(),
+            self.setting.dimension(),
             logarithms,
         );
-        self.mean(&self.sampled(&observable), Some(&multiplier), stationary)
+        Ok(self.mean(&self.sampled(&observable), Some(&multiplier), Law::Stationary)?.value)
     }
 
-    /// The density of ν_W, whose integral over the torus is 1.
+    /// The density of ν_W, whose integral over the domain is 1. It is 0 beyond its
+    /// [`extent`](FourierSeries::extent).
     pub fn density(&self) -> Result<FourierSeries<X>, Error> {
-        Ok(FourierSeries::new(
-            self.series("the density", |level| &level.density)?,
-            self.grid().volume().recip(),
-        ))
+        match &self.principal {
+            Principal::Fourier(levels) => {
+                let density = self.series(levels, "the density", |level| &level.density)?;
+                Ok(FourierSeries::new(density, density.grid.volume().recip()))
+            }
+            Principal::Windowed(found) => found.density().map(FourierSeries::on_mesh),
+        }
     }
 
     /// ĥ_W, scaled so that ∫ĥ_W dν_W = 1. Times the [`density`](Self::density), it is the driven density.
+    ///
+    /// Off the torus, and under small noise, it is accurate where the driven measure has mass. Where
+    /// that density is below 10⁻¹⁶ of its peak, ĥ_W is only continued smoothly.
     pub fn eigenfunction(&self) -> Result<FourierSeries<X>, Error> {
-        Ok(FourierSeries::new(self.series("the eigenfunction", |level| &level.eigenfunction)?, 1.0))
+        match &self.principal {
+            Principal::Fourier(levels) => Ok(FourierSeries::new(
+                self.series(levels, "the eigenfunction", |level| &level.eigenfunction)?,
+                1.0,
+            )),
+            Principal::Windowed(found) => found.eigenfunction().map(FourierSeries::on_mesh),
+        }
     }
 
     /// The guide ψ = ĥ_W, which makes the weights nearly constant; see [`Guided`](crate::Guided).
-    /// It also serves a nearby model on the same torus.
+    /// It also serves a nearby model on the same domain.
     pub fn guide(&self) -> Result<FourierGuide<X>, Error> {
-        Ok(FourierGuide::new(self.series("the eigenfunction", |level| &level.eigenfunction)?))
+        match &self.principal {
+            Principal::Fourier(levels) => {
+                Ok(FourierGuide::new(self.series(levels, "the eigenfunction", |level| &level.eigenfunction)?))
+            }
+            Principal::Windowed(found) => Ok(FourierGuide::fitted(found.guide()?, self.setting.dimension())),
+        }
     }
 
     pub(crate) fn sampled<'a>(&self, observable: &'a impl Observable<X>) -> Functions<'a> {
-        Functions::observable("the observable", self.grid().dimension(), observable)
-    }
-}
-
-/// The density of ν_W at the centres of `side` cells per axis.
-pub(crate) fn stationary(level: &Level, side: usize) -> Vec<f64> {
-    level.density.sample(side, 0.5)
-}
-
-/// Refines a midpoint rule until the first of its sums has converged. `sums` returns them with the
-/// size of the integrand.
-pub(crate) fn integrate<const N: usize>(
-    basis: &Grid,
-    tolerance: f64,
-    sums: impl Fn(&Grid) -> Result<([f64; N], f64), Error>,
-) -> Result<([f64; N], f64), Error> {
-    const MOST_POINTS: usize = 1 << 21;
-    let mut grid = basis.with_side(basis.side.max([256, 48, 16][basis.dimension() - 1]));
-    let mut previous = sums(&grid)?.0[0];
-    loop {
-        grid.side = (grid.side * 3 / 2).next_multiple_of(grid.side.next_power_of_two() / 16);
-        if grid.len() > MOST_POINTS {
-            return Err(unresolved(
-                "the average",
-                basis,
-                "its quadrature does not converge: the observable is not smooth; loosen the tolerance",
-            ));
-        }
-        let (current, size) = sums(&grid)?;
-        if (current[0] - previous).abs() <= tolerance * size {
-            return Ok((current, size));
-        }
-        previous = current[0];
+        Functions::observable("the observable", self.setting.dimension(), observable)
     }
 }

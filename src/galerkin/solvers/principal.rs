@@ -6,10 +6,10 @@ use crate::{
     galerkin::{
         bases::{grid::Grid, spectrum::Spectrum},
         linear::{
-            davidson,
+            davidson::{self, Sought},
             dense::LinearAlgebra,
             operator::{DenseOperator, Operator},
-            vector::{dot, range, scaled},
+            vector::{dot, norm, range, scaled},
         },
         operators::{generator::Generator, propagator::Propagator},
     },
@@ -39,8 +39,12 @@ impl Eigentriple {
         smooth_density: bool,
     ) -> Result<Self, Error> {
         let vector = |transposed: bool| {
-            let found =
-                davidson::rightmost((operator, transposed), vec![vec![1.0; grid.len()]], (1, 2.0), algebra);
+            let found = davidson::solve(
+                (operator, transposed),
+                vec![vec![1.0; grid.len()]],
+                Sought::Rightmost { wanted: 1, slack: 2.0 },
+                algebra,
+            );
             let (values, vector) =
                 found.ok_or_else(|| unresolved(QUANTITY, grid, "the eigenvector's residual stays large"))?;
             let vector = scaled(vector.iter().sum::<f64>().recip(), &vector);
@@ -106,6 +110,8 @@ pub(crate) struct Level {
     /// The spread of the weight's rate, which tolerances on λ are relative to, and λ's rounding.
     pub(crate) scale: f64,
     pub(crate) rounding: f64,
+    /// |left| |right| / (left · right): how much more an error in the matrix moves λ than it would a symmetric one's.
+    pub(crate) condition: f64,
     /// The density of ν_W with respect to the uniform probability, and ĥ_W.
     pub(crate) density: Spectrum,
     pub(crate) eigenfunction: Spectrum,
@@ -118,6 +124,7 @@ impl Level {
             eigenvalue,
             scale,
             rounding,
+            condition: norm(&triple.left) * norm(&triple.right),
             density,
             eigenfunction: Spectrum::new(grid, triple.right.iter().copied()),
         }

@@ -27,6 +27,7 @@ const POLISHING_LEVELS: usize = 3;
 pub(crate) struct Refinement<'a> {
     quantity: &'static str,
     setting: &'a Setting,
+    torus: Grid,
     /// The N that the model's own functions need.
     bandwidth: Bandwidth,
     is_discrete: bool,
@@ -60,7 +61,10 @@ pub(crate) fn unresolved(quantity: &'static str, grid: &Grid, reason: impl Into<
 impl Refinement<'_> {
     /// Starts from a basis that also resolves `functions`, which must be periodic.
     pub(crate) fn including(self, functions: &Functions<'_>) -> Result<Self, Error> {
-        Ok(Self { bandwidth: self.bandwidth.max(functions.survey(self.setting)?), ..self })
+        Ok(Self {
+            bandwidth: self.bandwidth.max(functions.bandwidth(self.setting, &self.torus, &|_| 1.0)?),
+            ..self
+        })
     }
 
     /// Whether the model's functions fit, to within rounding, in half of the modes −N..=N.
@@ -77,7 +81,7 @@ impl Refinement<'_> {
         compare: impl Fn(&T, &T) -> Agreement,
     ) -> Result<Checked<T>, Error> {
         solver.validate()?;
-        let torus = &self.setting.torus;
+        let torus = &self.torus;
         let largest = LARGEST_SIDES[usize::from(self.is_discrete)][torus.dimension() - 1];
         let sides = &SIDES[..SIDES.partition_point(|&side| side <= largest)];
         let first = sides.partition_point(|&side| side / 2 <= self.bandwidth.rough).min(sides.len() - 2);
@@ -163,10 +167,12 @@ impl Refinement<'_> {
 
 impl Limit<'_> {
     pub(crate) fn refinement(&self, quantity: &'static str) -> Result<Refinement<'_>, Error> {
+        let torus = self.setting.torus(quantity)?;
         Ok(Refinement {
             quantity,
             setting: &self.setting,
-            bandwidth: self.functions.survey(&self.setting)?,
+            bandwidth: self.bandwidth(&torus)?,
+            torus,
             is_discrete: false,
         })
     }
@@ -174,6 +180,7 @@ impl Limit<'_> {
 
 impl dyn Propagate + '_ {
     pub(crate) fn refinement(&self, quantity: &'static str) -> Result<Refinement<'_>, Error> {
-        Ok(Refinement { quantity, setting: self.setting(), bandwidth: self.survey()?, is_discrete: true })
+        let (setting, torus) = (&self.limit().setting, self.limit().setting.torus(quantity)?);
+        Ok(Refinement { quantity, setting, bandwidth: self.bandwidth(&torus)?, torus, is_discrete: true })
     }
 }

@@ -1,0 +1,284 @@
+//! The wells of a model: the states around which an eigenvector could gather, and their sizes.
+
+use super::landscape::{Height, Landscape, OCTAVES, ladder};
+use crate::galerkin::{
+    bases::{
+        grid::{MOST_DIMENSIONS, Point},
+        span::Coordinate,
+        window::IDENTITY,
+    },
+    operators::generator::Limit,
+};
+
+/// The most wells that are followed up, highest first.
+const MOST_WELLS: usize = 12;
+/// A well's own eigenvalue exceeds U by at most ½|div b|, which is about its rate. This leaves room.
+const CEILING_RATES: f64 = 3.0;
+/// Other wells are sought closely up to this many lengths away, and sparsely beyond.
+const NEIGHBOURHOOD: f64 = 4096.0;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Well {
+    pub(crate) state: Point,
+    /// U there, and about the most that an eigenvalue of this well can be.
+    pub(crate) height: f64,
+    pub(crate) ceiling: f64,
+    /// The width of the eigenvectors along each axis, roughly.
+    pub(crate) lengths: Point,
+    /// The distance at which U levels off, which a shallow well's eigenvectors far exceed.
+    pub(crate) cores: Point,
+    /// The rate at which noise crosses those lengths.
+    pub(crate) rate: f64,
+}
+
+impl Well {
+    /// About −ln of this well's own eigenvector at a state, as if the well were harmonic.
+    pub(crate) fn depth(&self, coordinates: &[Coordinate], state: &Point) -> f64 {
+        let square = |(axis, coordinate): (usize, &Coordinate)| match coordinate {
+            Coordinate::Periodic(_) => 0.0,
+            Coordinate::Between(_) => ((state[axis] - self.state[axis]) / self.lengths[axis]).powi(2),
+        };
+        std::f64::consts::FRAC_1_SQRT_2 * coordinates.iter().enumerate().map(square).sum::<f64>()
+    }
+}
+
+/// What a search of the domain found.
+pub(crate) struct Wells {
+    /// At least one, the highest first.
+    pub(crate) found: Vec<Well>,
+    /// A rate of growth that paths reach by staying far away, and the state that shows it.
+    pub(crate) horizon: Option<(f64, Point)>,
+    /// The highest rate of growth of paths that the drift itself carries off, or −∞.
+    pub(crate) outflow: f64,
+}
+
+impl Wells {
+    pub(crate) fn of(limit: &Limit<'_>) -> Self {
+        let (landscape, coordinates) = (Landscape(limit), &limit.setting.coordinates);
+        let mut start = [0.0; MOST_DIMENSIONS];
+        for (entry, coordinate) in start.iter_mut().zip(coordinates) {
+            let [low, high] = coordinate.limits();
+            *entry = if (high - low).is_finite() { 0.5 * (low + high) } else { 0f64.clamp(low, high) };
+        }
+        let first = landscape.well(landscape.climb(start, false));
+        let (mut others, mut horizon) = (Vec::new(), None::<(f64, Point)>);
+        let mut outflow = f64::NEG_INFINITY;
+        let distances: Vec<f64> =
+            ladder(0.25, NEIGHBOURHOOD, 16.0).chain(ladder(NEIGHBOURHOOD, 1e15, 3.0)).collect();
+        for direction in landscape.rays(&first, &start) {
+            let line = landscape.scan(first.state, &direction, &distances);
+            others.extend(
+                landscape.peaks(first.state, &direction, &line).into_iter().map(|(_, height)| height),
+            );
+            for (distance, end) in [line.first(), line.last()].into_iter().flatten() {
+                let velocity = end.local.velocity();
+                let outwards =
+                    |axis: usize| velocity[axis] * direction[axis] * distance / first.lengths[axis].powi(2);
+                if distance.abs() > NEIGHBOURHOOD && (0..coordinates.len()).map(outwards).sum::<f64>() >= 0.0
+                {
+                    outflow = outflow.max(end.local.potentials().iter().sum());
+                }
+                let rate = landscape.far_rate(&first, end).filter(|_| distance.abs() > NEIGHBOURHOOD);
+                if let Some(rate) = rate.filter(|&rate| horizon.is_none_or(|(best, _)| rate > best)) {
+                    horizon = Some((rate, end.state));
+                }
+            }
+        }
+        others.sort_by(|a, b| b.value.total_cmp(&a.value));
+        let mut found = vec![first];
+        let is_new =
+            |found: &[Well], state: &Point| found.iter().all(|well| well.depth(coordinates, state) > 1.0);
+        others.retain(|other| is_new(&found, &other.state));
+        for other in others.iter().take(2 * MOST_WELLS) {
+            let state = if coordinates.len() == 1 { other.state } else { landscape.climb(other.state, true) };
+            if is_new(&found, &state) {
+                found.push(landscape.well(state));
+            }
+        }
+        found.sort_by(|a, b| b.height.total_cmp(&a.height));
+        found.truncate(MOST_WELLS);
+        Self { found, horizon, outflow }
+    }
+}
+
+impl Landscape<'_> {
+    /// The distances at which to scan an axis, or a line across axes that are not periodic.
+    fn distances(&self, direction: &Point, per_octave: f64) -> Vec<f64> {
+        let period =
+            self.coordinates().iter().zip(direction).find_map(|(coordinate, &share)| match coordinate {
+                Coordinate::Periodic(period) if share != 0.0 => Some(*period),
+                _ => None,
+            });
+        match period {
+            Some(period) => ladder(1e-6 * period, 0.75 * period, per_octave).collect(),
+            None => ladder(OCTAVES[0].exp2(), OCTAVES[1].exp2(), per_octave).collect(),
+        }
+    }
+
+    /// Climbs U by Powell's method, whose conjugate directions follow a narrow ridge. On each line it
+    /// goes to the highest peak, or to the nearest.
+    fn climb(&self, mut state: Point, stays_near: bool) -> Point {
+        let dimension = self.coordinates().len();
+        let search = |state: Point, direction: &Point| {
+            let line =
+                self.scan(state, direction, &self.distances(direction, if stays_near { 2.0 } else { 6.0 }));
+            let merit =
+                |(distance, height): &(f64, Height)| if stays_near { -distance.abs() } else { height.value };
+            let peaks = self.peaks(state, direction, &line).into_iter();
+            peaks.max_by(|a, b| merit(a).total_cmp(&merit(b))).map_or(state, |(_, height)| height.state)
+        };
+        let mut directions = IDENTITY[..dimension].to_vec();
+        state = directions.iter().fold(state, search);
+        for _ in 0..2 * (dimension - 1) {
+            let from = state;
+            state = directions.iter().fold(state, search);
+            let stride = self.unwrapped([0, 1, 2].map(|axis| state[axis] - from[axis]));
+            if stride == [0.0; MOST_DIMENSIONS] {
+                break;
+            }
+            state = search(state, &stride);
+            directions.push(stride);
+            // The axes stay, since conjugate directions can collapse onto one another.
+            if directions.len() == 2 * dimension {
+                directions.remove(dimension);
+            }
+        }
+        state
+    }
+
+    /// A direction without its periodic components.
+    fn unwrapped(&self, mut direction: Point) -> Point {
+        for (entry, coordinate) in direction.iter_mut().zip(self.coordinates()) {
+            if matches!(coordinate, Coordinate::Periodic(_)) {
+                *entry = 0.0;
+            }
+        }
+        direction
+    }
+
+    /// The lines on which other wells are sought, in units of the well's lengths: its axes, its
+    /// diagonals, and the way back to where the search began.
+    fn rays(&self, well: &Well, start: &Point) -> Vec<Point> {
+        let dimension = self.coordinates().len();
+        let reach: i32 = if dimension == 2 { 2 } else { 1 };
+        let mut shares = vec![[0; MOST_DIMENSIONS]];
+        for axis in 0..dimension {
+            let with = |mut share: [i32; MOST_DIMENSIONS]| {
+                (-reach..=reach).map(move |entry| {
+                    share[axis] = entry;
+                    share
+                })
+            };
+            shares = shares.into_iter().flat_map(with).collect();
+        }
+        shares.retain(|share| *share > [0; MOST_DIMENSIONS] && share.iter().any(|entry| entry.abs() == 1));
+        let scaled = |share: &[i32; 3]| [0, 1, 2].map(|axis| f64::from(share[axis]) * well.lengths[axis]);
+        let mut rays: Vec<Point> = shares.iter().map(scaled).collect();
+        let lengths_away = well.depth(self.coordinates(), start).sqrt();
+        if dimension > 1 && lengths_away > 1.0 {
+            rays.push(self.unwrapped([0, 1, 2].map(|axis| (start[axis] - well.state[axis]) / lengths_away)));
+        }
+        rays.retain(|ray| *ray == self.unwrapped(*ray));
+        rays
+    }
+
+    /// A lower bound on the rate of paths that stay around a far state: within half its distance from the
+    /// well, or within the well's length across. There is none where a drift cannot be opposed.
+    fn far_rate(&self, well: &Well, end: &Height) -> Option<f64> {
+        let (mut lowest, mut cost) = (end.value - 1e6 * end.noise, 0.0);
+        for (axis, direction) in IDENTITY[..self.coordinates().len()].iter().enumerate() {
+            let room = well.lengths[axis].max(0.5 * (end.state[axis] - well.state[axis]).abs());
+            // Further out the model may overflow, and a path can keep to the near side.
+            let inwards = (well.state[axis] - end.state[axis]).signum();
+            let sides = [room, if room > well.lengths[axis] { 0.0 } else { -room }];
+            for there in self.heights(&sides.map(|offset| self.moved(end.state, direction, inwards * offset)))
+            {
+                let there = there.filter(|there| there.unopposed == [0.0; MOST_DIMENSIONS])?;
+                let variance = Some(there.local.covariance[axis][axis]).filter(|&variance| variance > 0.0)?;
+                lowest = lowest.min(there.value - 1e6 * there.noise);
+                cost += (CEILING_RATES * variance / room + there.local.drift[axis].abs()) / room;
+            }
+        }
+        Some(lowest - cost)
+    }
+
+    fn well(&self, state: Point) -> Well {
+        let (dimension, here) = (self.coordinates().len(), self.heights(&[state])[0]);
+        let local = here.map(|height| height.local).unwrap_or_default();
+        let (mut lengths, mut cores) = ([f64::INFINITY; MOST_DIMENSIONS], [f64::INFINITY; MOST_DIMENSIONS]);
+        for (axis, coordinate) in self.coordinates().iter().enumerate() {
+            if let Some(here) = &here {
+                (lengths[axis], cores[axis]) = self.measure(here, axis);
+            }
+            let [low, high] = coordinate.limits();
+            lengths[axis] = lengths[axis].min(0.25 * (high - low));
+        }
+        let rate: f64 = (0..dimension).map(|axis| local.covariance[axis][axis] / lengths[axis].powi(2)).sum();
+        // An axis that showed no length gets the distance that it drifts or diffuses at that rate.
+        for axis in (0..dimension).cycle().take(dimension * dimension) {
+            if lengths[axis].is_infinite() {
+                let known = (0..dimension).filter(|&other| lengths[other].is_finite());
+                let nearby: Vec<Point> =
+                    known.map(|other| self.moved(state, &IDENTITY[other], lengths[other])).collect();
+                let changes = self
+                    .0
+                    .probe(&nearby)
+                    .into_iter()
+                    .flatten()
+                    .map(|there| there.drift[axis] - local.drift[axis]);
+                let speed = changes.fold(0.0, |speed, change| change.abs().max(speed));
+                let length = speed / rate + (local.covariance[axis][axis] / rate).sqrt();
+                lengths[axis] = if length > 0.0 { length } else { f64::INFINITY };
+            }
+        }
+        // With no length at all, any start will do: the window grows or shrinks from it.
+        let lengths = lengths.map(|length| if length.is_finite() { length } else { 1.0 });
+        let height = here.map_or(f64::NEG_INFINITY, |height| height.value);
+        let [below, above] =
+            [-1.0, 1.0].map(|sign| self.0.probe(&[self.moved(state, &IDENTITY[0], sign * lengths[0])])[0]);
+        let repulsion = below
+            .zip(above)
+            .map_or(0.0, |(below, above)| 0.5 * (above.drift[0] - below.drift[0]) / lengths[0]);
+        // On a line the operator is a Schrödinger one, whose eigenvalue is below the peak of U − ½b′.
+        let is_line = dimension == 1 && below.is_some() && above.is_some();
+        let slack = if repulsion == 0.0 { 0.0 } else { 0.25 * rate };
+        let headroom = if is_line { slack - 0.5 * repulsion } else { CEILING_RATES * rate };
+        Well { state, height, ceiling: height + headroom, lengths, cores, rate }
+    }
+
+    /// Along one axis, the distance d at which U has changed by a/d², and that at which it levels off.
+    fn measure(&self, here: &Height, axis: usize) -> (f64, f64) {
+        let distances = self.distances(&IDENTITY[axis], 2.0);
+        let side = |sign: f64| {
+            let states: Vec<Point> =
+                distances.iter().map(|d| self.moved(here.state, &IDENTITY[axis], sign * d)).collect();
+            self.heights(&states)
+        };
+        let (below, above) = (side(-1.0), side(1.0));
+        let (mut core, mut bends) = (f64::INFINITY, Vec::new());
+        for (index, &distance) in distances.iter().enumerate() {
+            let sides = [below[index], above[index]];
+            let variance =
+                sides.iter().flatten().map(|there| there.local.covariance[axis][axis]).fold(0.0, f64::max);
+            let changes = sides.map(|there| {
+                let there = there.filter(|there| there.state != here.state)?;
+                Some(there.value - here.value).filter(|change| change.abs() > there.noise + here.noise)
+            });
+            let quantum = variance / (distance * distance);
+            if variance > 0.0 && changes.iter().flatten().any(|change| change.abs() >= quantum) {
+                return (distance, core);
+            }
+            // A well bends as d². It has levelled off where doubling d no longer doubles the bend.
+            bends.push(changes[0].zip(changes[1]).map_or(0.0, |(below, above)| (below + above).abs()));
+            let earlier = bends[index.saturating_sub(2)];
+            if core.is_infinite()
+                && variance > 0.0
+                && earlier > 1e-8 * quantum
+                && bends[index] < 1.8 * earlier
+            {
+                core = 0.5 * distance;
+            }
+        }
+        (f64::INFINITY, core)
+    }
+}

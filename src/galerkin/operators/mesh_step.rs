@@ -1,0 +1,174 @@
+//! The matrix of a scheme's own step on a mesh, in a gauge.
+//!
+//! Row i is E[exp(χ + g(q′) − g(q)) u(q′)] from node i, with u zero outside the window. Under small
+//! noise the factor moves the integrand far into the Gaussians' tail, so each row's nodes follow it.
+
+use super::{
+    propagator::MeshStep,
+    quadrature::{Quadrature, REACH, RIM},
+};
+use crate::{
+    Error,
+    galerkin::{
+        bases::{axis::Axis, fit::Fit, grid::Point, mesh::Mesh, window::times},
+        linear::dense::{Matrix, add_product},
+    },
+    math::{exp, row::ROW_LEN},
+};
+use faer::MatRef;
+use rayon::prelude::*;
+use std::f64::consts::TAU;
+
+/// The most that a row's nodes are moved, in standard deviations.
+const FURTHEST_CENTRE: f64 = 40.0;
+/// The most by which a weight is taken to narrow a Gaussian. Only rows that are negligible ask for more.
+const NARROWEST: f64 = 10.0;
+
+/// Where a block of steps ends, and the logarithm of each one's weight in the gauge.
+struct Ends {
+    places: Vec<Point>,
+    log_weights: Vec<f64>,
+}
+
+/// One row's share of the work.
+struct Row<'a> {
+    start: Point,
+    /// The middle of its nodes, for each Gaussian.
+    centre: &'a [f64],
+    /// What is taken from each log-weight.
+    offset: f64,
+}
+
+impl Quadrature<'_> {
+    fn ends(
+        &self,
+        mesh: &Mesh,
+        gauge: &Fit,
+        starts: &[Point],
+        gaussian: &dyn Fn(usize, usize) -> f64,
+    ) -> Result<(Ends, usize), Error> {
+        let ((mut table, draws), dimension) = ((self.step)(starts, gaussian)?, mesh.axes.len());
+        let mut log_weights = table.swap_remove(dimension).1;
+        let mut states = starts.to_vec();
+        for (axis, (_, moves)) in table.iter().enumerate() {
+            states.iter_mut().zip(moves).for_each(|(state, shift)| state[axis] += shift);
+        }
+        log_weights.iter_mut().zip(gauge.values(states.iter().copied())).for_each(|(sum, g)| *sum += g);
+        let mut places: Vec<Point> =
+            states.iter().map(|state| times(&mesh.window.from_state, state)).collect();
+        for (axis, span) in mesh.window.spans.iter().enumerate() {
+            let place = span.places();
+            places.iter_mut().for_each(|z| z[axis] = place(z[axis])[0]);
+        }
+        Ok((Ends { places, log_weights }, draws))
+    }
+
+    /// The spacing of the nodes of each Gaussian, and the centre of each row's nodes.
+    fn layout(&self, mesh: &Mesh, gauge: &Fit, states: &[Point]) -> Result<(Vec<f64>, Vec<Vec<f64>>), Error> {
+        let (mut waves, mut centres) = (Vec::new(), Vec::new());
+        for block in states.chunks(ROW_LEN) {
+            let (still, draws) = self.ends(mesh, gauge, block, &|_, _| 0.0)?;
+            let first = centres.len();
+            waves.resize(draws, 0f64);
+            centres.resize(first + block.len(), vec![0.0; draws]);
+            for (draw, wave) in waves.iter_mut().enumerate() {
+                let kicked =
+                    |size: f64| self.ends(mesh, gauge, block, &|index, _| size * f64::from(index == draw));
+                let ((ahead, _), (behind, _)) = (kicked(0.5)?, kicked(-0.5)?);
+                for lane in 0..block.len() {
+                    let turns = |(index, axis): (usize, &Axis)| {
+                        (axis.count() / 2) as f64
+                            * (ahead.places[lane][index] - behind.places[lane][index]).abs()
+                    };
+                    // One step of Newton's method towards the peak of the integrand.
+                    let [up, middle, down] = [&ahead, &still, &behind].map(|ends| ends.log_weights[lane]);
+                    let curvature = 1.0 + (4.0 * (2.0 * middle - up - down)).max(0.0);
+                    let centre = (up - down) / curvature;
+                    // A weight that narrows the Gaussian widens its spectrum.
+                    let widening = REACH * (curvature.sqrt().min(NARROWEST) - 1.0);
+                    *wave = wave.max(TAU * mesh.axes.iter().enumerate().map(turns).sum::<f64>() + widening);
+                    centres[first + lane][draw] = centre.clamp(-FURTHEST_CENTRE, FURTHEST_CENTRE);
+                }
+            }
+        }
+        Ok((waves.into_iter().map(|wave| Self::spacing(wave, mesh.modes())).collect(), centres))
+    }
+
+    pub(super) fn step_on(&self, mesh: &Mesh, gauge: &Fit, log_scale: f64) -> Result<MeshStep, Error> {
+        let states = mesh.states();
+        let (spacings, centres) = self.layout(mesh, gauge, &states)?;
+        let nodes = Self::ball(&spacings, states.len())?;
+        let log_cell: f64 = spacings.iter().map(|spacing| (spacing / TAU.sqrt()).ln()).sum();
+        let gauges = gauge.values(states.iter().copied());
+        let mut matrix = Matrix::zeros(states.len(), states.len());
+        let fill = |(index, entries): (usize, &mut [f64])| {
+            let row = Row {
+                start: states[index],
+                centre: &centres[index],
+                offset: gauges[index] + log_scale - log_cell,
+            };
+            self.fill_mesh_row(mesh, gauge, &nodes, &row, entries)
+        };
+        let rims: Vec<Result<f64, Error>> =
+            matrix.entries.par_chunks_mut(states.len()).enumerate().map(fill).collect();
+        let roots = mesh.roots();
+        for (entries, root) in matrix.entries.chunks_mut(roots.len()).zip(&roots) {
+            entries.iter_mut().zip(&roots).for_each(|(entry, other)| *entry *= root / other);
+        }
+        Ok(MeshStep { matrix, rims: rims.into_iter().collect::<Result<_, _>>()? })
+    }
+
+    /// Fills a row, and returns the share of its weight that lies on the rim of the nodes.
+    fn fill_mesh_row(
+        &self,
+        mesh: &Mesh,
+        gauge: &Fit,
+        nodes: &[Vec<f64>],
+        row: &Row<'_>,
+        entries: &mut [f64],
+    ) -> Result<f64, Error> {
+        let (count, last) = (nodes.first().map_or(1, Vec::len), mesh.axes.len() - 1);
+        let (height, width) = (entries.len() / mesh.shape.0[last], mesh.shape.0[last]);
+        let (mut leading, mut trailing) = (vec![0.0; ROW_LEN * height], vec![0.0; ROW_LEN * width]);
+        let (mut total, mut rim) = (f64::MIN_POSITIVE, 0.0);
+        for first in (0..count).step_by(ROW_LEN) {
+            let starts = &[row.start; ROW_LEN][..(count - first).min(ROW_LEN)];
+            let gaussian = |draw: usize, lane: usize| {
+                nodes.get(draw).map_or(f64::NAN, |g| g[first + lane] + row.centre[draw])
+            };
+            let ((ends, _), mut used) = (self.ends(mesh, gauge, starts, &gaussian)?, 0);
+            for (lane, place) in ends.places.iter().enumerate() {
+                if !mesh.axes.iter().zip(place).all(|(axis, &place)| axis.covers(place)) {
+                    continue;
+                }
+                let squares =
+                    |of: &dyn Fn(usize) -> f64| (0..nodes.len()).map(|draw| of(draw).powi(2)).sum::<f64>();
+                let term =
+                    exp((ends.log_weights[lane] - row.offset) - 0.5 * squares(&|draw| gaussian(draw, lane)));
+                total += term;
+                rim += if squares(&|draw| nodes[draw][first + lane]) > (REACH - RIM).powi(2) {
+                    term
+                } else {
+                    0.0
+                };
+                // The row, as a matrix over the two axes, is Σ term × (first weights)ᵀ (second weights).
+                mesh.axes[last].interpolate(place[last], &mut trailing[used * width..][..width]);
+                let leading = &mut leading[used * height..][..height];
+                if last == 1 {
+                    mesh.axes[0].interpolate(place[0], leading)
+                } else {
+                    leading.fill(1.0)
+                }
+                leading.iter_mut().for_each(|weight| *weight *= term);
+                used += 1;
+            }
+            let leading = MatRef::from_column_major_slice(&leading[..used * height], height, used);
+            add_product(
+                entries,
+                leading,
+                MatRef::from_row_major_slice(&trailing[..used * width], used, width),
+            );
+        }
+        Ok(rim / total)
+    }
+}

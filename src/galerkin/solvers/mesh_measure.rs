@@ -1,0 +1,158 @@
+//! The measures of a solution on a mesh, as masses at the nodes of a quadrature.
+
+use super::mesh_level::MeshLevel;
+use crate::{
+    Error,
+    galerkin::{
+        bases::{fit::Fit, grid::Point, window::outer},
+        linear::vector::{dot, largest, range},
+        operators::{coefficients::Coefficients, generator::Limit},
+    },
+    math::{cos_2pi, exp},
+};
+
+/// The least nodes along each axis at which a model is compared with what the mesh saw of it.
+const AUDIT_NODES: [usize; 3] = [1024, 96, 32];
+
+/// Which of a solution's two measures.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Law {
+    /// ν.
+    Stationary,
+    /// ĥν.
+    Driven,
+}
+
+/// A measure whose mass at each state is `factors` × exp(`logarithms`), up to a constant.
+pub(crate) struct Masses {
+    pub(crate) states: Vec<Point>,
+    pub(crate) factors: Vec<f64>,
+    pub(crate) logarithms: Vec<f64>,
+}
+
+impl Masses {
+    /// The masses with a sum of 1, and the logarithm of what they were divided by.
+    pub(crate) fn normalised(&self) -> (Vec<f64>, f64) {
+        let top = range(&self.logarithms).1;
+        let mut masses: Vec<f64> =
+            self.factors.iter().zip(&self.logarithms).map(|(factor, log)| factor * exp(log - top)).collect();
+        let total: f64 = masses.iter().sum();
+        masses.iter_mut().for_each(|mass| *mass /= total);
+        (masses, top + total.ln())
+    }
+}
+
+/// The largest difference between two vectors, once the second is scaled to the first, over its peak.
+pub(crate) fn apart(own: &[f64], other: &[f64]) -> f64 {
+    let factor = dot(own, other) / dot(other, other);
+    largest(own.iter().zip(other).map(|(own, other)| own - factor * other)) / largest(own.iter().copied())
+}
+
+impl MeshLevel {
+    fn weigh(&self, law: Law, nodes: &[&[f64]], mut factors: Vec<f64>) -> Masses {
+        let states = self.mesh.window.states(nodes);
+        let mut multiply = |values: &[f64]| {
+            factors
+                .iter_mut()
+                .zip(self.mesh.resample(values, nodes))
+                .for_each(|(factor, value)| *factor *= value);
+        };
+        multiply(&self.left);
+        let logarithms = match law {
+            Law::Stationary => self.gauge.values(states.iter().copied()).iter().map(|g| -g).collect(),
+            Law::Driven => {
+                multiply(&self.right);
+                vec![0.0; states.len()]
+            }
+        };
+        Masses { states, factors, logarithms }
+    }
+
+    /// The largest share of an eigenvector that the mesh leaves out.
+    pub(crate) fn truncation(&self) -> f64 {
+        largest(self.truncations.iter().map(|truncation| truncation.largest()))
+    }
+
+    /// A measure at the mesh's own nodes.
+    pub(crate) fn nodal(&self, law: Law) -> Masses {
+        self.weigh(law, &self.mesh.nodes(), outer(self.mesh.axes.iter().map(|axis| &axis.weights[..])))
+    }
+
+    /// A measure at `count(n)` or more other nodes along each axis that has n.
+    pub(crate) fn masses(&self, law: Law, count: impl Fn(usize) -> usize) -> Masses {
+        let rules: Vec<_> = self.mesh.axes.iter().map(|axis| axis.quadrature(count(axis.count()))).collect();
+        let nodes: Vec<&[f64]> = rules.iter().map(|(nodes, _)| &nodes[..]).collect();
+        self.weigh(law, &nodes, outer(rules.iter().map(|(_, weights)| &weights[..])))
+    }
+
+    /// The largest difference between the two levels in a low moment of a measure, over its size.
+    pub(crate) fn moments_apart(&self, other: &Self, law: Law) -> f64 {
+        let marginals = |level: &Self| {
+            let masses = level.nodal(law).normalised().0;
+            (0..level.mesh.axes.len())
+                .map(|axis| level.mesh.shape.marginal(axis, masses.iter().copied()))
+                .collect::<Vec<_>>()
+        };
+        let (own, others, mut differences) = (marginals(self), marginals(other), Vec::new());
+        for (index, (axis, other)) in self.mesh.axes.iter().zip(&other.mesh.axes).enumerate() {
+            let centre = dot(&own[index], &axis.nodes);
+            for power in 1..=4 {
+                let function = |z: &f64| match axis.span.is_periodic() {
+                    true => 1.0 + cos_2pi(f64::from(power) * z / axis.span.length() + 0.1),
+                    false => (z - centre).powi(power),
+                };
+                let [values, theirs] =
+                    [axis, other].map(|axis| axis.nodes.iter().map(function).collect::<Vec<f64>>());
+                let size: f64 =
+                    values.iter().zip(&own[index]).map(|(value, mass)| (value * mass).abs()).sum();
+                differences.push((dot(&values, &own[index]) - dot(&theirs, &others[index])) / size);
+            }
+        }
+        largest(differences)
+    }
+
+    /// The largest difference between the two levels in a density, at this one's nodes, over its peak.
+    pub(crate) fn densities_apart(&self, other: &Self, law: Law) -> f64 {
+        let density =
+            |level: &Self| level.weigh(law, &self.mesh.nodes(), vec![1.0; self.left.len()]).normalised().0;
+        apart(&density(self), &density(other))
+    }
+
+    /// How far the driven means of the model's coefficients move when they are sampled between the
+    /// nodes, over their sizes. Two meshes agree on a feature that both of them miss.
+    pub(crate) fn missed(&self, limit: &Limit<'_>) -> Result<f64, Error> {
+        let dimension = self.mesh.axes.len();
+        let means = |measure: Masses| {
+            let locals = limit.gauged(&self.mesh.window, &Fit::zero(&self.mesh.window), &measure.states)?;
+            let masses = measure.normalised().0;
+            let mean = |of: &dyn Fn(&Coefficients) -> f64| {
+                locals.iter().zip(&masses).fold([0.0; 2], |[sum, size], (c, mass)| {
+                    [sum + mass * of(c), size + (mass * of(c)).abs()]
+                })
+            };
+            let mut means = vec![mean(&|c| c.w)];
+            for axis in 0..dimension {
+                means.extend([
+                    mean(&|c| c.drift[axis]),
+                    mean(&|c| c.field[axis]),
+                    mean(&|c| c.covariance[axis][axis]),
+                ]);
+            }
+            Ok::<_, Error>(means)
+        };
+        let seen = means(self.nodal(Law::Driven))?;
+        let between =
+            means(self.masses(Law::Driven, |count| (count + count / 2).max(AUDIT_NODES[dimension - 1])))?;
+        // Each coefficient is measured against the size at which it would move λ by its scale.
+        let lengths: Vec<f64> =
+            self.mesh.axes.iter().map(|axis| axis.span.at(0.5).1 / axis.count() as f64).collect();
+        let mut floors = vec![self.scale];
+        floors.extend(
+            lengths
+                .iter()
+                .flat_map(|length| [self.scale * length, length.recip(), self.scale * length * length]),
+        );
+        let changes = seen.iter().zip(between).zip(floors);
+        Ok(largest(changes.map(|((seen, between), floor)| (seen[0] - between[0]) / (floor + between[1]))))
+    }
+}
