@@ -58,6 +58,13 @@ impl Team {
         self.0.any(flag)
     }
 
+    /// The least and the largest of the ranks' `word`s.
+    pub(crate) fn extremes(&self, word: u64) -> [u64; 2] {
+        let mut all = vec![word; self.0.size()];
+        self.0.peers().inspect(|peers| peers.gather(&[word], &mut all));
+        all.into_iter().fold([word; 2], |[least, most], word| [least.min(word), most.max(word)])
+    }
+
     /// The error of the first rank that has one of its own, as one process would have met it.
     fn shared(&self, own: Error) -> Error {
         let Some(peers) = self.0.peers() else { return own };
@@ -78,7 +85,10 @@ impl Team {
                 Error::Diverged { step, time_step: f64::from_bits(time_step), state }
             }
             _ if is_first => self.0.agree(Err::<(), _>(own)).expect_err("this rank has failed"),
-            _ => self.0.agree(Ok(())).err().unwrap_or(own),
+            _ => match self.0.agree(Ok(())) {
+                Err(Error::OtherRank { message, .. }) if message == own.to_string() => own,
+                first => first.err().unwrap_or(own),
+            },
         }
     }
 }
