@@ -48,6 +48,16 @@ fn half_lines_have_their_known_eigenvalues() {
 }
 
 #[test]
+fn a_well_that_clings_to_a_face_is_found() {
+    // A harmonic well whose λ is 500 below that of a steep slope far from it.
+    for (face, zero) in [(Absorbing(0.0), AIRY[0]), (Reflecting(0.0), AIRY[1])] {
+        let top = 1e4 * zero / 2f64.cbrt();
+        let model = on_line(|_| 0.0, move |q| (-5e5 * (q - 2.0).powi(2)).max(top - 1e6 * q) + 1e4);
+        assert_solves(&model.between(0, face, Absorbing(3.0)), 1e4);
+    }
+}
+
+#[test]
 fn corners_work() {
     let rectangle = Model::new(|_| [0.0; 2], |_| 0.0).between(0, Absorbing(0.0), Reflecting(1.0));
     assert_solves(&rectangle.between(1, Reflecting(0.0), Absorbing(2.0)), -5.0 * PI * PI / 32.0);

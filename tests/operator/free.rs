@@ -94,7 +94,13 @@ fn a_narrow_feature_between_the_nodes_is_found() -> Outcome {
     let bump = free(|q| -0.5 * q * q + 1e-3 * (-200.0 * (q - 0.37).powi(2)).exp());
     let mean = 1e-3 * (-0.37f64.powi(2) * 200.0 / 201.0).exp() / 201f64.sqrt();
     assert_near(bump.solve()?.eigenvalue(), mean - 0.5, 2.0 * mean * mean);
-    assert_fails(free(|q| -q.abs()).solve(), &["unresolved", "smooth"]);
+    // A kink, whose λ is a zero of the derivative of Airy's function.
+    let kinked = free(|q| -q.abs()).scheme(0.01);
+    assert_fails(Galerkin::new().continuous(&kinked), &["unresolved", "smooth"]);
+    for tolerance in [1e-2, 1e-3, 1e-4] {
+        let lambda = Galerkin::new().tolerance(tolerance).continuous(&kinked)?.eigenvalue();
+        assert_near(lambda, -1.018792971647471 / 2f64.cbrt(), 5.0 * tolerance);
+    }
     Ok(())
 }
 
@@ -128,6 +134,18 @@ fn coordinates_without_noise_are_solved() -> Outcome {
         0.1,
     )?;
     assert_near(Galerkin::new().continuous(&inertial)?.eigenvalue(), 0.4, 1e-9);
+    // A tilt of the position gives k²γ/β, and BAOAB samples a harmonic position exactly.
+    let tilted = FeynmanKacScheme::new(
+        inertial.dynamics().clone(),
+        Baoab,
+        Trapezoid::new(|s: Phase<f64>| 0.5 * s.position),
+        0.2,
+    )?;
+    let step = Galerkin::new().discrete(&tilted)?;
+    assert_near(step.eigenvalue(), 0.25, 0.1 * 0.2 * 0.2);
+    let spread =
+        step.average(|s: Phase<f64>| s.position.powi(2))? - step.average(|s: Phase<f64>| s.position)?.powi(2);
+    assert_near(spread, 1.0, 1e-8);
     Ok(())
 }
 
@@ -294,6 +312,22 @@ fn the_guide_keeps_the_eigenvalue_and_levels_the_weight() -> Outcome {
     assert_near(steered.eigenvalue(), QUARTIC, 1e-9);
     let square = observable(|[q]| (1e6 * q - 50.0).powi(2));
     assert_near(steered.driven_average(square.clone())?, solution.driven_average(square)?, 1e-8);
+    Ok(())
+}
+
+#[test]
+fn a_guide_by_finite_differences_is_solved_to_their_accuracy() -> Outcome {
+    let guided = Guided::new(line(0.0), NumericalGuide::new(quadratic(-0.4)));
+    let scheme =
+        FeynmanKacScheme::new(guided.clone(), Heun, Trapezoid::new(guided.weight(quadratic(-0.5))), 0.01)?;
+    let solution = Galerkin::new().continuous(&scheme)?;
+    assert_near(solution.eigenvalue(), -0.5, 1e-6);
+    assert_near(
+        solution.reweighted_average(quadratic(1.0), &Reweighting::without_guide(&guided))?,
+        1.0,
+        1e-5,
+    );
+    assert_near(Galerkin::new().discrete(&scheme)?.eigenvalue(), -0.5, 1e-4);
     Ok(())
 }
 

@@ -60,6 +60,9 @@ impl Galerkin {
     fn gap_of(&self, limit: &Limit<'_>) -> Result<f64, Error> {
         match self.problem(limit).principal(&self.options)? {
             Principal::Fourier(_) => self.gap_on_torus(limit),
+            Principal::Windowed(_) if limit.setting.is_torus() => {
+                self.gap_on_windows(limit).or_else(|_| self.gap_on_torus(limit))
+            }
             Principal::Windowed(_) => self.gap_on_windows(limit),
         }
     }

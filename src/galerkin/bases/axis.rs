@@ -77,11 +77,13 @@ impl Axis {
     pub(crate) fn derivatives(&self) -> [Matrix; 2] {
         let (count, kept) = (self.count(), self.kept.clone());
         let roots: Vec<f64> = (0..count).map(|k| self.node(k).1.sqrt()).collect();
+        let sine = |steps: usize| sin_2pi(0.5 * (steps as f64 - count as f64) / count as f64) / PI;
+        let sines: Vec<f64> = (0..2 * count).map(sine).collect();
         let (mut all, mut row) = (Matrix::zeros(count, kept.len()), vec![0.0; count]);
         for (i, entries) in all.entries.chunks_mut(kept.len()).enumerate() {
             for (j, entry) in row.iter_mut().enumerate() {
-                let gap = self.places[i] - self.places[j];
-                let gap = if self.turns.is_some() { sin_2pi(0.5 * gap) / PI } else { gap };
+                let gap =
+                    if self.turns.is_some() { sines[count + i - j] } else { self.places[i] - self.places[j] };
                 *entry = if i == j { 0.0 } else { self.barycentric[j] / (self.barycentric[i] * gap) };
             }
             row[i] = -row.iter().sum::<f64>();

@@ -87,7 +87,9 @@ impl Mesh {
     pub(crate) fn resample(&self, values: &[f64], targets: &[&[f64]]) -> Vec<f64> {
         let mut values = values.to_vec();
         for (index, (axis, targets)) in self.axes.iter().zip(targets).enumerate() {
-            values = along(axis.interpolation(targets).view(), self.shape.stride(index), &values);
+            if axis.nodes != *targets {
+                values = along(axis.interpolation(targets).view(), self.shape.stride(index), &values);
+            }
         }
         values
     }

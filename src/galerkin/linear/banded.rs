@@ -11,6 +11,8 @@ use crate::math::{dispatch::vectorised, exp, reduce::sum_by};
 const CLOSENESS: f64 = 1e-8;
 /// Enough for bisection alone, from any bracket that arises.
 const MOST_SHIFTS: usize = 120;
+/// A solution within these bounds lost nothing to underflow or overflow, and needs no logarithms.
+const PLAIN_RANGE: std::ops::Range<f64> = 1e-250..1e250;
 
 #[derive(Clone)]
 pub(crate) struct Banded {
@@ -111,6 +113,16 @@ impl Banded {
 
     /// From these factors, ln (s − A)⁻¹ exp(`source`), or the same for the transpose.
     fn solve(&self, source: &[f64], transposed: bool) -> Vec<f64> {
+        let top = range(source).1;
+        let mut plain: Vec<f64> = source.iter().map(|logarithm| exp(logarithm - top)).collect();
+        self.substitute(&mut plain, transposed);
+        match plain.iter().all(|entry| PLAIN_RANGE.contains(entry)) {
+            true => plain.iter().map(|entry| top + entry.ln()).collect(),
+            false => self.solve_in_logarithms(source, transposed),
+        }
+    }
+
+    fn solve_in_logarithms(&self, source: &[f64], transposed: bool) -> Vec<f64> {
         let mut gathered = vec![0.0; self.reach];
         // ln(exp(own) + Σ rate × exp(known)/divisor).
         let mut inflow =

@@ -73,6 +73,16 @@ impl Landscape<'_> {
         state
     }
 
+    /// Whether a state is on a face of some kind.
+    pub(super) fn is_on_face(&self, state: &Point, is_kind: impl Fn(&Face) -> bool) -> bool {
+        self.coordinates().iter().zip(state).any(|(coordinate, &q)| match coordinate {
+            Coordinate::Between(faces) => {
+                faces.iter().any(|face| is_kind(face) && face.position() == Some(q))
+            }
+            Coordinate::Periodic(_) => false,
+        })
+    }
+
     /// U wherever it is finite.
     pub(super) fn heights(&self, states: &[Point]) -> Vec<Option<Height>> {
         self.0
@@ -142,9 +152,15 @@ impl Landscape<'_> {
             None => (height.value, height.noise),
         };
         // A line that ends on a face may peak there. One that is open has not shown its peak.
+        let beyond = |index: usize, sign: f64| line[index].0 + 0.5 * sign * line[index].0.abs();
         let is_closed = |index: usize, sign: f64| {
             let (distance, state) = (line[index].0, line[index].1.state);
-            self.moved(origin, direction, distance + sign * distance.abs().max(OCTAVES[1].exp2())) == state
+            let is_stopped = self.moved(origin, direction, distance + sign * OCTAVES[1].exp2()) == state;
+            // U has no value on an absorbing face, so such a line ends a step short of it.
+            is_stopped
+                || self.is_on_face(&self.moved(origin, direction, beyond(index, sign)), |face| {
+                    matches!(face, Face::Absorbing(_))
+                })
         };
         let Some(last) = line.len().checked_sub(1) else { return Vec::new() };
         let (mut is_rising, mut extreme, mut tops) = (is_closed(0, -1.0), 0, Vec::new());
@@ -160,7 +176,12 @@ impl Landscape<'_> {
         }
         tops.extend((is_rising && is_closed(last, 1.0)).then_some(extreme));
         tops.sort_by(|&a, &b| merit(&line[b].1).0.total_cmp(&merit(&line[a].1).0));
-        let bracket = |top: usize| [line[top.saturating_sub(1)].0, line[last.min(top + 1)].0];
+        let bracket = |top: usize| {
+            [
+                if top == 0 { beyond(top, -1.0) } else { line[top - 1].0 },
+                if top == last { beyond(top, 1.0) } else { line[top + 1].0 },
+            ]
+        };
         let zoom = |best: (f64, Height), bracket: [f64; 2]| {
             self.zoom(origin, direction, best, bracket, &merit, pinned.is_none())
         };

@@ -178,22 +178,24 @@ impl Pilot<'_> {
         Err(diagnose(&rounds))
     }
 
-    /// Raises the vector at each rival that it has `met`, now or before. Returns whether there is one.
+    /// Raises the vector at each rival that it has `met`, now or before. Returns whether one lies
+    /// beyond a barrier.
     fn include_rivals(&self, sketch: &mut Sketch, met: &mut [bool]) -> bool {
         let coordinates = &self.limit.setting.coordinates;
         let doubt = 0.2 * CHAIN_ERROR * sketch.moments.rates(coordinates.len()).iter().sum::<f64>();
-        let mut contenders = 0;
+        let mut has_rival = false;
         for (rival, met) in self.rivals.iter().zip(met) {
             let depth = sketch.depth_at(rival, coordinates);
             *met |= depth < SLACK * HELD[coordinates.len() - 1];
             if *met && rival.ceiling + self.margin + doubt >= sketch.eigenvalue {
-                contenders += 1;
+                let state = [0, 1, 2].map(|axis| 0.5 * (rival.state[axis] + self.well.state[axis]));
+                has_rival |= depth > BULK || sketch.depth_at(&Well { state, ..*rival }, coordinates) > BULK;
                 if depth > BULK {
                     sketch.include(rival, coordinates);
                 }
             }
         }
-        contenders > 1
+        has_rival
     }
 
     /// The next window, grown where it is short or else trimmed, and whether it is much like this one.

@@ -17,7 +17,7 @@ const CEILING_RATES: f64 = 3.0;
 /// Other wells are sought closely up to this many lengths away, and sparsely beyond.
 const NEIGHBOURHOOD: f64 = 4096.0;
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Copy, Debug)]
 pub(crate) struct Well {
     pub(crate) state: Point,
     /// U there, and about the most that an eigenvalue of this well can be.
@@ -82,6 +82,18 @@ impl Wells {
                 if let Some(rate) = rate.filter(|&rate| horizon.is_none_or(|(best, _)| rate > best)) {
                     horizon = Some((rate, end.state));
                 }
+            }
+        }
+        // A well may cling to a face, nearer to it than one step of a line from elsewhere.
+        for (axis, coordinate) in
+            coordinates.iter().enumerate().filter(|(_, coordinate)| coordinate.has_face())
+        {
+            for limit in coordinate.limits().into_iter().filter(|limit| limit.is_finite()) {
+                let (mut origin, direction) = (first.state, &IDENTITY[axis]);
+                origin[axis] = limit;
+                let line = landscape.scan(origin, direction, &landscape.distances(direction, 2.0));
+                others
+                    .extend(landscape.peaks(origin, direction, &line).into_iter().map(|(_, height)| height));
             }
         }
         others.sort_by(|a, b| b.value.total_cmp(&a.value));
@@ -239,9 +251,11 @@ impl Landscape<'_> {
         let repulsion = below
             .zip(above)
             .map_or(0.0, |(below, above)| 0.5 * (above.drift[0] - below.drift[0]) / lengths[0]);
-        // On a line the operator is a Schrödinger one, whose eigenvalue is below the peak of U − ½b′.
-        let is_line = dimension == 1 && below.is_some() && above.is_some();
-        let slack = if repulsion == 0.0 { 0.0 } else { 0.25 * rate };
+        // Inside a line with constant noise the operator is a Schrödinger one, whose eigenvalue is below the peak of U − ½b′.
+        let is_additive =
+            [below, above].iter().all(|side| side.is_some_and(|side| side.covariance == local.covariance));
+        let is_line = dimension == 1 && is_additive && !self.is_on_face(&state, |_| true);
+        let slack = if repulsion == 0.0 { 0.0 } else { 0.5 * rate };
         let headroom = if is_line { slack - 0.5 * repulsion } else { CEILING_RATES * rate };
         Well { state, height, ceiling: height + headroom, lengths, cores, rate }
     }

@@ -62,6 +62,7 @@ impl Functions<'_> {
                 };
                 if hides_wave(&spectrum, &Spectrum::new(&grid, moved[row].1.iter().copied()), noise) {
                     culprit = name;
+                    break;
                 }
             }
             if culprit.is_empty() {

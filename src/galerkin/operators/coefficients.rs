@@ -64,6 +64,12 @@ impl Coefficients {
 
 /// A solution x of a x = `vector`, as far as the covariance a reaches.
 pub(crate) fn divide(vector: &Point, covariance: &Tensor) -> Point {
+    if [covariance[0][1], covariance[0][2], covariance[1][2]] == [0.0; 3] {
+        let entry = |axis: usize| {
+            if covariance[axis][axis] > 0.0 { vector[axis] / covariance[axis][axis] } else { 0.0 }
+        };
+        return [entry(0), entry(1), entry(2)];
+    }
     let (mut matrix, mut solution) = (*covariance, *vector);
     solve_semidefinite(matrix.as_flattened_mut(), &mut solution);
     solution

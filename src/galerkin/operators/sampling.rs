@@ -22,6 +22,8 @@ pub(crate) struct Setting {
     pub(crate) coordinates: Vec<Coordinate>,
     pub(crate) precision: f64,
     pub(crate) measure: Measure,
+    /// Whether a guide takes finite differences, which leave errors near the root of the precision.
+    pub(crate) has_differences: bool,
 }
 
 impl Setting {
@@ -34,8 +36,14 @@ impl Setting {
         }
         let coordinate =
             |axis| domain.period(axis).map_or(Coordinate::Between(domain.faces(axis)), Coordinate::Periodic);
+        let has_differences = dynamics.applied_guides().iter().any(|guide| guide.is_numerical());
         let coordinates = (0..dimension).map(coordinate).collect();
-        Ok(Self { coordinates, precision: precision::<Scalar<S>>(), measure: dynamics.measure() })
+        Ok(Self {
+            coordinates,
+            precision: precision::<Scalar<S>>(),
+            measure: dynamics.measure(),
+            has_differences,
+        })
     }
 
     pub(crate) fn dimension(&self) -> usize {

@@ -30,6 +30,8 @@ const POLISHING_LEVELS: [usize; 3] = [6, 3, 3];
 const MOST_FAILURES: [usize; 3] = [8, 4, 3];
 /// Every cut moves out by this share of its span, so that agreement also tests the extent.
 const NUDGE: f64 = 0.015;
+/// Vectors that are held to the tolerance are polished no further for moments that miss it by this factor.
+const NEARLY: f64 = 3.0;
 
 /// A window, and the nodes wanted along each axis.
 #[derive(Clone)]
@@ -105,7 +107,8 @@ impl Problem<'_> {
                     .into();
             return Err(Error::Unresolved { quantity: QUANTITY, modes: 0, reason });
         }
-        Ok(options.reachable(setting).max(10.0 * grain))
+        let differences = if setting.has_differences { 10.0 * setting.precision.sqrt() } else { 0.0 };
+        Ok(options.reachable(setting).max(10.0 * grain).max(differences))
     }
 
     /// Solves at the solver's fixed N and checks that on a larger mesh, or refines.
@@ -159,7 +162,8 @@ impl Problem<'_> {
                     Ok(()) => {
                         let flaw = roughness(&level, &witness, placement, tolerance);
                         // Rounding sets a floor, above all under the high moments of a long tail.
-                        let has_stalled = flaw > 0.5 * least_flaw && witness.truncation() <= tolerance;
+                        let has_stalled =
+                            (flaw > 0.5 * least_flaw || flaw < NEARLY) && witness.truncation() <= tolerance;
                         if flaw <= least_flaw || usable.is_none() {
                             (usable, least_flaw) = (Some(Checked { answer: level.clone(), witness }), flaw);
                         }
@@ -206,8 +210,7 @@ impl Problem<'_> {
         if truncation > tolerance.sqrt() {
             return refuse(format!("the mesh leaves out {truncation:.1e} of an eigenvector"));
         }
-        let missed = if audits { level.missed(self.limit)? } else { 0.0 };
-        if missed > 30.0 * tolerance {
+        if audits && level.misses_features(self.limit, 3.0 * tolerance)? {
             truncations.fill(FAILED);
             return refuse("the model has features between the nodes".into());
         }

@@ -110,8 +110,11 @@ impl Search<'_> {
                     davidson::solve((operator, transposed), both, Sought::PairNear(target), self.algebra);
                 starts = pair.map_or(starts, |(_, vector)| vec![vector]);
             }
-            let sought = Sought::Near(target);
-            let found = davidson::solve((operator, transposed), starts, sought, self.algebra);
+            // Far from normal, Ritz values stray right of the spectrum. Then only the shift is a safe target.
+            let near = |target: f64| {
+                davidson::solve((operator, transposed), starts.clone(), Sought::Near(target), self.algebra)
+            };
+            let found = near(target).or_else(|| (smoothing > 0 && !self.has_rival).then(|| near(shift))?);
             let (values, vector) = found
                 .ok_or_else(|| unresolved(QUANTITY, self.mesh, "the eigenvector's residual stays large"))?;
             let vector = scaled(vector.iter().sum::<f64>().signum() / norm(&vector), &vector);

@@ -118,9 +118,9 @@ impl MeshLevel {
         apart(&density(self), &density(other))
     }
 
-    /// How far the driven means of the model's coefficients move when they are sampled between the
-    /// nodes, over their sizes. Two meshes agree on a feature that both of them miss.
-    pub(crate) fn missed(&self, limit: &Limit<'_>) -> Result<f64, Error> {
+    /// Whether the driven means of the model's coefficients move by more than `tolerance` when they are
+    /// sampled between the nodes. Two meshes agree on a feature that both of them miss.
+    pub(crate) fn misses_features(&self, limit: &Limit<'_>, tolerance: f64) -> Result<bool, Error> {
         let dimension = self.mesh.axes.len();
         let means = |measure: Masses| {
             let locals = limit.gauged(&self.mesh.window, &Fit::zero(&self.mesh.window), &measure.states)?;
@@ -152,7 +152,12 @@ impl MeshLevel {
                 .iter()
                 .flat_map(|length| [self.scale * length, length.recip(), self.scale * length * length]),
         );
-        let changes = seen.iter().zip(between).zip(floors);
-        Ok(largest(changes.map(|((seen, between), floor)| (seen[0] - between[0]) / (floor + between[1]))))
+        let has_moved = |(index, floor): (usize, &f64)| {
+            let ([seen, _], [between, size]) = (seen[index], between[index]);
+            // A constant in W adds only rounding.
+            let share = if index == 0 { 100.0 * limit.setting.precision } else { tolerance };
+            (seen - between).abs() > tolerance * floor + share * size
+        };
+        Ok(floors.iter().enumerate().any(has_moved))
     }
 }
