@@ -5,6 +5,7 @@ mod guide_term;
 mod guide_zeros;
 mod periodicity;
 mod rounding;
+mod stability;
 #[cfg(test)]
 mod tests;
 mod trial;
@@ -35,6 +36,8 @@ pub enum Check {
     UnseenEvents,
     /// The time-step bias falls with the declared order.
     Order,
+    /// A step damps what the drift damps.
+    Stability,
 }
 
 /// A set of checks.
@@ -63,10 +66,12 @@ pub(crate) fn audit<X: State>(
     waived: Checks,
 ) -> Result<Warnings, Error> {
     require_inside(scheme.domain(), states, 0..states.len())?;
+    let is_unstable = !waived.contains(Check::Stability) && stability::is_unstable(scheme, states);
+    let warnings = Warnings::default().with(Warning::UnstableStep, is_unstable);
     if drift_laplacians.is_none() && !may_fail(scheme, states) {
-        return Ok(Warnings::default());
+        return Ok(warnings);
     }
-    let Some(trial) = Trial::new(scheme, states) else { return Ok(Warnings::default()) };
+    let Some(trial) = Trial::new(scheme, states) else { return Ok(warnings) };
     let (guides, is_on) = (scheme.dynamics().applied_guides(), |check| !waived.contains(check));
     if is_on(Check::GuideTerm) {
         guide_term::in_weight(&trial)?;
@@ -84,10 +89,10 @@ pub(crate) fn audit<X: State>(
     let crosses_zero =
         is_on(Check::GuideZeros) && guides.iter().any(|&guide| guide_zeros::are_crossed(&trial, guide));
     let is_rounded = is_on(Check::Rounding) && rounding::swallows_steps(&trial);
-    Ok(Warnings::default().with(Warning::GuideZero, crosses_zero).with(Warning::Rounding, is_rounded))
+    Ok(warnings.with(Warning::GuideZero, crosses_zero).with(Warning::Rounding, is_rounded))
 }
 
-/// Whether any check applies. If none does, a W that may be costly is spared the trial step.
+/// Whether any check that needs a trial step applies. If none does, a W that may be costly is spared the trial step.
 fn may_fail<X: State>(scheme: &dyn Stepper<X>, states: &Block<X>) -> bool {
     let (drifts, guides) = GuideUse::during(|| scheme.dynamics().drifts(states));
     let may_hold_guide = |term: &Term<'_, X>| match term {

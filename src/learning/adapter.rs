@@ -186,6 +186,10 @@ impl<X: State> Problem for Adapter<'_, '_, '_, X> {
         self.model.own_features()
     }
 
+    fn has_walls(&self) -> bool {
+        self.model.scheme.has_walls()
+    }
+
     fn set_tilt(&mut self, tilt: f64) {
         self.tilt = tilt;
     }

@@ -5,7 +5,9 @@
 
 mod adapter;
 mod basis;
+mod candidate;
 mod cloud;
+mod continuation;
 mod features;
 mod fitting;
 mod guide;
@@ -24,9 +26,14 @@ pub use guide::LearntGuide;
 pub use report::{Learning, NoGuide, Scouting};
 
 pub(crate) use adapter::{Adapter, append_live, block_of};
+pub(crate) use candidate::Candidate;
+pub(crate) use continuation::{Continuation, Reconnaissance, follow};
 pub(crate) use fitting::has_strayed;
-pub(crate) use preparation::{Candidate, Preparation, Wishes, prepare};
-pub(crate) use roughness::decorrelation;
+pub(crate) use preparation::{Preparation, Wishes, prepare};
+pub(crate) use roughness::{decorrelation, noise_vanishes};
 pub(crate) use sampler::Sampler;
 pub(crate) use stepper::{Fade, GuidedStepper};
 pub(crate) use transform::{Model, Transform};
+pub(crate) fn knob(name: &str, default: f64) -> f64 {
+    std::env::var(format!("FK_{name}")).ok().and_then(|x| x.parse().ok()).unwrap_or(default)
+}

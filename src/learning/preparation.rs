@@ -2,27 +2,29 @@
 
 use super::{
     Adapter, Learning, LearntGuide, Model, NoGuide, Scouting,
-    fitting::{Goal, Layout, Learner, NEGLIGIBLE_WORK, Structure, excursions},
+    candidate::{Candidate, REACH, ripple, shortlist},
+    fitting::{Goal, Learner, Structure},
     problem::Problem,
     scouts::{self, Findings, Orders},
     site::{Effort, Site},
 };
 use crate::{
     model::{Face, State},
-    population::{Run, Snapshot},
     scheme::terms::{Equation, Term},
 };
 
-/// With a smaller budget there is no preparation.
+/// With a smaller budget nothing is learnt.
 const LEAST_BUDGET: f64 = 3e5;
-/// The replicas of a short run, if the budget has so much for each.
-const REPLICAS: f64 = 256.0;
+/// The fewest and the most replicas of a short run, and the budget that each takes.
+const REPLICAS: [f64; 2] = [32.0, 256.0];
 const BUDGET_PER_REPLICA: f64 = 8e3;
 /// The steps of the first look, which judges the user's own scheme.
 const FIRST_STEPS: u64 = 192;
 /// The share of the budget that learning one site may take, and that all preparation may.
 const LEARNING_SHARE: f64 = 0.3;
 const PREPARING_SHARE: f64 = 0.6;
+/// A plain measurement whose noise costs less than this is paid for by its pilots.
+const NEEDLESS_WORK: f64 = 1e6;
 /// Learning may take the first share of what a plain measurement would, within these bounds.
 const PLAIN_SHARE: f64 = 0.3;
 const LEARNING_WORK: [f64; 2] = [1.5e6, 3e7];
@@ -46,22 +48,6 @@ pub(crate) struct Wishes<'a> {
     pub(crate) guide: Option<&'a LearntGuide>,
 }
 
-/// A settled population, ready to be measured.
-#[derive(Clone, Debug)]
-pub(crate) struct Candidate {
-    pub(crate) guide: Option<LearntGuide>,
-    pub(crate) is_home: bool,
-    pub(crate) replicas: Snapshot,
-    pub(crate) time_step: f64,
-    /// The latest short run.
-    pub(crate) run: Run,
-    pub(crate) variance: f64,
-    /// The slowest correlation time, as far as the samples tell.
-    pub(crate) slowest_time: f64,
-    /// Under a guide, how far E is from the rate anywhere that replicas may go, and well beyond.
-    pub(crate) ripple: [f64; 2],
-}
-
 #[derive(Clone, Debug)]
 pub(crate) struct Preparation {
     /// The states that may be the best, the likeliest first. With none, nothing is known.
@@ -77,7 +63,7 @@ pub(crate) struct Preparation {
 }
 
 /// What in a scheme keeps a guide from being learnt, if anything.
-fn obstacle<X: State>(model: &Model<'_, X>) -> Option<NoGuide> {
+pub(super) fn obstacle<X: State>(model: &Model<'_, X>) -> Option<NoGuide> {
     let (continuous, domain) = (model.scheme.continuous(), model.scheme.domain());
     let reflects = |index: usize| domain.faces(index).iter().any(|face| matches!(face, Face::Reflecting(_)));
     if continuous.equation == Equation::Hidden {
@@ -99,9 +85,9 @@ pub(crate) fn prepare<X: State>(problem: &mut Adapter<'_, '_, '_, X>, wishes: Wi
     if refusal.is_some() && !wishes.scouts {
         return Preparation::empty(refusal.unwrap_or(NoGuide::TurnedOff), 0.0);
     } else if wishes.budget < LEAST_BUDGET {
-        return Preparation::empty(refusal.unwrap_or(NoGuide::NoTime), 0.0);
+        refusal = refusal.or(Some(NoGuide::NoTime));
     }
-    let replicas = REPLICAS.min(wishes.budget / BUDGET_PER_REPLICA) as usize;
+    let replicas = (wishes.budget / BUDGET_PER_REPLICA).clamp(REPLICAS[0], REPLICAS[1]) as usize;
     let effort = Effort { replicas, steps: FIRST_STEPS, points: 8 * replicas };
     // A search that is stopped at once should still have an estimate to return.
     let first =
@@ -116,18 +102,12 @@ pub(crate) fn prepare<X: State>(problem: &mut Adapter<'_, '_, '_, X>, wishes: Wi
         Some(NoGuide::OwnRule | NoGuide::Wall) => Structure::of_hidden(model.scheme.dimension()),
         _ => Structure::probe(problem, first.trial.points.view(), first.time_step, wishes.axes),
     };
-    let planner = Preparer {
-        wishes,
-        structure: &structure,
-        replicas,
-        has_current: model.has_current(),
-        has_walls: model.scheme.has_walls(),
-    };
-    planner.prepare(problem, first, refusal, began)
+    let preparer = Preparer { wishes, structure: &structure, replicas, has_current: model.has_current() };
+    preparer.prepare(problem, first, refusal, began)
 }
 
 impl Preparation {
-    fn empty(reason: NoGuide, work: f64) -> Self {
+    pub(super) fn empty(reason: NoGuide, work: f64) -> Self {
         let (learning, scouting) = (Learning::none(reason, work), Scouting::default());
         Self {
             candidates: Vec::new(),
@@ -145,7 +125,6 @@ struct Preparer<'a> {
     structure: &'a Structure,
     replicas: usize,
     has_current: bool,
-    has_walls: bool,
 }
 
 impl Preparer<'_> {
@@ -167,9 +146,7 @@ impl Preparer<'_> {
         let goal = Goal { tolerance, allowance, replicas: self.replicas, least_level: 0 };
         let learnt = match refusal {
             Some(reason) => Err(reason),
-            None if plain_work < 10.0 * NEGLIGIBLE_WORK && self.wishes.guide.is_none() => {
-                Err(NoGuide::NotNeeded)
-            }
+            None if plain_work < NEEDLESS_WORK && self.wishes.guide.is_none() => Err(NoGuide::NotNeeded),
             None => self.learn(problem, &first, goal),
         };
         let learning_work = problem.work() - began;
@@ -177,7 +154,8 @@ impl Preparer<'_> {
 
         let mut findings = Findings::default();
         if self.wishes.scouts && !problem.is_over() {
-            let is_exact = home.guide.is_some() && self.candidate(problem, home, true).ripple[1] < tolerance;
+            // A quadratic that flattens E far out has solved a linear model, which has no other state.
+            let is_exact = self.has_current && ripple(problem, home, REACH[1]) < first.scatter;
             let orders = Orders {
                 allowance: (SCOUTING_SHARE * learning_work)
                     .clamp(SCOUTING_WORK[0], SCOUTING_WORK[1])
@@ -194,18 +172,13 @@ impl Preparer<'_> {
         }
         let scouting_work = problem.work() - began - learning_work;
 
-        let mut sites: Vec<(&Site, bool)> =
-            findings.rivals.iter().map(|site| (site, false)).chain([(home, true)]).collect();
-        let bar = sites.iter().map(|(site, _)| site.rate() - site.margin()).fold(f64::NEG_INFINITY, f64::max)
-            - tolerance;
-        sites.retain(|(site, _)| site.rate() + site.margin() >= bar || !site.margin().is_finite());
-        sites.sort_by(|a, b| b.0.rate().total_cmp(&a.0.rate()));
+        let sites = findings.rivals.iter().map(|site| (site, false)).chain([(home, true)]);
         Preparation {
-            candidates: sites
-                .into_iter()
-                .map(|(site, is_home)| self.candidate(problem, site, is_home))
-                .collect(),
-            plain: first.is_healthy().then(|| self.candidate(problem, &first, true)),
+            candidates: shortlist(
+                sites.map(|(site, is_home)| Candidate::new(problem, self.structure, site, is_home)).collect(),
+                tolerance,
+            ),
+            plain: first.is_healthy().then(|| Candidate::new(problem, self.structure, &first, true)),
             plain_variance: first.variance(),
             learning: Learning {
                 guide: learnt.clone().and_then(|site| site.guide.ok_or(NoGuide::Failed)),
@@ -245,40 +218,12 @@ impl Preparer<'_> {
         let saves_work =
             step_cost * site.measuring_work(goal.tolerance) < first.measuring_work(goal.tolerance);
         let grows_faster = site.rate() - site.margin() > first.rate() + first.margin();
-        if learner.has_leaked && !learner.is_steady {
+        if learner.has_leaked {
             Err(NoGuide::Unbounded)
         } else if saves_work || grows_faster || (site.is_healthy() && !first.is_healthy()) {
             Ok(site)
         } else {
             Err(NoGuide::DoesNotPay)
-        }
-    }
-
-    fn candidate(&self, problem: &mut dyn Problem, site: &Site, is_home: bool) -> Candidate {
-        let (points, run) = (site.trial.points.view(), &site.trial.run);
-        let slowest_time = Layout::new(problem, self.structure, points)
-            .map_or(0.0, |layout| layout.times[1])
-            .max(site.time_step);
-        // Samples from a run shorter than the slowest time may cover only a part of the true spread.
-        let has_spread = run.steps() as f64 * run.time_step() > slowest_time;
-        let ripple = if has_spread { [2.0, 8.0] } else { [64.0, 64.0] }.map(|factor| {
-            match site.guide.as_ref().filter(|_| !self.has_walls) {
-                Some(guide) => {
-                    excursions(problem, guide, points, (site.rate(), factor)).into_iter().fold(0.0, f64::max)
-                }
-                None => f64::INFINITY,
-            }
-        });
-        let (guide, replicas) = (site.guide.clone(), site.trial.end.clone());
-        Candidate {
-            guide,
-            is_home,
-            replicas,
-            time_step: site.time_step,
-            run: run.clone(),
-            variance: site.variance(),
-            slowest_time,
-            ripple,
         }
     }
 }

@@ -59,6 +59,9 @@ pub(crate) trait Problem {
 
     fn own_features(&self) -> usize;
 
+    /// Whether a wall or a face may absorb replicas.
+    fn has_walls(&self) -> bool;
+
     /// Multiplies W and f by `tilt` in all that follows, but for the user's own scheme.
     fn set_tilt(&mut self, tilt: f64);
 

@@ -1,13 +1,13 @@
 //! How finely a time step follows a model.
 
-use super::transform::Model;
+use super::{Model, append_live, block_of, cloud::thinned};
 use crate::{
     Error,
     math::{
         Real, precision,
         row::{ROW_LEN, Row},
     },
-    model::{Block, State},
+    model::{Block, Dynamics, State},
     population::{Snapshot, Streams},
     scheme::{
         Gaussians,
@@ -71,6 +71,22 @@ pub(crate) fn decorrelation<X: State>(
         .map(|pairs| change(pairs, precision::<X::Scalar>()))
         .fold((0.0, 0.0), |sum, part| (sum.0 + part.0, sum.1 + part.1));
     Ok(changes.chain([drift.0 / drift.1]).fold(0.0, f64::max))
+}
+
+/// Whether replicas reach places where a coordinate's noise dies out. There σ has no derivative, as for
+/// √q, or paths stick, and no integrator keeps its order.
+pub(crate) fn noise_vanishes<X: State>(dynamics: &dyn Dynamics<State = X>, snapshot: &Snapshot) -> bool {
+    /// It has died out below this share of its mean, and that matters for this share of the replicas.
+    const SHARE: f64 = 0.02;
+    let mut points = ndarray::Array2::zeros((0, snapshot.states().ncols()));
+    append_live(&mut points, snapshot);
+    let states = block_of::<X>(thinned(points.view(), 256));
+    (0..states.dimension()).any(|index| {
+        let Ok(column) = dynamics.covariances(&states, &states.unit_vector(index)) else { return false };
+        let variances = || column.coordinate(index).iter().map(|variance| variance.into_f64());
+        let low = SHARE * variances().sum::<f64>() / states.len() as f64;
+        variances().filter(|&variance| variance < low).count() as f64 > SHARE * states.len() as f64
+    })
 }
 
 /// For each function, its values before and after a step.

@@ -5,7 +5,8 @@ use super::{
     cloud::thinned,
     problem::{Problem, Request, Trial},
 };
-use crate::{Warning, population::Snapshot};
+use crate::{Error, Warning, population::Snapshot};
+use ndarray::ArrayView2;
 
 /// The decorrelation across a step that short runs aim at, and the range that they accept.
 const ROUGHNESS: f64 = 0.25;
@@ -48,6 +49,16 @@ fn rescaled(time_step: f64, roughness: f64) -> f64 {
     time_step * (ROUGHNESS / roughness).clamp(MOST_RESCALING.recip(), MOST_RESCALING)
 }
 
+/// The standard deviation of E under a guide.
+pub(crate) fn scatter(problem: &mut dyn Problem, guide: &LearntGuide, points: ArrayView2<'_, f64>) -> f64 {
+    problem.values(guide, thinned(points, JUDGED_POINTS)).growth.std(0.0)
+}
+
+/// A run whose step was stable.
+fn stable(trial: Result<Trial, Error>) -> Option<Trial> {
+    trial.ok().filter(|trial| !trial.run.eigenvalue().warnings.contains(Warning::UnstableStep))
+}
+
 impl Site {
     /// Runs from `start`, or from the user's start, after finding a step that follows the model.
     pub(crate) fn explore(
@@ -69,13 +80,13 @@ impl Site {
                 samples: 1,
                 spacing: LOOK_STEPS,
             };
-            let end = problem.trial(look).ok().map(|trial| trial.end);
+            let end = stable(problem.trial(look)).map(|trial| trial.end);
             let roughness =
                 end.as_ref().map_or(f64::INFINITY, |end| problem.roughness(guide, time_step, end));
             if problem.is_over() || (problem.is_fragile() && end.is_none()) {
                 return None;
             }
-            let last = std::mem::replace(&mut time_step, f64::NAN);
+            let last = time_step;
             time_step = rescaled(last, roughness);
             if roughness < LEAPING {
                 start = end;
@@ -112,15 +123,14 @@ impl Site {
         for _ in 0..ATTEMPTS {
             let request =
                 Request { guide, start: Some(start), time_step, replicas, burn_in_steps, samples, spacing };
-            let trial = problem.trial(request).ok().filter(|trial| trial.run.is_complete());
+            let trial = stable(problem.trial(request)).filter(|trial| trial.run.is_complete());
             let roughness =
                 trial.as_ref().map_or(f64::INFINITY, |trial| problem.roughness(guide, time_step, &trial.end));
             time_step = rescaled(time_step, roughness);
             if let Some(trial) = trial.filter(|_| roughness < LEAPING) {
                 let guide = guide.cloned();
                 let judged = guide.clone().unwrap_or_else(|| problem.flat());
-                let scatter =
-                    problem.values(&judged, thinned(trial.points.view(), JUDGED_POINTS)).growth.std(0.0);
+                let scatter = scatter(problem, &judged, trial.points.view());
                 return Some(Self { guide, trial, time_step, scatter });
             }
             if problem.is_over() {
@@ -159,8 +169,13 @@ impl Site {
 
     /// The replica-steps that the noise of a measurement to `tolerance` would take.
     pub(crate) fn measuring_work(&self, tolerance: f64) -> f64 {
+        self.work_for(self.variance(), tolerance)
+    }
+
+    /// The same, if the variance were another.
+    pub(crate) fn work_for(&self, variance: f64, tolerance: f64) -> f64 {
         /// What extrapolating three steps costs, beside one run at the step of a short run.
         const EXTRAPOLATION: f64 = 12.0;
-        EXTRAPOLATION * self.variance() / (tolerance * tolerance * self.time_step)
+        EXTRAPOLATION * variance / (tolerance * tolerance * self.time_step)
     }
 }

@@ -3,7 +3,7 @@
 use super::transform::Transform;
 use crate::{
     Error, ModelError,
-    checks::Checks,
+    checks::{Check, Checks},
     error::require_positive,
     model::{Block, Domain, Dynamics, State},
     scheme::{
@@ -100,7 +100,8 @@ impl<X: State> Stepper<X> for GuidedStepper<'_, X> {
     }
 
     fn audit(&self, states: &Block<X>, waived: Checks) -> Result<Warnings, Error> {
-        self.transform.model.scheme.rescaled(self.time_step())?.audit(states, waived)
+        // The user's integrator takes no step here, so its stability does not matter.
+        self.transform.model.scheme.rescaled(self.time_step())?.audit(states, waived.with(Check::Stability))
     }
 
     fn rescaled(&self, time_step: f64) -> Result<Box<dyn Stepper<X> + '_>, Error> {

@@ -60,7 +60,7 @@ warnings! {
     /// λ(k) is not convex within its errors, so some of its values are wrong.
     NotConvex = 11, "λ(k) is not convex";
     /// Steps cross a zero of the guide, where its drift is singular. Put an
-    /// [`Absorption`](crate::Absorption) wall there, or use a guide with no zero.
+    /// [`Absorption`](crate::Absorption) wall at the node, and use a guide that is still positive on it.
     GuideZero = 12, "steps cross a zero of the guide";
     /// The scalar type is too coarse for a step. Use `f64`, or move the origin to the replicas.
     Rounding = 13, "rounding swallows the step: use f64, or move the origin";

@@ -5,7 +5,7 @@ use super::{
     interpolation::{Knot, Stencil},
 };
 #[cfg(feature = "serde")]
-use crate::stored::{Extended, NoAddition, v1};
+use crate::stored::{Extended, v1};
 use crate::{
     Error,
     error::require,
@@ -36,6 +36,8 @@ pub struct LargeDeviations {
     knots: Vec<Knot>,
     /// The warnings that taint the whole curve.
     warnings: Warnings,
+    limits: [Option<f64>; 2],
+    work: Option<f64>,
 }
 
 impl LargeDeviations {
@@ -55,7 +57,36 @@ impl LargeDeviations {
             Warning::CollapsedWeights,
             values.iter().any(|knot| knot.noisy.warnings.contains(Warning::CollapsedWeights)),
         );
-        Self { tilts: tilts.to_vec(), knots, warnings }
+        Self { tilts: tilts.to_vec(), knots, warnings, limits: [None; 2], work: None }
+    }
+
+    /// The curve through values of λ that come with their total errors, at increasing tilts.
+    pub(super) fn through(values: &[(f64, Estimate)]) -> Result<Self, Error> {
+        let tilts: Vec<f64> = values.iter().map(|&(tilt, _)| tilt).collect();
+        require_tilts(&tilts)?;
+        let knot = |&(tilt, noisy): &(f64, Estimate)| Knot {
+            tilt,
+            is_slope: false,
+            noisy,
+            bias: Estimate::linear([]),
+        };
+        Ok(Self::new(&tilts, values.iter().map(knot).collect()))
+    }
+
+    /// Adds what a search to a tolerance knows of the curve.
+    pub(super) fn reported(self, limits: [Option<f64>; 2], work: f64, warnings: Warnings) -> Self {
+        Self { limits, work: Some(work), warnings: self.warnings.union(warnings), ..self }
+    }
+
+    /// The nearest tilts below and above the curve at which λ looked infinite, if
+    /// [`Tolerance`](crate::Tolerance) met any. The curve then ends short of the range asked for.
+    pub fn limits(&self) -> [Option<f64>; 2] {
+        self.limits
+    }
+
+    /// The replica-steps taken, if the curve comes from [`Tolerance`](crate::Tolerance).
+    pub fn work(&self) -> Option<f64> {
+        self.work
     }
 
     /// The tilts at which λ was computed.
@@ -129,11 +160,18 @@ impl LargeDeviations {
 }
 
 #[cfg(feature = "serde")]
-type Stored = Extended<v1::LargeDeviations<NoAddition>>;
+type Stored = Extended<v1::LargeDeviations<Addition>>;
+
+/// A variant never changes once it is released, and new ones come last.
+#[cfg(feature = "serde")]
+#[derive(Clone, serde::Serialize, serde::Deserialize)]
+enum Addition {
+    Search { limits: [Option<f64>; 2], work: f64 },
+}
 
 #[cfg(feature = "serde")]
 impl From<LargeDeviations> for Stored {
-    fn from(LargeDeviations { tilts, knots, warnings }: LargeDeviations) -> Self {
+    fn from(LargeDeviations { tilts, knots, warnings, limits, work }: LargeDeviations) -> Self {
         let knot = |Knot { tilt, is_slope, noisy, bias }| v1::Knot {
             tilt,
             is_slope,
@@ -141,7 +179,12 @@ impl From<LargeDeviations> for Stored {
             bias: bias.into(),
         };
         let knots = knots.into_iter().map(knot).collect();
-        Self(v1::LargeDeviations { tilts, knots, warnings: warnings.into(), added: Vec::new() })
+        Self(v1::LargeDeviations {
+            tilts,
+            knots,
+            warnings: warnings.into(),
+            added: work.map(|work| Addition::Search { limits, work }).into_iter().collect(),
+        })
     }
 }
 
@@ -154,7 +197,13 @@ impl From<Stored> for LargeDeviations {
             noisy: noisy.into(),
             bias: bias.into(),
         };
+        let (limits, work) = curve
+            .added
+            .last()
+            .map_or(([None; 2], None), |&Addition::Search { limits, work }| (limits, Some(work)));
         Self {
+            limits,
+            work,
             tilts: curve.tilts,
             knots: curve.knots.into_iter().map(knot).collect(),
             warnings: curve.warnings.into(),
@@ -173,6 +222,9 @@ impl fmt::Display for LargeDeviations {
                     knot.tilt as f32, knot.noisy.warnings
                 )?;
             }
+        }
+        for limit in self.limits.into_iter().flatten() {
+            write!(formatter, "\nλ looks infinite at k = {}", limit as f32)?;
         }
         if self.warnings != Warnings::default() {
             write!(formatter, "\nthe whole curve{}", self.warnings)?;

@@ -48,10 +48,7 @@ pub(crate) struct Mode {
     pub(crate) index: usize,
 }
 
-/// The most modes in a product.
-pub(crate) const MOST_FACTORS: usize = 3;
-
-/// A coefficient times modes of different variables.
+/// A coefficient times up to three modes of different variables.
 #[derive(Clone, Debug, PartialEq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) struct Product {
@@ -148,6 +145,7 @@ impl Expansion {
     pub(crate) fn is_sound(&self, dimension: usize) -> bool {
         /// Far more than any fit uses; it bounds the tables that a damaged file could ask for.
         const MOST_MODES: usize = 1 << 10;
+        const MOST_FACTORS: usize = 3;
         let fits = |start: usize, axes: usize| {
             axes > 0 && start.checked_add(axes).is_some_and(|end| end <= dimension)
         };

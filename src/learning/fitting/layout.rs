@@ -2,6 +2,7 @@
 
 use super::{Structure, couplings::Graph, linear::eigenvectors, pinning::FarField, structure::numbered};
 use crate::learning::{
+    LearntGuide,
     cloud::{Spread, project, thinned},
     features::{Chart, Source, Variable},
     guide::{Axis, axis},
@@ -11,12 +12,13 @@ use ndarray::{Array2, ArrayView2};
 
 /// The scale of a chart on the line, in widths of the samples. Shorter ones bend the modes inside
 /// the samples, and longer ones leave them free to swing outside.
-const CHART_WIDTHS: f64 = 3.0;
+const CHART_WIDTHS: f64 = 4.5;
 /// A reflecting face this many widths from the samples is never reached.
 const OUT_OF_REACH: f64 = 30.0;
 /// The most variables that are turned to their principal axes, and the correlation that calls for it.
 const MOST_TURNED: usize = 24;
 const STRONG_CORRELATION: f64 = 0.5;
+const LAPS: f64 = 2.0;
 /// Enough points for centres and widths.
 const PLACING_POINTS: usize = 2048;
 
@@ -25,6 +27,7 @@ const PLACING_POINTS: usize = 2048;
 pub(super) struct Slot {
     /// The chart of the bounded modes.
     pub(super) bounded: Variable,
+    pub(super) is_used: bool,
     pub(super) has_sines: bool,
     /// The standardised variable, if a quadratic in it is allowed.
     pub(super) plain: Option<Variable>,
@@ -68,6 +71,7 @@ impl Layout {
     pub(crate) fn new(
         problem: &mut dyn Problem,
         structure: &Structure,
+        guide: Option<&LearntGuide>,
         points: ArrayView2<'_, f64>,
     ) -> Option<Self> {
         let (values, diffusivities) = project(problem, &structure.sources, thinned(points, PLACING_POINTS))?;
@@ -78,17 +82,38 @@ impl Layout {
             let [count, centres, widths] = pooled[class];
             pooled[class] = [count + 1.0, centres + spread.centre, widths + spread.width];
         }
+        let guide = guide.cloned().unwrap_or_else(|| problem.flat());
+        let drift = problem.values(&guide, thinned(points, 128)).drift;
         let slot = |((source, &kind), &class): ((&Source, &usize), &usize)| {
             let [count, centres, widths] = pooled[class];
             let slot =
                 Slot::new(source.clone(), axis_of(problem, source), centres / count, widths / count, class);
-            Slot { plain: slot.plain.filter(|_| structure.far_fields[kind] == FarField::Pinned), ..slot }
+            // Replicas leave any region in which a loose variable has been learnt.
+            if structure.far_fields[kind] == FarField::Pinned {
+                slot
+            } else {
+                Slot { plain: None, is_used: false, ..slot }
+            }
         };
-        let times = spreads
+        let time = |((source, spread), diffusivity): ((&Source, &Spread), &f64)| {
+            let diffusive = 2.0 * spread.width * spread.width / diffusivity;
+            match (source, spread.period) {
+                // Replicas that run round a period have sampled it after a few laps, however small the noise.
+                (Source::Linear(weights), Some(period)) if spread.width > 0.1 * period => {
+                    diffusive.min(LAPS * period / drift.column(weights[0].0).mean().map_or(0.0, f64::abs))
+                }
+                _ => diffusive,
+            }
+        };
+        let times = structure
+            .sources
             .iter()
+            .zip(&spreads)
             .zip(&diffusivities)
-            .map(|(spread, a)| 2.0 * spread.width * spread.width / a)
-            .filter(|time| time.is_normal());
+            .map(time)
+            .zip(&structure.kinds)
+            .filter(|(time, kind)| time.is_normal() && structure.far_fields[**kind] == FarField::Pinned)
+            .map(|(time, _)| time);
         let mut layout = Self {
             slots: structure.sources.iter().zip(&structure.kinds).zip(&classes).map(slot).collect(),
             neighbours: structure.neighbours.clone(),
@@ -175,11 +200,11 @@ impl Slot {
                 (variable(Chart::Mirror, face, (face - centre).abs() + width), None)
             }
             (None, [None, None]) => (
-                variable(Chart::Line, centre, CHART_WIDTHS * width),
+                variable(Chart::Line, centre, crate::learning::knob("W", CHART_WIDTHS) * width),
                 Some(variable(Chart::Plain, centre, width)),
             ),
         };
-        Self { bounded, has_sines: period.is_some(), plain, class }
+        Self { bounded, is_used: true, has_sines: period.is_some(), plain, class }
     }
 }
 

@@ -13,6 +13,6 @@ mod update;
 
 pub(crate) use layout::{Layout, source_spreads};
 pub(crate) use pinning::{resting_rate, stand_in_variances};
-pub(crate) use rounds::{Goal, Learner, NEGLIGIBLE_WORK};
+pub(crate) use rounds::{Goal, Learner};
 pub(crate) use structure::Structure;
 pub(crate) use tails::{excursions, has_strayed};

@@ -81,11 +81,14 @@ pub(super) fn far_field(
             rates.push(resting_rate(values, row, stand_ins));
             growth = growth.max(values.growth[row].max(0.0));
         });
-        // A move that a face has undone cannot escape.
-        let falls = |index: usize| {
-            rates[2 * index + 1] < rates[2 * index] || pairs.row(2 * index) == pairs.row(2 * index + 1)
+        // A move that a face has undone cannot escape, and a sample on a plateau cannot fall from it.
+        let falls = |&index: &usize| {
+            rates[2 * index + 1] < rates[2 * index]
+                || rates[2 * index + 1] == f64::NEG_INFINITY
+                || pairs.row(2 * index) == pairs.row(2 * index + 1)
         };
-        if (0..MOVES).all(falls) {
+        let rises = |index: usize| rates[2 * index + 1] > rates[2 * index] && rates[2 * index].is_finite();
+        if !(0..MOVES).any(rises) && (0..MOVES).filter(falls).count() > MOVES / 4 {
             return FarField::Pinned;
         }
         growths.push(growth);

@@ -6,7 +6,7 @@ use crate::learning::{
     cloud::{Spread, joined},
     features::Expansion,
     problem::Problem,
-    site::{Effort, Site},
+    site::{Effort, Site, scatter},
 };
 use ndarray::Array2;
 
@@ -19,8 +19,20 @@ const FIRST_TIME: f64 = 3.0;
 /// What τ is multiplied by after a round that is kept, and divided by after one that is not.
 const TIME_GROWTH: f64 = 3.0;
 const TIME_CUT: f64 = 9.0;
+/// From so many slowest times on, a step is Newton's. Samples may understate that time, so a level is
+/// blamed for gaining nothing only from the second figure on.
+const NEWTON_TIMES: f64 = 5.0;
+const SURE_TIMES: f64 = 100.0;
+/// The least share of E's variance that is taken to be slow, after a fit.
+const SLOW_SHARE: f64 = 0.02;
+/// Learning also ends once measuring would cost less than this share of it.
+const SPENT_SHARE: f64 = 0.5;
 /// A round that leaves more than this share of the scatter of E has got all that its features can.
 const STALLED: f64 = 0.6;
+/// One that leaves less than this share is converging fast, and goes on until the scatter is this
+/// share of the tolerance.
+const CLOSING: f64 = 0.4;
+const FLAT: f64 = 1e-3;
 /// A level that leaves more than this share has gained nothing.
 const FRUITLESS: f64 = 0.85;
 /// A round that multiplies the scatter by more than this, without raising λ, is dropped.
@@ -35,7 +47,7 @@ const POINTS_PER_PARAMETER: usize = 16;
 const FEWEST_POINTS: usize = 2048;
 /// A guide is good enough once the noise of its measurement costs less than this many
 /// replica-steps, which is a small part of what the shortest sound runs take.
-pub(crate) const NEGLIGIBLE_WORK: f64 = 1e5;
+const NEGLIGIBLE_WORK: f64 = 1e5;
 
 /// What the rounds aim at.
 #[derive(Clone, Copy, Debug)]
@@ -63,9 +75,11 @@ pub(crate) struct Learner<'a> {
     /// τ.
     time: f64,
     rounds: u32,
+    /// The scatter of E after the latest round, over that before.
+    progress: f64,
     /// Whether the latest round left the samples where they were.
     pub(crate) is_steady: bool,
-    /// Whether a fit was dropped because it would have let replicas escape.
+    /// Whether a fit would have let replicas escape to where the weight grows, and no good guide followed.
     pub(crate) has_leaked: bool,
 }
 
@@ -87,8 +101,12 @@ impl<'a> Learner<'a> {
         goal: Goal,
     ) -> Option<Self> {
         let anchors = anchors.unwrap_or_else(|| Array2::zeros((0, site.trial.points.ncols())));
-        let layout =
-            Layout::new(problem, structure, joined(site.trial.points.view(), anchors.view()).view())?;
+        let layout = Layout::new(
+            problem,
+            structure,
+            site.guide.as_ref(),
+            joined(site.trial.points.view(), anchors.view()).view(),
+        )?;
         let (time, fixed) = (FIRST_TIME * site.time_step, Expansion::default());
         let mut learner = Self {
             structure,
@@ -100,13 +118,14 @@ impl<'a> Learner<'a> {
             level: 0,
             time,
             rounds: 0,
+            progress: 1.0,
             is_steady: false,
             has_leaked: false,
         };
         // A guide to start from keeps its richness.
         let terms = learner.site.guide.as_ref().map_or(0, LearntGuide::terms).max(1);
         let is_poorer = |features: Features| features.functions.iter().map(Vec::len).sum::<usize>() < terms;
-        while learner.features(learner.level + 1, true).is_some()
+        while learner.features(learner.level + 1, true).is_some_and(|next| !next.functions.is_empty())
             && learner.features(learner.level, true).is_some_and(is_poorer)
         {
             learner.level += 1;
@@ -116,6 +135,11 @@ impl<'a> Learner<'a> {
 
     fn features(&self, level: usize, has_trend: bool) -> Option<Features> {
         Features::new(&self.layout, level, has_trend, !riccati::applies(&self.layout))
+    }
+
+    /// Takes Newton's steps from the start, as suits a guide that is already close.
+    pub(crate) fn hasten(&mut self) {
+        self.time = SURE_TIMES * self.slowest_time();
     }
 
     /// Raises the level of the features to at least `level`.
@@ -140,17 +164,16 @@ impl<'a> Learner<'a> {
             self.fixed = quadratic;
         }
         for has_trend in [true, false] {
-            let features = self.features(self.level.max(usize::from(!has_trend)), has_trend)?;
+            let features = self
+                .features(self.level.max(usize::from(!has_trend)), has_trend)
+                .filter(|features| !features.functions.is_empty())?;
             let fixed = if has_trend { &self.fixed } else { &Expansion::default() };
-            let fitted = guide.with_expansion(update(
-                problem,
-                (&self.layout, &features),
-                (&guide, fixed),
-                points.view(),
-                time,
-            )?);
-            if tails::is_confining(problem, &fitted, points.view()) {
-                return Some(fitted);
+            for expansion in update(problem, (&self.layout, &features), (&guide, fixed), points.view(), time)?
+            {
+                let fitted = guide.with_expansion(expansion);
+                if tails::is_confining(problem, &fitted, points.view()) {
+                    return Some(fitted);
+                }
             }
             // Where the weight grows without bound, bounded features would only hide that.
             let (rate, flat) = (self.site.rate(), problem.flat());
@@ -186,6 +209,7 @@ impl<'a> Learner<'a> {
         let layout = Layout::new(
             problem,
             self.structure,
+            site.guide.as_ref(),
             joined(site.trial.points.view(), self.anchors.view()).view(),
         )?;
         self.is_steady = are_alike(&self.layout.spreads, &layout.spreads);
@@ -195,8 +219,7 @@ impl<'a> Learner<'a> {
 
     /// One fit and one run. Returns whether the new guide was kept.
     pub(crate) fn round(&mut self, problem: &mut dyn Problem) -> bool {
-        let old = (self.site.scatter, self.site.rate() + 4.0 * self.site.trial.run.eigenvalue().std_error());
-        let is_progress = |site: &Site| site.scatter <= SETBACK * old.0 || site.rate() - site.scatter > old.1;
+        let bar = self.site.rate() + 4.0 * self.site.trial.run.eigenvalue().std_error();
         let next = self.fit(problem).and_then(|guide| self.visit(problem, &guide));
         if std::env::var("FK").is_ok() {
             eprintln!(
@@ -218,6 +241,14 @@ impl<'a> Learner<'a> {
                 problem.work()
             );
         }
+        // A few outliers make most of the scatter, so the two guides are compared on the same points.
+        let old = self.site.guide.clone().unwrap_or_else(|| problem.flat());
+        self.progress = next
+            .as_ref()
+            .map_or(f64::INFINITY, |site| site.scatter / scatter(problem, &old, site.trial.points.view()));
+        let progress = self.progress;
+        let is_progress =
+            |site: &Site| progress.is_nan() || progress <= SETBACK || site.rate() - site.scatter > bar;
         let is_kept = next.filter(is_progress).and_then(|site| self.accept(problem, site)).is_some();
         self.time = if is_kept {
             (self.time * TIME_GROWTH).min(1e6 * self.slowest_time())
@@ -228,6 +259,19 @@ impl<'a> Learner<'a> {
         is_kept
     }
 
+    /// Whether measuring with the present guide would cost little, beside the `spent` work too. A short
+    /// run misses the slow part of the variance, which the scatter of E bounds. That part is known to be
+    /// small only once the fit `has_converged`, on runs that outlast the slowest time.
+    fn is_good_enough(&self, has_converged: bool, spent: f64) -> bool {
+        let (site, run) = (&self.site, &self.site.trial.run);
+        let bound = 2.0 * site.scatter.powi(2) * self.slowest_time();
+        let is_known = (has_converged || self.time > SURE_TIMES * self.slowest_time())
+            && self.level > 0
+            && run.steps() as f64 * run.time_step() > self.slowest_time();
+        let variance = site.variance().max(if is_known { SLOW_SHARE * bound } else { bound });
+        site.work_for(variance, self.goal.tolerance) < NEGLIGIBLE_WORK.max(SPENT_SHARE * spent)
+    }
+
     /// Takes rounds until the guide is good enough, or `is_abandoned`. Returns the best steady site,
     /// or else the latest.
     pub(crate) fn finish(
@@ -235,14 +279,14 @@ impl<'a> Learner<'a> {
         problem: &mut dyn Problem,
         is_abandoned: &mut dyn FnMut(&mut dyn Problem, &Site) -> bool,
     ) -> Site {
-        let (began, mut best) = (problem.work(), None::<Site>);
+        let (began, mut best, mut beside_best) = (problem.work(), None::<Site>, 1.0);
         let (mut failures, mut stalls, mut at_last_level) = (0, 0, f64::INFINITY);
         for _ in 0..MOST_ROUNDS {
-            let (spent, before) = (problem.work() - began, self.site.scatter);
+            let spent = problem.work() - began;
             if problem.is_over() || spent > self.goal.allowance || failures > MOST_FAILURES {
                 break;
             }
-            let is_newton = self.time > self.slowest_time();
+            let times = self.time / self.slowest_time();
             if !self.round(problem) {
                 failures += 1;
                 // Too poor a basis fails too, as when a quadratic cannot follow two wells.
@@ -261,22 +305,30 @@ impl<'a> Learner<'a> {
                 best = None;
                 continue;
             }
-            if best.as_ref().is_none_or(|best| {
-                site.scatter < best.scatter || site.rate() - site.margin() > best.rate() + best.margin()
-            }) {
-                best = Some(site.clone());
-            }
-            // The time-step bias shrinks with the scatter, and must come within the tolerance too.
-            let work = site.measuring_work(self.goal.tolerance);
-            if is_exact
-                || (work < NEGLIGIBLE_WORK.max(0.1 * spent)
-                    && self.level >= self.goal.least_level
-                    && is_newton)
+            beside_best *= self.progress;
+            if beside_best < 1.0
+                || best.as_ref().is_none_or(|best| site.rate() - site.margin() > best.rate() + best.margin())
             {
+                (best, beside_best) = (Some(site.clone()), 1.0);
+            }
+            let has_converged = times > NEWTON_TIMES && self.progress > STALLED;
+            // While Newton's method is closing in on a linear model, a few cheap rounds make E flat.
+            let is_closing =
+                self.level == 0 && self.progress < CLOSING && site.scatter > FLAT * self.goal.tolerance;
+            if is_exact
+                || (self.level >= self.goal.least_level
+                    && !is_closing
+                    && self.is_good_enough(has_converged, spent))
+            {
+                self.has_leaked = false;
                 break;
             }
-            if is_newton && site.scatter > STALLED * before {
-                stalls = if site.scatter > FRUITLESS * at_last_level { stalls + 1 } else { 0 };
+            if has_converged {
+                stalls = if site.scatter > FRUITLESS * at_last_level && times > SURE_TIMES {
+                    stalls + 1
+                } else {
+                    0
+                };
                 at_last_level = at_last_level.min(site.scatter);
                 if (stalls >= MOST_STALLS && self.level >= self.goal.least_level)
                     || self.features(self.level + 1, true).is_none()

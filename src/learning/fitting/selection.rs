@@ -117,7 +117,9 @@ impl Features {
 impl Slot {
     /// The index and the degree of each bounded mode, up to a degree.
     fn modes(&self, degree: usize) -> impl Iterator<Item = (usize, usize)> + use<> {
-        (0..2 * degree).step_by(if self.has_sines { 1 } else { 2 }).map(|index| (index, index / 2 + 1))
+        (0..if self.is_used { 2 * degree } else { 0 })
+            .step_by(if self.has_sines { 1 } else { 2 })
+            .map(|index| (index, index / 2 + 1))
     }
 }
 

@@ -77,8 +77,13 @@ impl Structure {
             kinds,
             neighbours: vec![Vec::new(); dimension],
             ends: Vec::new(),
-            far_fields: vec![FarField::Loose],
+            far_fields: vec![FarField::Pinned],
         }
+    }
+
+    /// Whether replicas can wander off along some variable, as in a periodic potential on the line.
+    pub(crate) fn is_loose(&self) -> bool {
+        self.far_fields.contains(&FarField::Loose)
     }
 
     /// Whether the weight outgrows the drift's pull, at every distance from the samples.

@@ -52,14 +52,16 @@ fn tail_points(problem: &mut dyn Problem, layout: &Layout, points: ArrayView2<'_
     tails
 }
 
-/// The new guide `fixed` + Σ θ × feature, after a step of length `time` from `guide`.
+/// The new guide `fixed` + Σ θ × feature, after a step of length `time` from `guide`, fitted in two
+/// ways. In the first all parameters are free. The details may then cancel a part of the trend, which
+/// decides the tails. The second fits the trend first and alone, and is safer but coarser.
 pub(super) fn update(
     problem: &mut dyn Problem,
     (layout, features): (&Layout, &Features),
     (guide, fixed): (&LearntGuide, &Expansion),
     samples: ArrayView2<'_, f64>,
     time: f64,
-) -> Option<Expansion> {
+) -> Option<[Expansion; 2]> {
     let points = joined(samples, tail_points(problem, layout, samples).view());
     let values = problem.values(guide, points.view());
     let is_finite = |&row: &usize| values.growth[row].is_finite() && values.drift.row(row).sum().is_finite();
@@ -67,9 +69,10 @@ pub(super) fn update(
     let sampled = rows.partition_point(|&row| row < samples.nrows());
     let growth = values.growth.select(Axis(0), &rows);
     let (mean, scatter) = (growth.slice(s![..sampled]).mean()?, growth.slice(s![..sampled]).std(0.0));
+    let tail_weight = crate::learning::knob("T", TAIL_WEIGHT);
     let weights = Array1::from_shape_fn(rows.len(), |row| {
         let distance = (growth[row] - mean) / (OUTLIER_DEVIATIONS * scatter);
-        (if row < sampled { 1.0 } else { TAIL_WEIGHT }) / (1.0 + distance * distance)
+        (if row < sampled { 1.0 } else { tail_weight }) / (1.0 + distance * distance)
     });
 
     // The last function is the part of the old guide that the features replace.
@@ -104,20 +107,22 @@ pub(super) fn update(
     let amplitude =
         PRIOR_AMPLITUDE * (1.0 + old_size.fold(0.0, f64::max) + scatter * time.min(layout.times[1]));
     let prior = |function: usize| scatter * (features.degree(function) as f64).powi(2) / amplitude;
-    let parameters = solve(gram.view(), features.trend, &prior)?;
-    let residual = (parameters.dot(&design.slice(s![..count, ..])) - design.row(count)).mapv(|x| x * x).sum();
-
-    let mut fitted = Expansion { variables: features.variables.clone(), products: Vec::new() };
-    for (index, (products, &parameter)) in features.functions.iter().zip(&parameters).enumerate() {
-        let is_lone_slope = index < features.trend && products[0].modes.len() == 1;
-        if is_lone_slope
-            || parameter * parameter * gram[[index, index]] * (count as f64).sqrt()
-                > NEGLIGIBLE * NEGLIGIBLE * residual
-        {
-            fitted.products.extend(products.iter().map(|product| product.shifted(0, parameter)));
+    let expansion = |first: usize| {
+        let parameters = solve(gram.view(), first, &prior)?;
+        let residual =
+            (parameters.dot(&design.slice(s![..count, ..])) - design.row(count)).mapv(|x| x * x).sum();
+        let negligible = crate::learning::knob("N", NEGLIGIBLE).powi(2) * residual / (count as f64).sqrt();
+        let mut fitted = Expansion { variables: features.variables.clone(), products: Vec::new() };
+        for (index, (products, &parameter)) in features.functions.iter().zip(&parameters).enumerate() {
+            if parameter * parameter * gram[[index, index]] > negligible
+                || (index < features.trend && products[0].modes.len() == 1)
+            {
+                fitted.products.extend(products.iter().map(|product| product.shifted(0, parameter)));
+            }
         }
-    }
-    Some(fixed.plus(1.0, &fitted))
+        Some(fixed.plus(1.0, &fitted))
+    };
+    Some([expansion(0)?, expansion(features.trend)?])
 }
 
 /// f/τ − Lf for each of `count` functions, one to a row, at points with these drifts.
@@ -145,13 +150,12 @@ pub(super) fn resolvents(
     outcome.ok().map(|()| design)
 }
 
-/// Solves the normal equations, whose right side is the last column of `gram`. The trend is fitted
-/// first and alone: it decides the tails, and in a joint fit the details would cancel an arbitrary
-/// part of it.
-fn solve(gram: ArrayView2<'_, f64>, trend: usize, prior: &dyn Fn(usize) -> f64) -> Option<Array1<f64>> {
+/// Solves the normal equations, whose right side is the last column of `gram`: for the `first` so many
+/// parameters alone, and then for the others.
+fn solve(gram: ArrayView2<'_, f64>, first: usize, prior: &dyn Fn(usize) -> f64) -> Option<Array1<f64>> {
     let count = gram.nrows() - 1;
     let mut parameters = Array1::zeros(count);
-    for part in [0..trend, trend..count] {
+    for part in [0..first, first..count] {
         let mut matrix = gram.slice(s![part.clone(), part.clone()]).to_owned();
         for (function, entry) in part.clone().zip(matrix.diag_mut()) {
             *entry += RIDGE * count as f64 * *entry + prior(function).powi(2) + f64::MIN_POSITIVE;

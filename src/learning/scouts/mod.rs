@@ -7,6 +7,8 @@ mod prospects;
 mod running;
 mod territory;
 
+pub(super) use prospects::is_singular;
+
 use super::{
     cloud::joined,
     fitting::{Goal, Learner, Structure},
@@ -15,13 +17,15 @@ use super::{
 };
 use crate::population::Snapshot;
 use ndarray::{Array1, Array2, ArrayView1, Axis};
-use territory::Territory;
+pub(super) use territory::Territory;
 
 /// The run that decides whether a prospect deserves a guide.
 const SCREENING: Effort = Effort { replicas: 64, steps: 192, points: 1024 };
 /// The most prospects that get such a run, and the most that are then learnt.
 const MOST_SCREENED: usize = 6;
 const MOST_LEARNT: usize = 3;
+/// The most further runs in which a screened population may come to rest.
+const MOST_WAITS: usize = 3;
 /// The most variables in which one guide can span several wells, and the level that this takes.
 const MOST_BRIDGED: usize = 3;
 const BRIDGING_LEVEL: usize = 5;
@@ -45,7 +49,7 @@ pub(super) struct Findings {
     pub(super) rivals: Vec<Site>,
     /// Whether a scout ran away, or found a rising rate where the model fails.
     pub(super) has_runaway: bool,
-    /// Whether a better site was seen that would not settle.
+    /// Whether a better site was seen that there was no budget to confirm.
     pub(super) is_doubtful: bool,
 }
 
@@ -54,8 +58,9 @@ struct Search<'a> {
     orders: Orders,
     /// Home's, and then those of the sites that have been seen.
     territories: Vec<Territory>,
-    /// The highest rate that some site is sure to reach.
+    /// The highest rate that some site is sure to reach, and the highest that one may.
     bar: f64,
+    ceiling: f64,
     learnt: usize,
     findings: Findings,
 }
@@ -69,7 +74,7 @@ pub(super) fn search(
     let Some(territory) = Territory::new(problem, structure, home.trial.points.view()) else {
         return Findings::default();
     };
-    let prospects = prospects::search(problem, home, orders.allowance);
+    let prospects = prospects::search(problem, home, orders.allowance, structure.is_loose());
     let findings =
         Findings { has_runaway: prospects.has_runaway || problem.is_fragile(), ..Findings::default() };
     let mut search = Search {
@@ -77,20 +82,26 @@ pub(super) fn search(
         orders,
         territories: vec![territory],
         bar: home.rate() - home.margin(),
+        ceiling: home.rate() + home.margin(),
         learnt: 0,
         findings,
     };
     let mut screened = 0;
-    for point in prospects.points {
+    for (point, rate) in prospects.points {
         if screened < MOST_SCREENED
             && search.is_new(problem, point.view().insert_axis(Axis(0)))
             && is_reachable(problem, home, point.view())
         {
             screened += 1;
-            search.screen(problem, home, point);
+            if problem.work() < orders.deadline {
+                search.screen(problem, home, point);
+            } else {
+                search.findings.is_doubtful |= rate > search.ceiling;
+            }
         }
     }
-    if let Some(goal) = orders.goal.filter(|_| orders.seeks_running_states)
+    if let Some(goal) =
+        orders.goal.filter(|_| orders.seeks_running_states && problem.work() < orders.deadline)
         && (search.territories[0].has_gap() || problem.domain().period(0).is_none())
         && let Some(site) = running::search(problem, structure, (home, &search.territories[0]), goal)
     {
@@ -103,9 +114,9 @@ pub(super) fn search(
         .filter(|site| site.rate() + site.margin() >= bar)
         .chain(&findings.rivals)
         .collect();
-    if let Some(goal) =
-        orders.goal.filter(|_| contenders.len() > 1 && structure.sources.len() <= MOST_BRIDGED)
-    {
+    if let Some(goal) = orders.goal.filter(|_| {
+        contenders.len() > 1 && problem.work() < orders.deadline && structure.sources.len() <= MOST_BRIDGED
+    }) {
         let bridged = bridge(problem, structure, &contenders, goal);
         findings.rivals.extend(bridged.filter(|site| site.rate() + site.margin() >= bar));
     }
@@ -149,15 +160,28 @@ impl Search<'_> {
         !self.territories.iter().any(|territory| territory.holds(problem, self.structure, points))
     }
 
-    /// Runs a small population from a prospect.
+    /// Runs a small population from a prospect, until it stays put. The rate of one that is still on
+    /// its way bounds nothing.
     fn screen(&mut self, problem: &mut dyn Problem, home: &Site, point: Array1<f64>) {
         let start = evenly_weighted(point.insert_axis(Axis(0)));
-        let site =
+        let mut latest =
             start.and_then(|start| Site::explore(problem, None, Some(&start), home.time_step, SCREENING));
-        match site {
-            Some(site) => self.settle(problem, site),
-            None => self.findings.has_runaway |= !problem.is_over(),
+        for _ in 0..MOST_WAITS {
+            let Some(site) = latest else { break };
+            if !self.is_new(problem, site.trial.points.view()) {
+                return;
+            }
+            let territory = Territory::new(problem, self.structure, site.trial.points.view());
+            latest = Site::visit(problem, None, &site.trial.end, site.time_step, SCREENING);
+            let has_stayed = |next: &mut Site| {
+                territory
+                    .is_some_and(|old| old.holds(problem, self.structure, next.trial.end.states().view()))
+            };
+            if let Some(site) = latest.take_if(has_stayed) {
+                return self.settle(problem, site);
+            }
         }
+        self.findings.has_runaway |= latest.is_none() && !problem.is_over();
     }
 
     /// Learns a site that is new and may be the best.
@@ -169,36 +193,27 @@ impl Search<'_> {
             return;
         };
         // A small population without a guide falls short of its site's rate by up to the scatter of E.
-        let (is_promising, mut is_steady) = (site.rate() + site.margin() + site.scatter >= self.bar, true);
-        let is_affordable = self.learnt < MOST_LEARNT && problem.work() < self.orders.deadline;
-        if is_promising && is_affordable {
+        let is_promising = site.rate() + site.margin() + site.scatter >= self.bar;
+        if is_promising && (self.learnt == MOST_LEARNT || problem.work() > self.orders.deadline) {
+            self.findings.is_doubtful |= site.rate() - site.margin() > self.ceiling;
+        } else if is_promising {
             self.learnt += 1;
-            let settled = match self.orders.goal {
-                Some(goal) => {
-                    Learner::new(problem, self.structure, site.clone(), None, goal).map(|mut learner| {
-                        let site = learner.finish(problem, &mut |problem, site| {
-                            !self.is_new(problem, site.trial.points.view())
-                        });
-                        (site, learner.is_steady)
-                    })
+            if let Some(mut learner) = self
+                .orders
+                .goal
+                .and_then(|goal| Learner::new(problem, self.structure, site.clone(), None, goal))
+            {
+                let learnt = learner
+                    .finish(problem, &mut |problem, site| !self.is_new(problem, site.trial.points.view()));
+                if learner.is_steady || !self.is_new(problem, learnt.trial.points.view()) {
+                    site = learnt;
                 }
-                None => Site::visit(problem, None, &site.trial.end, site.time_step, SCREENING).map(|site| {
-                    let has_stayed = territory.holds(problem, self.structure, site.trial.points.view());
-                    (site, has_stayed)
-                }),
-            };
-            (site, is_steady) = settled.unwrap_or((site, false));
-        }
-        let is_better = site.rate() - site.margin() > self.bar;
-        if is_promising && self.is_new(problem, site.trial.points.view()) {
-            if is_affordable && is_steady {
+            }
+            if self.is_new(problem, site.trial.points.view()) {
                 self.bar = self.bar.max(site.rate() - site.margin());
+                self.ceiling = self.ceiling.max(site.rate() + site.margin());
                 self.territories.extend(Territory::new(problem, self.structure, site.trial.points.view()));
                 self.findings.rivals.push(site);
-            } else if territory.holds(problem, self.structure, site.trial.points.view()) {
-                self.findings.is_doubtful |= is_better;
-            } else {
-                self.findings.has_runaway |= is_better;
             }
         }
         self.territories.push(territory);

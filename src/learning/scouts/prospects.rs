@@ -31,8 +31,8 @@ const CLIMB_GROWTH: f64 = 2.0;
 /// What the scouts found.
 #[derive(Default)]
 pub(super) struct Prospects {
-    /// Where they ended with a promising rate, the best first.
-    pub(super) points: Vec<Array1<f64>>,
+    /// Where they ended with a promising rate, and that rate, the best first.
+    pub(super) points: Vec<(Array1<f64>, f64)>,
     pub(super) has_runaway: bool,
 }
 
@@ -43,22 +43,39 @@ struct Scouts<'a> {
     stand_ins: Array1<f64>,
 }
 
-/// Searches around `home` with about `allowance` evaluations.
-pub(super) fn search(problem: &mut dyn Problem, home: &Site, allowance: f64) -> Prospects {
+/// Whether the weight has a singularity among the samples, like Coulomb's: climbers then gain without
+/// bound while going nowhere.
+pub(crate) fn is_singular(problem: &mut dyn Problem, site: &Site) -> bool {
+    const CLIMBERS: usize = 4;
+    const SINGULAR_GAIN: f64 = 100.0;
+    let (samples, mut scouts) = (thinned(site.trial.points.view(), 256), Scouts::new(problem, site));
+    let growth = scouts.values(samples).growth;
+    let mut order: Vec<usize> = (0..samples.nrows()).collect();
+    order.sort_by(|&a, &b| growth[b].total_cmp(&growth[a]));
+    let starts = samples.select(Axis(0), &order[..CLIMBERS.min(order.len())]);
+    let (moves, bar) = (
+        CLIMB_MOVES[0] + CLIMB_MOVES[1] * samples.ncols().min(16),
+        growth[order[0]] + SINGULAR_GAIN * growth.std(0.0),
+    );
+    let reach = 4.0 * (samples.ncols() as f64).sqrt();
+    scouts.climb(starts, moves).iter().any(|(end, rate)| *rate > bar && scouts.distance(end.view()) < reach)
+}
+
+/// Searches around `home` with about `allowance` evaluations. If the model `repeats` itself, copies
+/// of home are passed over.
+pub(super) fn search(problem: &mut dyn Problem, home: &Site, allowance: f64, repeats: bool) -> Prospects {
     let samples = home.trial.points.view();
-    let (generator, spreads) = (problem.generator(), spreads(problem.domain(), samples));
-    let stand_ins = stand_in_variances(problem, samples, home.time_step);
-    let mut scouts = Scouts { problem, generator, spreads, stand_ins };
+    let mut scouts = Scouts::new(problem, home);
     let share = allowance as usize / 8;
     let starts = scouts.scatter(samples, share.min((1 << 21) / samples.ncols()));
-    let mut found = scouts
+    let [mut found, cycles] = scouts
         .follow_drift(thinned(starts.view(), (3 * share / (2 * FLOW_MOVES)).max(BANDS)), home.time_step);
     let moves = (CLIMB_MOVES[0] + CLIMB_MOVES[1] * samples.ncols()).min(4 * share / BANDS);
     // The last climber starts at home, to show what Φ reaches there.
     let mut climbers = thinned(starts.view(), (4 * share / moves).max(BANDS)).to_owned();
     let _ = climbers.push_row(samples.row(0));
     let climbed = scouts.climb(climbers, moves);
-    let (summit, rate) = (climbed.last().map_or(0.0, |(_, rate)| *rate), home.rate());
+    let ((top, summit), rate) = (climbed[climbed.len() - 1].clone(), home.rate());
     found.extend(climbed);
 
     // Fluctuations move λ away from Φ, and may do so further in another well than at home.
@@ -70,12 +87,26 @@ pub(super) fn search(problem: &mut dyn Problem, home: &Site, allowance: f64) -> 
                 || scouts.distance(point.view()) > RUNAWAY)
     };
     let has_runaway = found.iter().any(has_run_away);
-    found.retain(|end| end.1 >= rate - slack && !has_run_away(end));
+    let bar = if repeats { summit + 1e-2 * slack } else { rate - slack };
+    found.retain(|end| end.1 >= bar && !has_run_away(end));
+    // A scout that is merely still on its way home has no valley of Φ behind it.
+    found.retain(|(point, gain)| {
+        *gain > summit + slack
+            || scouts.lowest_between(top.view(), point.view()) < gain.min(summit) - 1e-6 * slack
+    });
+    found.extend(cycles.into_iter().filter(|(_, gain)| *gain >= rate - slack));
     found.sort_by(|a, b| b.1.total_cmp(&a.1));
-    Prospects { points: found.into_iter().map(|(point, _)| point).collect(), has_runaway }
+    Prospects { points: found, has_runaway }
 }
 
-impl Scouts<'_> {
+impl<'a> Scouts<'a> {
+    fn new(problem: &'a mut dyn Problem, home: &Site) -> Self {
+        let samples = home.trial.points.view();
+        let (generator, spreads) = (problem.generator(), spreads(problem.domain(), samples));
+        let stand_ins = stand_in_variances(problem, samples, home.time_step);
+        Self { problem, generator, spreads, stand_ins }
+    }
+
     fn values(&mut self, points: ArrayView2<'_, f64>) -> Values {
         self.problem.values(&self.problem.flat(), points)
     }
@@ -93,6 +124,16 @@ impl Scouts<'_> {
 
     fn distance(&self, point: ArrayView1<'_, f64>) -> f64 {
         self.length(point.iter().zip(&self.spreads).map(|(&x, spread)| spread.gap(spread.centre, x)))
+    }
+
+    /// The least Φ on the straight way between two points.
+    fn lowest_between(&mut self, from: ArrayView1<'_, f64>, to: ArrayView1<'_, f64>) -> f64 {
+        const STOPS: usize = 16;
+        let stop = |(stop, index): (usize, usize)| {
+            from[index] + self.spreads[index].gap(from[index], to[index]) * (stop as f64 + 0.5) / STOPS as f64
+        };
+        let way = Array2::from_shape_fn((STOPS, from.len()), stop);
+        self.rates(way.view()).into_iter().fold(f64::INFINITY, f64::min)
     }
 
     fn is_halted(&self) -> bool {
@@ -147,8 +188,8 @@ impl Scouts<'_> {
         starts
     }
 
-    /// Follows the unguided drift. A scout that ends on a cycle reports its mean E, and any other Φ.
-    fn follow_drift(&mut self, starts: ArrayView2<'_, f64>, time_step: f64) -> Vec<(Array1<f64>, f64)> {
+    /// Follows the unguided drift. Returns the other ends with their Φ, and those on cycles with their mean E.
+    fn follow_drift(&mut self, starts: ArrayView2<'_, f64>, time_step: f64) -> [Vec<(Array1<f64>, f64)>; 2] {
         let (mut points, count) = (starts.to_owned(), starts.nrows());
         let mut steps = Array1::from_elem(count, time_step).insert_axis(Axis(1));
         // Over the last half of the moves: the displacement, the path's length, the time and ∫E dt.
@@ -156,7 +197,7 @@ impl Scouts<'_> {
         for moves in 0..FLOW_MOVES {
             let here = self.values(points.view());
             if self.is_halted() || here.drift.iter().all(|&b| b == 0.0) {
-                return Vec::new();
+                return Default::default();
             }
             let there = self.values((&points + &(&here.drift * &steps)).view()).drift;
             for row in 0..count {
@@ -178,14 +219,16 @@ impl Scouts<'_> {
             }
         }
         let rates = self.rates(points.view());
-        let rate = |row: usize| {
-            let [length, time, gain] = sums[row];
+        let mut ends: [Vec<_>; 2] = Default::default();
+        for (row, [length, time, gain]) in sums.into_iter().enumerate() {
             let net = self.length(
                 shifts.row(row).iter().zip(&self.spreads).map(|(&shift, spread)| spread.gap(0.0, shift)),
             );
-            if length > 3.0 * net.max(1.0) { rates[row].max(gain / time) } else { rates[row] }
-        };
-        (0..count).map(|row| (points.row(row).to_owned(), rate(row))).collect()
+            let cycles = length > 3.0 * net.max(1.0);
+            ends[usize::from(cycles)]
+                .push((points.row(row).to_owned(), if cycles { gain / time } else { rates[row] }));
+        }
+        ends
     }
 
     /// Climbs Φ by random moves of adaptive length.

@@ -12,10 +12,13 @@ use crate::learning::{
 
 /// The factors on the weight that are tried, until the population goes round a period.
 const TILTS: [f64; 6] = [2.0, 4.0, 8.0, 16.0, 32.0, 64.0];
-/// Without a period there is no such sign, and the first of these that gives a finite λ serves.
-const FREE_TILTS: [f64; 2] = [3.0, 1.5];
+/// Without a period there is no such sign, so one factor is tried, for so much work.
+const FREE_TILTS: [f64; 1] = [2.0];
+const FREE_WORK: f64 = 4e4;
 /// What each stage multiplies the factor by.
-const COOLING: f64 = 0.8;
+const COOLING: f64 = 0.75;
+/// The rounds of learning at each stage.
+const ROUNDS: usize = 2;
 /// A running state spends its time at a bottleneck, which takes this level of features to resolve.
 const LEVEL: usize = 4;
 
@@ -45,23 +48,21 @@ fn descend(
             || Territory::new(problem, structure, site.trial.points.view())?.circles_where(territory);
         runs.then_some((tilt, site))
     })?;
+    let goal =
+        if has_gap { goal } else { Goal { allowance: FREE_WORK, replicas: SCREENING.replicas, ..goal } };
     let (began, mut learner) = (problem.work(), Learner::new(problem, structure, site, None, goal)?);
     if has_gap {
         learner.enrich(LEVEL);
     }
     loop {
-        // A new weight changes E, so the last stage is no yardstick for this one.
-        learner.site.scatter = f64::INFINITY;
-        for _ in 0..if has_gap { 3 } else { 1 } {
-            learner.round(problem);
-        }
-        let is_spent = problem.is_over() || problem.work() - began > goal.allowance;
+        let kept = (0..ROUNDS).filter(|_| learner.round(problem)).count();
+        let is_spent = kept == 0 || problem.is_over() || problem.work() - began > goal.allowance;
         if is_spent || territory.holds(problem, structure, learner.site.trial.points.view()) {
             return None;
         } else if tilt == 1.0 {
-            return learner.site.scatter.is_finite().then_some(learner.site);
+            return Some(learner.site);
         }
-        tilt = (tilt * if has_gap { COOLING } else { COOLING * COOLING }).max(1.0);
+        tilt = (tilt * COOLING).max(1.0);
         problem.set_tilt(tilt);
     }
 }

@@ -12,10 +12,12 @@ const OUTSIDE_WIDTHS: f64 = 1.5;
 /// A population is another one if more than this share of it is outside.
 const OUTSIDE_SHARE: f64 = 0.2;
 const POINTS: usize = 512;
+/// A period is gone round if each of so many equal arcs has a sample.
+const ARCS: usize = 8;
 
 /// It is described by the variables that the model depends on, so that a translated or rotated
 /// molecule is not taken for a new state.
-pub(super) struct Territory {
+pub(crate) struct Territory {
     values: Array2<f64>,
     spreads: Vec<Spread>,
 }
@@ -38,7 +40,7 @@ fn variables(
 }
 
 impl Territory {
-    pub(super) fn new(
+    pub(crate) fn new(
         problem: &mut dyn Problem,
         structure: &Structure,
         points: ArrayView2<'_, f64>,
@@ -47,21 +49,29 @@ impl Territory {
         Some(Self { spreads: source_spreads(problem, &structure.sources, values.view()), values })
     }
 
-    /// Whether some periodic variable has angles that the population does not reach.
+    /// Whether a variable is periodic, and has an arc that the population does not reach.
+    fn is_broken(&self, index: usize) -> bool {
+        self.spreads[index].period.is_some_and(|period| {
+            let mut arcs = [false; ARCS];
+            self.values
+                .column(index)
+                .iter()
+                .for_each(|z| arcs[((z / period).rem_euclid(1.0) * ARCS as f64) as usize % ARCS] = true);
+            arcs.contains(&false)
+        })
+    }
+
     pub(super) fn has_gap(&self) -> bool {
-        self.spreads.iter().any(|spread| spread.period.is_some() && !spread.fills_period())
+        (0..self.spreads.len()).any(|index| self.is_broken(index))
     }
 
     /// Whether this population goes all round a period that `other` does not.
     pub(super) fn circles_where(&self, other: &Self) -> bool {
-        self.spreads
-            .iter()
-            .zip(&other.spreads)
-            .any(|(own, other)| own.fills_period() && !other.fills_period())
+        (0..self.spreads.len()).any(|index| other.is_broken(index) && !self.is_broken(index))
     }
 
     /// Whether most of these points are inside.
-    pub(super) fn holds(
+    pub(crate) fn holds(
         &self,
         problem: &mut dyn Problem,
         structure: &Structure,

@@ -15,7 +15,9 @@ const FLAT_SHARE: f64 = 0.2;
 /// A driven average looks back so many of the slowest times.
 const LAG_TIMES: f64 = 8.0;
 /// A run with fades lasts at least so many of them, per slowest time of a run without.
-const FADES_PER_TIME: f64 = 2.0;
+const FADES_PER_TIME: f64 = 1.0;
+/// The weights of a fade are uneven, so it takes this many replicas.
+const FADED_REPLICAS: f64 = 256.0;
 
 /// What all measurements of one search share.
 #[derive(Clone, Copy, Debug)]
@@ -51,6 +53,7 @@ impl Briefing {
             scales: guided.map(|candidate| [GUIDED_ROUGHNESS, candidate.slowest_time]),
             lag: LAG_TIMES * candidate.map_or(self.time_step, |candidate| candidate.slowest_time),
             cost: 1.0,
+            least_replicas: 0.0,
             unseen: 0.0,
             floor: 0.0,
         }
@@ -59,7 +62,14 @@ impl Briefing {
     fn measurement(candidate: Option<&Candidate>, brief: Brief, budget: f64) -> Measurement {
         let (guide, warm) = candidate
             .map_or((None, None), |candidate| (candidate.guide.clone(), Some(candidate.replicas.clone())));
-        Measurement { planner: Planner::new(brief, budget), guide, is_flat: false, warm, runs: Vec::new() }
+        Measurement {
+            planner: Planner::new(brief, budget),
+            guide,
+            is_flat: false,
+            may_be_singular: candidate.is_none_or(|candidate| candidate.may_be_singular),
+            warm,
+            runs: Vec::new(),
+        }
     }
 
     /// The measurement of λ. With no candidate it begins at the user's start.
@@ -103,6 +113,7 @@ impl Briefing {
                 (3.0 * *slowest_time).max(FADES_PER_TIME * fade.duration)
             });
         }
+        brief.least_replicas = if fade.is_some() { FADED_REPLICAS } else { 0.0 };
         brief.cost = if fade.is_some() { 2.0 } else { 1.0 };
         Self::measurement(candidate, brief, budget)
     }

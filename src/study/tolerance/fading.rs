@@ -7,17 +7,23 @@ use super::Average;
 use crate::{
     Error,
     learning::{Candidate, Fade, GuidedStepper, Sampler, Transform, append_live, block_of},
-    math::Real,
+    math::{Real, ln},
     model::State,
     population::{Snapshot, Start},
     stats::{Estimate, series::Series},
 };
 use ndarray::{Array2, Axis};
 
-/// A fade lasts so many times 1/ω. It begins within 4% of the guide's steady strength per unit of that time.
+/// A fade lasts so many times 1/ω. Its strength then falls slowly enough at first to match the steady guide.
 const FADE_TIMES: f64 = 2.0;
 /// The frequencies tried: the inverse of the slowest time, times so many powers of √2 either way.
 const OCTAVE_HALVES: i32 = 8;
+
+/// The parts of a fade on which E is judged.
+const PARTS: u32 = 6;
+/// Log-weights of variance v leave a share exp(−v) of the samples. The replicas spread as the guide
+/// fades, so v is about this many times that on the guided ones.
+const UNEVEN_COST: f64 = 4.0;
 
 /// The fade that keeps the weights most even, judged on the candidate's replicas.
 pub(super) fn choose<X: State>(transform: Transform<'_, X>, candidate: &Candidate) -> Result<Fade, Error> {
@@ -30,13 +36,15 @@ pub(super) fn choose<X: State>(transform: Transform<'_, X>, candidate: &Candidat
     for power in -OCTAVE_HALVES / 2..=OCTAVE_HALVES {
         let frequency = (2f64.sqrt().powi(power) / candidate.slowest_time).min(1.0 / coarsest);
         let fade = Fade { frequency, duration: coarsest * (FADE_TIMES / (frequency * coarsest)).ceil() };
+        // The deviation of a replica's log-weight, were E to keep its value along the path.
         let mut spread = 0.0;
-        for share in [0.5, 0.75, 1.0] {
-            spread += transform.growth_variance(&states, fade.strength(share * fade.duration))?.sqrt()
-                * fade.duration;
+        for part in 0..PARTS {
+            let time = fade.duration * (f64::from(part) + 0.5) / f64::from(PARTS);
+            spread += transform.growth_variance(&states, fade.strength(time))?.sqrt() * fade.duration
+                / f64::from(PARTS);
         }
         // A longer fade costs more steps, and uneven weights cost samples.
-        let cost = fade.duration * (1.0 + spread * spread / 36.0);
+        let cost = ln(fade.duration) + UNEVEN_COST * spread * spread;
         if cost < best.0 {
             best = (cost, fade);
         }

@@ -9,6 +9,8 @@ use crate::{
 /// Two terms of the bias may cancel in the last one removed. So this share of the whole correction,
 /// times the roughness, is a floor under the error.
 const CORRECTION_SHARE: f64 = 0.2;
+/// A bias of order ½ leaves about this share of the spread of the rungs, after one of order 1 is removed.
+const IRREGULAR_SHARE: f64 = 0.7;
 /// A measured order below this share of the declared one is not put down to the next term.
 const LEAST_ORDER_SHARE: f64 = 0.7;
 /// The least ratio of successive differences that is believed. The bias left is then ten times the last.
@@ -107,10 +109,18 @@ impl Ladder {
         self.roughness *= 0.5;
     }
 
+    /// Whether the model is too rough for its declared order. The ladder then extrapolates with order 1,
+    /// and counts the spread of its rungs as an error.
+    fn is_irregular(&self) -> bool {
+        self.checks_order
+            && self.rungs.iter().flat_map(|rung| &rung.samples).any(|sample| sample.is_irregular)
+    }
+
     /// Richardson's weights that remove the declared order, and those that also remove the next.
     fn weights(&self) -> [[f64; 3]; 2] {
         let gain = |order: u32| (2f64.powi(order as i32) - 1.0).recip();
-        let (first, next) = (gain(self.order), gain(self.order + 1));
+        let order = if self.is_irregular() { 1 } else { self.order };
+        let (first, next) = (gain(order), gain(order + 1));
         let (fine, coarse) = ([0.0, -first, 1.0 + first], [-first, 1.0 + first, 0.0]);
         [fine, std::array::from_fn(|rung| (1.0 + next) * fine[rung] - next * coarse[rung])]
     }
@@ -136,7 +146,12 @@ impl Ladder {
         let beside = |other: [f64; 3]| combine(std::array::from_fn(|rung| full[rung] - other[rung]));
         // The last term removed bounds those left out.
         let (noisy, correction) = (combine(full), beside([0.0, 0.0, 1.0]));
-        let bounds = [beside(short), correction.scaled(CORRECTION_SHARE * self.roughness)];
+        let floor = if self.is_irregular() {
+            combine([1.0, 0.0, -1.0]).scaled(IRREGULAR_SHARE)
+        } else {
+            correction.scaled(CORRECTION_SHARE * self.roughness)
+        };
+        let bounds = [beside(short), floor];
         let slow = self.slow_remainder(combine([1.0, -1.0, 0.0]), combine([0.0, 1.0, -1.0]));
         let unremoved = slow.map_or(0.0, |remainder| (remainder + correction.value()).abs());
         let largest = |margin: f64| {
@@ -152,7 +167,7 @@ impl Ladder {
             time_step_error: if noisy.std_error().is_finite() { largest(0.0) } else { f64::INFINITY },
             certain_time_step_error: largest(2.0),
             population_error: population.value().hypot(population.std_error()),
-            is_off_order: slow.is_some(),
+            is_off_order: slow.is_some() || self.is_irregular(),
         })
     }
 

@@ -5,6 +5,7 @@
 
 mod answer;
 mod briefing;
+mod curve;
 mod fading;
 mod ladder;
 mod pilot;
@@ -19,7 +20,8 @@ mod stored;
 pub use answer::{Answer, Progress};
 
 use crate::{
-    Check, Error,
+    Error,
+    checks::{Check, Checks},
     error::{require, require_positive},
     learning::{Basis, Learning, LearntGuide, Model, Sampler, Wishes},
     model::{Dynamics, Observable, State},
@@ -29,6 +31,9 @@ use crate::{
 use runner::Runner;
 use search::Search;
 use std::{cell::Cell, ops::ControlFlow, sync::Arc};
+
+/// The replica-steps of the smallest search that gives an error bar.
+const LEAST_BUDGET: f64 = 1e5;
 
 /// Finds λ of the continuous problem to a tolerance, with all three of a population's errors
 /// counted: noise, time-step bias and finite-population bias.
@@ -62,7 +67,7 @@ pub struct Tolerance<'a, X: State> {
     basis: Basis<'a, X>,
     guide: Option<LearntGuide>,
     averages: Vec<Average<'a, X>>,
-    waived: Vec<Check>,
+    waived: Checks,
 }
 
 /// An average that was asked for.
@@ -90,7 +95,7 @@ impl<'a, X: State> Tolerance<'a, X> {
             basis: Basis::default(),
             guide: None,
             averages: Vec::new(),
-            waived: Vec::new(),
+            waived: Checks::default(),
         }
     }
 
@@ -135,9 +140,8 @@ impl<'a, X: State> Tolerance<'a, X> {
     }
 
     /// Leaves out a check, as [`Population::waive`] does.
-    pub fn waive(mut self, check: Check) -> Self {
-        self.waived.push(check);
-        self
+    pub fn waive(self, check: Check) -> Self {
+        Self { waived: self.waived.with(check), ..self }
     }
 
     /// Asks also for the average of `observable` at the ends of long weighted paths, to its own
@@ -217,18 +221,22 @@ impl<'a, X: State> Tolerance<'a, X> {
         })
     }
 
+    fn require_aims(&self) -> Result<(), Error> {
+        require_positive("tolerance", self.tolerance)?;
+        self.averages
+            .iter()
+            .try_for_each(|average| require_positive("tolerance of an average", average.tolerance))?;
+        require(self.budget >= LEAST_BUDGET, "budget", self.budget, "at least 1e5 replica-steps")
+    }
+
     /// Checks the settings against a scheme, and does a `job` with the search that they describe.
     fn search<R>(
         &self,
         scheme: &dyn Stepper<X>,
         observer: &mut dyn FnMut(&Progress) -> ControlFlow<()>,
-        job: fn(Search<'_, '_, 'a, X>) -> Result<R, Error>,
+        job: impl FnOnce(Search<'_, '_, 'a, X>) -> Result<R, Error>,
     ) -> Result<R, Error> {
-        require_positive("tolerance", self.tolerance)?;
-        self.averages
-            .iter()
-            .try_for_each(|average| require_positive("tolerance of an average", average.tolerance))?;
-        require(self.budget >= 1e5, "budget", self.budget, "at least 1e5 replica-steps")?;
+        self.require_aims()?;
         require(scheme.orders().eigenvalue() > 0, "order of the scheme", 0, "at least 1")?;
         let model = Model::new(scheme, &self.basis.own);
         self.basis.admit(scheme.domain(), scheme.dimension(), model.is_additive)?;
@@ -237,7 +245,7 @@ impl<'a, X: State> Tolerance<'a, X> {
         }
         let configure = |population: Population<'a, X>| {
             let population = self.threads.into_iter().fold(population.seed(self.seed), Population::threads);
-            self.waived.iter().copied().fold(population, Population::waive)
+            population.waiving(self.waived)
         };
         let progress = Cell::new(Progress { work: 0.0, planned_work: 0.0, best: None });
         let mut report = |work: f64| observer(&Progress { work, ..progress.get() });

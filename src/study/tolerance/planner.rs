@@ -45,6 +45,7 @@ pub(super) struct Brief {
     /// The step's roughness and the slowest time, if they are known and no pilot is needed.
     pub(super) scales: Option<[f64; 2]>,
     pub(super) lag: f64,
+    pub(super) least_replicas: f64,
     /// The work of a run over its replicas × steps.
     pub(super) cost: f64,
     /// Events that no replica meets may move a target by this over the exposure.
@@ -130,6 +131,7 @@ impl Planner {
         if let Some([roughness, slowest_time]) = planner.brief.scales {
             let Brief { time_step, order, checks_order, .. } = planner.brief;
             planner.sizing.follow_guide(slowest_time, time_step);
+            planner.sizing.require_replicas(planner.brief.least_replicas);
             planner.advance(Ladder::new(
                 Rung { time_step, samples: Vec::new() },
                 order,

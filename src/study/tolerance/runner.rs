@@ -10,7 +10,7 @@ use crate::{
     Error,
     learning::{
         Adapter, Fade, GuidedStepper, LearntGuide, Model, Sampler, Transform, append_live, decorrelation,
-        has_strayed,
+        has_strayed, noise_vanishes,
     },
     model::{Observable, State},
     population::{Run, Snapshot, Start},
@@ -35,6 +35,7 @@ pub(super) struct Measurement {
     pub(super) guide: Option<LearntGuide>,
     /// Whether E is so flat that the law of the replicas does not matter.
     pub(super) is_flat: bool,
+    pub(super) may_be_singular: bool,
     /// The replicas of the latest sound run, from which the next starts.
     pub(super) warm: Option<Snapshot>,
     pub(super) runs: Vec<Run>,
@@ -101,6 +102,13 @@ impl<'a, X: State> Runner<'_, '_, 'a, X> {
         if let (Ok(sample), Some((run, end))) = (&mut sample, ends) {
             is_complete = run.is_complete();
             measurement.runs.push(run);
+            sample.is_irregular =
+                !self.model.is_additive && noise_vanishes(self.model.scheme.dynamics(), &end);
+            if !measurement.may_be_singular {
+                sample.targets.iter_mut().for_each(|[estimate, _]| {
+                    estimate.warnings = estimate.warnings.without(Warning::SingularWeight)
+                });
+            }
             if measurement.is_flat {
                 let warnings = &mut sample.targets[0][0].warnings;
                 *warnings = warnings.without(Warning::TooShort).without(Warning::NotStationary);

@@ -15,6 +15,8 @@ pub(super) struct Sample {
     pub(super) steps: f64,
     pub(super) burn_in: f64,
     pub(super) correlation_time: f64,
+    /// Whether the replicas reached places where the declared order cannot hold.
+    pub(super) is_irregular: bool,
     /// The estimate of each target, and its finite-population bias.
     pub(super) targets: Vec<[Estimate; 2]>,
 }
@@ -28,6 +30,7 @@ impl Sample {
             steps: run.steps() as f64,
             burn_in: run.burn_in_steps() as f64 * run.time_step(),
             correlation_time: run.correlation_time(),
+            is_irregular: false,
             targets,
         }
     }

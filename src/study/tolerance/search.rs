@@ -11,8 +11,8 @@ use super::{
 use crate::{
     Check, Error,
     learning::{
-        Adapter, Candidate, GuidedStepper, Learning, LearntGuide, NoGuide, Preparation, Scouting, Transform,
-        prepare,
+        Adapter, Candidate, Continuation, GuidedStepper, Learning, LearntGuide, NoGuide, Preparation,
+        Reconnaissance, Scouting, Transform, follow, prepare,
     },
     math::precision,
     model::State,
@@ -73,8 +73,8 @@ impl<'r, 's, 'a, X: State> Search<'r, 's, 'a, X> {
             guided_orders: pair(guided),
             dimension: scheme.dimension(),
             precision: precision::<X::Scalar>(),
-            checks_order: !options.waived.contains(&Check::Order),
-            counts_unseen: !options.waived.contains(&Check::UnseenEvents),
+            checks_order: !options.waived.contains(Check::Order),
+            counts_unseen: !options.waived.contains(Check::UnseenEvents),
         };
         Self { options, runner, briefing }
     }
@@ -86,7 +86,44 @@ impl<'r, 's, 'a, X: State> Search<'r, 's, 'a, X> {
 
     pub(super) fn solve(mut self) -> Result<Answer, Error> {
         let preparation = self.prepare();
-        let mut rates = self.rates(&preparation)?;
+        Ok(self.conclude(&preparation)?.0)
+    }
+
+    /// Prepares with a guide even where none is needed, if one can be had, as that spares the pilots.
+    pub(super) fn prepare_briefly(&mut self) -> Preparation {
+        let preparation = self.prepare();
+        let states: Vec<&Candidate> = preparation.candidates.iter().collect();
+        let continuation =
+            Continuation { known: None, neighbours: &states, reconnaissance: Reconnaissance::None };
+        let followed = (preparation.learning.reason() == Some(NoGuide::NotNeeded))
+            .then(|| self.follow(continuation))
+            .flatten();
+        followed.filter(|followed| !followed.candidates.is_empty()).map_or(preparation.clone(), |followed| {
+            Preparation { candidates: followed.candidates, ..preparation.clone() }
+        })
+    }
+
+    /// Prepares from the states of nearby models, if the scheme allows that.
+    pub(super) fn follow(&mut self, continuation: Continuation<'_>) -> Option<Preparation> {
+        let Runner { model, sampler, start, .. } = &mut self.runner;
+        follow(
+            &mut Adapter::new(model, sampler, start, self.options.seed),
+            self.options.wishes(),
+            continuation,
+        )
+    }
+
+    /// The work so far.
+    pub(super) fn work(&self) -> f64 {
+        self.runner.sampler.work
+    }
+
+    /// Measures what has been prepared. Returns also the state in which λ was found.
+    pub(super) fn conclude(
+        &mut self,
+        preparation: &Preparation,
+    ) -> Result<(Answer, Option<Candidate>), Error> {
+        let mut rates = self.rates(preparation)?;
         // A doubtful rate wins only if there is no other, since a flaw may have raised it.
         let is_sound = |rate: &Rate| {
             rate.verdict.noisy.warnings.without(Warning::ShortOfTolerance) == Warnings::default()
@@ -121,10 +158,11 @@ impl<'r, 's, 'a, X: State> Search<'r, 's, 'a, X> {
             );
         best.verdict.noisy = noisy.warned(warnings);
         if !is_home {
-            scouting.moved_to = best.candidate.as_ref().map(|candidate| heaviest(candidate));
+            scouting.moved_to = best.candidate.as_ref().map(heaviest);
         }
-        let averages = self.averages(&preparation, best.candidate.as_ref())?;
-        Ok(self.answer(&preparation, scouting, best, averages))
+        let (averages, state) =
+            (self.averages(preparation, best.candidate.as_ref())?, best.candidate.clone());
+        Ok((self.answer(preparation, scouting, best, averages), state))
     }
 
     /// λ in each candidate.
@@ -162,7 +200,11 @@ impl<'r, 's, 'a, X: State> Search<'r, 's, 'a, X> {
             |rate: &Rate| GUIDE_FAULTS.into_iter().any(|fault| rate.verdict.noisy.warnings.contains(fault));
         let has_failed = !matches!(&outcome, Ok(Some(rate)) if !is_faulty(rate));
         if candidate.guide.is_some() && has_failed && !self.runner.sampler.is_stopped {
-            let plain = self.rate(Some(&Candidate { guide: None, ..candidate.clone() }), tolerance, reserve);
+            let plain = self.rate(
+                Some(&Candidate { guide: None, may_be_singular: true, ..candidate.clone() }),
+                tolerance,
+                reserve,
+            );
             if !matches!(outcome, Ok(Some(_)))
                 || matches!(&plain, Ok(Some(rate)) if rate.verdict.noisy.is_reliable())
             {

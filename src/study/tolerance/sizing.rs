@@ -22,7 +22,7 @@ const GUIDED_BURN_IN_TIMES: f64 = 5.0;
 const GUIDED_DURATION_TIMES: f64 = 80.0;
 /// Under a guide, the replicas of the shortest run, and its work if it has many steps.
 const GUIDED_REPLICAS: f64 = 256.0;
-const GUIDED_WORK: f64 = 2e5;
+const GUIDED_WORK: f64 = 5e4;
 /// The most times that warnings double the burn-in and the duration.
 const MOST_CURES: u32 = 8;
 

@@ -1,0 +1,45 @@
+//! Steps that are too long for a stiff drift.
+
+use super::trial::{fixed_step, numbers, select};
+use crate::{
+    model::{Block, State},
+    scheme::stepper::Stepper,
+};
+
+/// An explicit step turns unstable where Δt times the drift's slope passes −2. From this product on,
+/// the step itself is tried.
+const SUSPECT_STIFFNESS: f64 = 1.5;
+/// A step that keeps this share of a small displacement, which the drift should remove, is unstable.
+const KEPT_SHARE: f64 = 0.9;
+/// The displacement, as a share of a step's noise.
+const NUDGE: f64 = 0.1;
+/// The most replicas and coordinates that are examined.
+const REPLICAS: usize = 8;
+const COORDINATES: usize = 8;
+
+/// Whether steps fail to damp a coordinate that the drift pulls back hard, at most of the `states`.
+pub(super) fn is_unstable<X: State>(scheme: &dyn Stepper<X>, states: &Block<X>) -> bool {
+    let lanes: Vec<usize> = (0..REPLICAS).map(|index| index * states.len() / REPLICAS).collect();
+    let (states, count) = (select(states, &lanes), scheme.dimension().min(COORDINATES));
+    (0..count)
+        .any(|index| fails_to_damp(scheme, &states, index * scheme.dimension() / count).unwrap_or(false))
+}
+
+fn fails_to_damp<X: State>(scheme: &dyn Stepper<X>, states: &Block<X>, coordinate: usize) -> Option<bool> {
+    let (dynamics, time_step, unit) = (scheme.dynamics(), scheme.time_step(), states.unit_vector(coordinate));
+    let nudge =
+        NUDGE * (numbers(&dynamics.covariances(states, &unit).ok()?, coordinate)[0] * time_step).sqrt();
+    let nudged = Block::combine([(1.0, states), (nudge, &unit)]);
+    // Whether `holds` for the slope between two blocks, at most replicas.
+    let mostly = |before: &Block<X>, after: &Block<X>, holds: &dyn Fn(f64) -> bool| {
+        let slopes = numbers(&Block::combine([(1.0, after), (-1.0, before)]), coordinate);
+        slopes.into_iter().filter(|change| holds(change / nudge)).count() > 3 * REPLICAS / 4
+    };
+    if !mostly(&dynamics.drifts(states).ok()?, &dynamics.drifts(&nudged).ok()?, &|slope| {
+        slope * time_step < -SUSPECT_STIFFNESS
+    }) {
+        return Some(false);
+    }
+    let (moves, other_moves) = (fixed_step(scheme, states)?.1, fixed_step(scheme, &nudged)?.1);
+    Some(mostly(&moves, &other_moves, &|slope| (1.0 + slope).abs() > KEPT_SHARE))
+}

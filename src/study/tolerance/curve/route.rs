@@ -1,0 +1,211 @@
+//! The choices of a curve: which tilt comes next, and from which neighbours. It makes no run itself.
+
+use crate::{
+    Error, LargeDeviations,
+    learning::{Candidate, Reconnaissance},
+    stats::{Estimate, Warning, Warnings},
+};
+use std::ops::RangeInclusive;
+
+/// The intervals of the first sweeps over the range.
+const FIRST_INTERVALS: f64 = 8.0;
+/// The tilts that a stencil of the interpolation takes.
+const FEWEST_TILTS: usize = 6;
+const MOST_TILTS: usize = 160;
+/// The share of the range within which the end of a finite λ is found.
+const LIMIT_SHARE: f64 = 1.0 / 128.0;
+/// No interval is split below this share of the range.
+const FINEST_SHARE: f64 = 1e-6;
+/// The share of the tolerance that one tilt's error may take, since interpolation adds to it.
+pub(super) const TILT_SHARE: f64 = 0.5;
+/// An interval is split if the curve's error in it passes this share of the tolerance.
+const SPLIT_SHARE: f64 = 0.8;
+/// An interval is split if it is this many times as long as a neighbour, which would amplify noise.
+const MOST_GRADING: f64 = 4.5;
+
+/// λ at one tilt, and the state in which it was found.
+#[derive(Clone, Debug)]
+pub(super) struct Station {
+    pub(super) tilt: f64,
+    pub(super) eigenvalue: Estimate,
+    pub(super) state: Option<Candidate>,
+}
+
+/// A tilt to solve.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Visit {
+    pub(super) tilt: f64,
+    pub(super) reconnaissance: Reconnaissance,
+}
+
+/// What a visit found.
+#[derive(Clone, Debug)]
+pub(super) enum Finding {
+    Solved(Box<Station>),
+    /// The tilt had been solved before, and its neighbours lead to no better state.
+    Unchanged,
+    Infinite,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Route {
+    span: f64,
+    tolerance: f64,
+    /// By increasing tilt.
+    stations: Vec<Station>,
+    /// The visits of the sweeps, the next one last.
+    queue: Vec<Visit>,
+    limits: [Option<f64>; 2],
+}
+
+impl Route {
+    /// The sweeps go out from the tilt nearest to 0, where the user's start is natural, and come back.
+    pub(super) fn new(tilts: RangeInclusive<f64>, tolerance: f64) -> Self {
+        let (span, anchor) = (tilts.end() - tilts.start(), 0f64.clamp(*tilts.start(), *tilts.end()));
+        // An anchor too close to an end would leave an interval far shorter than the others.
+        let anchor = [*tilts.start(), *tilts.end()]
+            .into_iter()
+            .find(|end| (end - anchor).abs() < 0.25 * span / FIRST_INTERVALS)
+            .unwrap_or(anchor);
+        let visit = |tilt: f64, reconnaissance: Reconnaissance| Visit { tilt, reconnaissance };
+        let mut queue = vec![visit(anchor, Reconnaissance::Full)];
+        for end in [*tilts.end(), *tilts.start()].into_iter().filter(|&end| end != anchor) {
+            let count = (FIRST_INTERVALS * (end - anchor).abs() / span).ceil() as u32;
+            let between =
+                (1..count).map(|index| anchor + (end - anchor) * f64::from(index) / f64::from(count));
+            queue.extend(between.clone().map(|tilt| visit(tilt, Reconnaissance::Brief)));
+            queue.push(visit(end, Reconnaissance::Full));
+            queue.extend(between.rev().chain([anchor]).map(|tilt| visit(tilt, Reconnaissance::None)));
+        }
+        queue.reverse();
+        Self { span, tolerance, stations: Vec::new(), queue, limits: [None; 2] }
+    }
+
+    /// The station at a tilt, and the nearest on either side, the nearer first.
+    pub(super) fn around(&self, tilt: f64) -> (Option<&Station>, Vec<&Station>) {
+        let place = self.stations.partition_point(|station| station.tilt < tilt);
+        let own = self.stations.get(place).filter(|station| station.tilt == tilt);
+        let sides = [place.checked_sub(1), Some(place + usize::from(own.is_some()))];
+        let mut neighbours: Vec<&Station> =
+            sides.into_iter().filter_map(|side| self.stations.get(side?)).collect();
+        neighbours.sort_by(|a, b| (a.tilt - tilt).abs().total_cmp(&(b.tilt - tilt).abs()));
+        (own, neighbours)
+    }
+
+    /// How many more tilts are expected: those of the sweeps, and as many again for the bends.
+    pub(super) fn tilts_left(&self) -> f64 {
+        let unsolved = self.queue.iter().filter(|visit| visit.reconnaissance != Reconnaissance::None).count();
+        2.0 * unsolved as f64 + 4.0
+    }
+
+    pub(super) fn tilts_solved(&self) -> f64 {
+        self.stations.len() as f64
+    }
+
+    /// The next tilt, or `None` when the curve is finished.
+    pub(super) fn next(&self) -> Option<Visit> {
+        if let Some(&visit) = self.queue.last() {
+            return Some(visit);
+        }
+        let ends = [self.stations.first()?.tilt, self.stations.last()?.tilt];
+        let open = self.limits.into_iter().zip(ends).filter_map(|(limit, end)| Some([limit?, end]));
+        let mut open = open.filter(|[limit, end]| (limit - end).abs() > LIMIT_SHARE * self.span);
+        let [from, to] =
+            open.next().or_else(|| self.worst_interval().filter(|_| self.stations.len() < MOST_TILTS))?;
+        Some(Visit { tilt: from.midpoint(to), reconnaissance: Reconnaissance::None })
+    }
+
+    pub(super) fn record(&mut self, visit: Visit, finding: Finding) -> Result<(), Error> {
+        self.queue.pop();
+        let place = self.stations.partition_point(|station| station.tilt < visit.tilt);
+        let is_known = self.stations.get(place).is_some_and(|station| station.tilt == visit.tilt);
+        match finding {
+            Finding::Solved(station) if is_known => self.stations[place] = *station,
+            Finding::Solved(station) => self.stations.insert(place, *station),
+            Finding::Infinite if self.stations.is_empty() => {
+                return Err(Error::NoEigenvalue {
+                    reason: format!("λ(k) looks infinite at k = {}, where the curve begins", visit.tilt),
+                });
+            }
+            Finding::Infinite if !is_known => {
+                // λ(k) is convex, so it is finite on one interval. Between solved tilts, the shorter side goes.
+                let is_above = 2 * place >= self.stations.len();
+                let is_kept = |tilt: f64| if is_above { tilt < visit.tilt } else { tilt > visit.tilt };
+                self.limits[usize::from(is_above)] = Some(visit.tilt);
+                self.queue.retain(|visit| is_kept(visit.tilt));
+                self.stations.retain(|station| is_kept(station.tilt));
+            }
+            Finding::Infinite | Finding::Unchanged => {}
+        }
+        Ok(())
+    }
+
+    fn interpolant(&self) -> Result<LargeDeviations, Error> {
+        LargeDeviations::through(
+            &self.stations.iter().map(|station| (station.tilt, station.eigenvalue)).collect::<Vec<_>>(),
+        )
+    }
+
+    /// The greatest error of the curve in an interval.
+    fn error(curve: &LargeDeviations, [from, to]: [f64; 2]) -> f64 {
+        let at = |share: f64| {
+            curve.eigenvalue(from + share * (to - from)).map_or(f64::INFINITY, |lambda| lambda.std_error())
+        };
+        [0.25, 0.5, 0.75].map(at).into_iter().fold(0.0, f64::max)
+    }
+
+    /// The interval that most needs another tilt, if any does.
+    fn worst_interval(&self) -> Option<[f64; 2]> {
+        let intervals: Vec<[f64; 2]> =
+            self.stations.windows(2).map(|pair| [pair[0].tilt, pair[1].tilt]).collect();
+        let length = |index: usize| intervals.get(index).map_or(f64::INFINITY, |[from, to]| to - from);
+        let splittable = || (0..intervals.len()).filter(|&index| length(index) > FINEST_SHARE * self.span);
+        let Some(curve) = self.interpolant().ok().filter(|_| self.stations.len() >= FEWEST_TILTS) else {
+            return splittable()
+                .max_by(|&a, &b| length(a).total_cmp(&length(b)))
+                .map(|index| intervals[index]);
+        };
+        // More tilts cannot bring the curve below the errors of those that it has.
+        let bar = |index: usize| {
+            let near = &self.stations[index.saturating_sub(FEWEST_TILTS / 2)
+                ..(index + 1 + FEWEST_TILTS / 2).min(self.stations.len())];
+            SPLIT_SHARE
+                * near
+                    .iter()
+                    .map(|station| station.eigenvalue.std_error() / TILT_SHARE)
+                    .fold(self.tolerance, f64::max)
+        };
+        let excess = |index: usize| Self::error(&curve, intervals[index]) / bar(index);
+        let worst = splittable()
+            .filter(|&index| excess(index) > 1.0)
+            .max_by(|&a, &b| excess(a).total_cmp(&excess(b)))?;
+        let is_steep = |&index: &usize| {
+            length(index) > MOST_GRADING * length(index + 1).min(length(index.wrapping_sub(1)))
+        };
+        Some(intervals[splittable().find(is_steep).unwrap_or(worst)])
+    }
+
+    /// The curve through the stations so far.
+    pub(super) fn curve(&self, work: f64, budget: f64) -> Result<LargeDeviations, Error> {
+        let Ok(curve) = self.interpolant() else {
+            return Err(match self.limits {
+                [None, None] => {
+                    Error::invalid("budget", budget, "enough to solve three tilts before the search ends")
+                }
+                limits => Error::NoEigenvalue {
+                    reason: format!("λ(k) looks infinite at nearly every tilt, as at {limits:?}"),
+                },
+            });
+        };
+        let is_unswept = self.queue.iter().any(|visit| visit.reconnaissance != Reconnaissance::None);
+        let is_rough = self
+            .stations
+            .windows(2)
+            .any(|pair| Self::error(&curve, [pair[0].tilt, pair[1].tilt]) > self.tolerance);
+        Ok(curve.reported(
+            self.limits,
+            work,
+            Warnings::default().with(Warning::ShortOfTolerance, is_unswept || is_rough),
+        ))
+    }
+}

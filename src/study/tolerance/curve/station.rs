@@ -1,0 +1,109 @@
+//! Solves the tilts that a route asks for.
+
+use super::route::{Finding, Route, Station, TILT_SHARE, Visit};
+use crate::{
+    Error, Progress, Tolerance, Warning,
+    learning::{Candidate, Continuation, NoGuide},
+    model::State,
+    population::Start,
+    scheme::stepper::Stepper,
+    study::tolerance::{LEAST_BUDGET, search::Search},
+};
+use std::ops::ControlFlow;
+
+/// A tilt may take so many times its even share of the work that is left.
+const GREED: f64 = 3.0;
+/// Warnings which, at a tilt that no guide holds, say that λ is infinite there.
+const INFINITE: [Warning; 3] = [Warning::Unbounded, Warning::HeavyTails, Warning::SingularWeight];
+
+/// Calls a job with the scheme at a tilt.
+pub(super) type Family<'f, X> =
+    &'f dyn Fn(f64, &mut dyn FnMut(&dyn Stepper<X>) -> Result<Finding, Error>) -> Result<Finding, Error>;
+
+pub(super) struct Traveller<'t, 'a, X: State> {
+    options: &'t Tolerance<'a, X>,
+    family: Family<'t, X>,
+    observer: &'t mut dyn FnMut(&Progress) -> ControlFlow<()>,
+    pub(super) work: f64,
+    visits: u64,
+    is_stopped: bool,
+}
+
+impl<'t, 'a, X: State> Traveller<'t, 'a, X> {
+    pub(super) fn new(
+        options: &'t Tolerance<'a, X>,
+        family: Family<'t, X>,
+        observer: &'t mut dyn FnMut(&Progress) -> ControlFlow<()>,
+    ) -> Self {
+        Self { options, family, observer, work: 0.0, visits: 0, is_stopped: false }
+    }
+
+    pub(super) fn is_over(&self) -> bool {
+        self.is_stopped || self.options.budget - self.work < LEAST_BUDGET
+    }
+
+    pub(super) fn visit(&mut self, route: &Route, visit: Visit) -> Result<Finding, Error> {
+        let (own, neighbours) = route.around(visit.tilt);
+        let states: Vec<&Candidate> =
+            neighbours.iter().filter_map(|station| station.state.as_ref()).collect();
+        let known = own.and_then(|station| station.state.as_ref());
+        let continuation = Continuation { known, neighbours: &states, reconnaissance: visit.reconnaissance };
+
+        let left = self.options.budget - self.work;
+        self.visits += 1;
+        let options = Tolerance {
+            tolerance: TILT_SHARE * self.options.tolerance,
+            budget: (GREED * left / route.tilts_left()).clamp(LEAST_BUDGET, left),
+            // Streams are hashed, so any distinct seeds give independent ones.
+            seed: self.options.seed.rotate_left(32) ^ self.visits,
+            start: states
+                .first()
+                .map_or_else(|| self.options.start.clone(), |state| Start::snapshot(state.replicas.clone())),
+            ..self.options.clone()
+        };
+        let (before, mut spent) = (self.work, 0.0);
+        let planned_work = before * (1.0 + route.tilts_left() / route.tilts_solved().max(1.0));
+        let mut observer = |progress: &Progress| {
+            let flow = (self.observer)(&Progress { work: before + progress.work, planned_work, best: None });
+            self.is_stopped |= flow.is_break();
+            flow
+        };
+        let finding = (self.family)(visit.tilt, &mut |scheme| {
+            options.search(scheme, &mut observer, |mut search| {
+                let finding = solve(&mut search, visit.tilt, own.is_some(), continuation);
+                spent = search.work();
+                finding
+            })
+        });
+        self.work += spent;
+        // What a stopped search has measured may be one short run, which would spoil the curve.
+        if self.is_stopped && finding.is_ok() { Ok(Finding::Unchanged) } else { finding }
+    }
+}
+
+fn solve<X: State>(
+    search: &mut Search<'_, '_, '_, X>,
+    tilt: f64,
+    is_solved: bool,
+    continuation: Continuation<'_>,
+) -> Result<Finding, Error> {
+    let preparation = match search.follow(continuation) {
+        Some(followed) if is_solved && followed.candidates.is_empty() => return Ok(Finding::Unchanged),
+        None if is_solved => return Ok(Finding::Unchanged),
+        Some(followed) => followed,
+        None => search.prepare_briefly(),
+    };
+    if preparation.learning.reason() == Some(NoGuide::Unbounded) {
+        return Ok(Finding::Infinite);
+    }
+    match search.conclude(&preparation) {
+        Ok((answer, _)) if INFINITE.iter().any(|&warning| answer.eigenvalue.warnings.contains(warning)) => {
+            Ok(Finding::Infinite)
+        }
+        Ok((answer, state)) => {
+            Ok(Finding::Solved(Box::new(Station { tilt, eigenvalue: answer.eigenvalue, state })))
+        }
+        Err(Error::Diverged { .. }) if !continuation.neighbours.is_empty() => Ok(Finding::Infinite),
+        Err(error) => Err(error),
+    }
+}

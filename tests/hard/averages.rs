@@ -1,0 +1,86 @@
+//! Averages to a tolerance, under the measures of the user's scheme.
+
+use crate::support::*;
+use feynman_kac::{
+    math::{cos_2pi, exp, sin_2pi},
+    prelude::*,
+};
+use std::f64::consts::{SQRT_2, TAU};
+
+#[test]
+fn both_kinds_in_the_order_asked() -> Outcome {
+    let (strong, phi) =
+        (on(Torus::unit(), |q| TAU * sin_2pi(q) + 1.0, SQRT_2, |q| cos_2pi(q).powi(2))?, || {
+            boxed(|q| exp(cos_2pi(q)))
+        });
+    let answer = assert_solves(&strong, 0.552766202057, (1e-4, 1e8), |search| {
+        search.observe_driven(phi(), 4e-3).observe(phi(), 3e-3).observe(boxed(|_| 2.0), 1e-6)
+    });
+    let expected = [(0.795225934549, 4e-3), (0.796390898997, 3e-3), (2.0, 1e-6)];
+    assert_eq!(answer.averages().len(), 3);
+    answer
+        .averages()
+        .iter()
+        .zip(expected)
+        .for_each(|(&average, (exact, tolerance))| assert_holds(average, exact, tolerance));
+    assert_eq!(answer.to_string().matches("time-step bias").count(), 4);
+    Ok(())
+}
+
+/// The guide makes λ exact, and dividing it out at once would have an infinite variance.
+#[test]
+fn a_guide_fades_out_for_the_ends_of_paths() -> Outcome {
+    let square = |q: &[f64]| q.iter().map(|x| x * x).sum::<f64>() / q.len() as f64;
+    let (exact, ends) =
+        (-0.5 * ring_frequencies(20).sum::<f64>(), ring_frequencies(20).map(f64::recip).sum::<f64>() / 20.0);
+    let answer = assert_solves(&free(20, ring_of_oscillators)?, exact, (1e-3, 1e8), |search| {
+        search.observe(square, 5e-3).observe_driven(square, 1e-3)
+    });
+    assert_holds(answer.averages()[0], ends, 5e-3);
+    assert_holds(answer.averages()[1], 0.5 * ends, 1e-3);
+    Ok(())
+}
+
+#[test]
+fn the_measure_is_that_of_the_scheme_with_a_guide_of_the_user_or_no_learning() -> Outcome {
+    let psi = AnalyticGuide::new(boxed(|q| -0.25 * q * q), boxed(|q| -0.5 * q), boxed(|_| -0.5));
+    let guided = Guided::new(Diffusion::new(Euclidean, Zero, 1.0)?, psi);
+    let scheme = FeynmanKacScheme::new(
+        guided.clone(),
+        Heun,
+        Trapezoid::new(guided.weight(boxed(|q| -0.5 * q * q))),
+        0.02,
+    )?;
+    let ask = |search: Tolerance<'static, f64>| {
+        search.observe(boxed(|q| q * q), 5e-3).observe_driven(boxed(|q| q * q), 5e-3)
+    };
+    for answer in [
+        assert_solves(&scheme, -0.5, (1e-3, 1e8), ask),
+        assert_solves(&scheme, -0.5, (1e-3, 1e9), |search| ask(search).without_learning()),
+    ] {
+        assert_holds(answer.averages()[0], 1.0 / 1.5, 5e-3);
+        assert_holds(answer.averages()[1], 0.5, 5e-3);
+    }
+    Ok(())
+}
+
+#[test]
+fn an_average_out_of_reach_is_marked_and_bad_ones_are_refused() -> Outcome {
+    let (oscillator, search) = (line(|_| 0.0, |q| -0.5 * q * q)?, || Tolerance::new(1e-3, 1e7));
+    let answer = search().observe(boxed(|q| q * q), 1e-6).solve(&oscillator)?;
+    assert_holds(answer.eigenvalue(), -0.5, 1e-3);
+    let average = answer.averages()[0];
+    assert!(
+        !answer.meets_tolerance()
+            && answer.work() <= 1e7
+            && average.warnings().contains(&Warning::ShortOfTolerance),
+        "{answer}"
+    );
+    assert!(
+        (average.value() - 1.0).abs() < 4.0 * average.std_error() && average.std_error() < 0.02,
+        "{answer}"
+    );
+    assert_refuses(search().observe(boxed(|q| q), 0.0).solve(&oscillator), "tolerance of an average");
+    assert_refuses(search().observe(boxed(f64::sqrt), 0.1).solve(&oscillator), "not finite");
+    Ok(())
+}

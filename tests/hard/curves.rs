@@ -1,0 +1,139 @@
+//! Whole curves λ(k) to a tolerance.
+
+use crate::support::*;
+use feynman_kac::{math::sin, prelude::*};
+use std::{f64::consts::TAU, ops::ControlFlow};
+
+/// Requires the curve to hold `exact` within its errors and within the tolerance, between its tilts too.
+#[track_caller]
+fn assert_follows(curve: &LargeDeviations, exact: impl Fn(f64) -> f64, tolerance: f64) {
+    println!("{curve}\n{:?}", curve.work());
+    let (first, last) = (curve.tilts()[0], curve.tilts()[curve.tilts().len() - 1]);
+    for tilt in (0..=60).map(|index| (first + (last - first) * f64::from(index) / 60.0).min(last)) {
+        let lambda = curve.eigenvalue(tilt).unwrap();
+        // Between tilts the error of interpolation is only estimated, so the tolerance is the yardstick.
+        assert!(lambda.is_reliable() && lambda.std_error() <= tolerance, "k = {tilt}: {lambda}");
+        assert!(
+            (lambda.value() - exact(tilt)).abs() < 2.0 * tolerance,
+            "k = {tilt}: {lambda} for {}",
+            exact(tilt)
+        );
+    }
+}
+
+/// Requires the curve to cost at most half of what its tilts do, one by one.
+#[track_caller]
+fn assert_saves_work(curve: &LargeDeviations, solve: impl Fn(f64) -> Result<Answer, Error>) {
+    let apart: f64 = curve.tilts().iter().map(|&tilt| solve(tilt).unwrap().work()).sum();
+    println!("{apart:e}");
+    assert!(curve.work() < Some(0.5 * apart), "{:?} beside {apart}", curve.work());
+}
+
+#[test]
+fn the_gyrator_and_its_symmetry() -> Outcome {
+    let scheme_at = |k: f64| {
+        let plane = Diffusion::with_dimension(
+            2,
+            Euclidean,
+            Box::new(|q: &[f64], b: &mut [f64]| b.copy_from_slice(&[-q[0] - q[1], q[0] - q[1]])) as Drift,
+            1.0,
+        )?;
+        let current: Drift = Box::new(move |q, f| f.copy_from_slice(&[-2.0 * k * q[1], 2.0 * k * q[0]]));
+        FeynmanKacScheme::new(plane, Heun, Current::new(current), 0.02)
+    };
+    let (search, exact) =
+        (Tolerance::new(2e-3, 1e9).threads(1), |k: f64| 1.0 - (1.0 - 4.0 * k * (1.0 + k)).sqrt());
+    let curve = search.large_deviations(-1.15..=0.15, scheme_at)?;
+    assert_follows(&curve, exact, 2e-3);
+    assert_saves_work(&curve, |k| search.solve(&scheme_at(k)?));
+    assert!([-0.3, 0.0, 0.12].iter().all(|k| {
+        (curve.eigenvalue(*k).unwrap().value() - curve.eigenvalue(-1.0 - k).unwrap().value()).abs() < 4e-3
+    }));
+    assert!((curve.slope(0.0)?.value() - 2.0).abs() < 0.05 && curve.limits() == [None; 2]);
+
+    // λ ends at k = (√2 − 1)/2, and at its mirror image.
+    let wide = search.large_deviations(-1.5..=0.5, scheme_at)?;
+    assert_follows(&wide, exact, 2e-3);
+    let [Some(lower), Some(upper)] = wide.limits() else { panic!("{wide}") };
+    assert!(
+        (upper - 0.2071).abs() < 0.02
+            && (lower + 1.2071).abs() < 0.02
+            && wide.to_string().contains("infinite")
+    );
+    Ok(())
+}
+
+#[test]
+#[cfg(feature = "galerkin")]
+fn the_washboard_across_its_bend() -> Outcome {
+    let scheme_at = |k: f64| {
+        FeynmanKacScheme::new(
+            Diffusion::new(Torus::new([TAU])?, boxed(|q| 0.5 + sin(q)), 0.3)?,
+            Heun,
+            Current::constant(k),
+            0.05,
+        )
+    };
+    let search = Tolerance::new(2e-3, 1e9).threads(1);
+    let curve = search.large_deviations(0.0..=6.0, scheme_at)?;
+    assert_follows(
+        &curve,
+        |k| Galerkin::new().continuous(&scheme_at(k).unwrap()).unwrap().eigenvalue(),
+        2e-3,
+    );
+    assert_saves_work(&curve, |k| search.solve(&scheme_at(k)?));
+    Ok(())
+}
+
+#[test]
+fn zwashboard() -> Outcome {
+    let scheme_at = |k: f64| {
+        FeynmanKacScheme::new(
+            Diffusion::new(Torus::new([TAU])?, boxed(|q| 0.5 + sin(q)), 0.3)?,
+            Heun,
+            Current::constant(k),
+            0.05,
+        )
+    };
+    let search = Tolerance::new(2e-3, 1e9).threads(1);
+    let curve = search.large_deviations(0.0..=6.0, scheme_at)?;
+    println!("{curve} {:?}", curve.work());
+    assert_saves_work(&curve, |k| search.solve(&scheme_at(k)?));
+    Ok(())
+}
+
+/// Each well keeps its replicas for ever, so a sweep one way alone would stay on the lower branch.
+#[test]
+fn the_higher_branch_on_both_sides_of_a_transition() -> Outcome {
+    let scheme_at = |k: f64| line(|_| 0.0, move |q| (-0.5 * q * q).max(k - 0.4 - 0.5 * (q - 30.0).powi(2)));
+    assert_follows(
+        &Tolerance::new(5e-3, 1e9).threads(1).large_deviations(0.0..=1.0, scheme_at)?,
+        |k| (k - 0.4).max(0.0) - 0.5,
+        5e-3,
+    );
+    Ok(())
+}
+
+#[test]
+fn a_curve_that_is_cut_short_says_so_and_bad_ones_are_refused() -> Outcome {
+    let (scheme_at, search) = (|k: f64| line(|q| -q, move |q| k * q * q), Tolerance::new(1e-3, 1e9));
+    let stop = |progress: &feynman_kac::Progress| {
+        if progress.work() > 1e6 { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    };
+    for curve in [
+        search.large_deviations_with_observer(-8.0..=0.0, scheme_at, stop)?,
+        Tolerance::new(1e-3, 1e6).large_deviations(-8.0..=0.0, scheme_at)?,
+    ] {
+        assert!(
+            curve.eigenvalue(-0.5)?.warnings().contains(&Warning::ShortOfTolerance)
+                && curve.work() < Some(1.1e6),
+            "{curve}"
+        );
+    }
+    for (from, to) in [(1.0, 0.0), (0.0, 0.0), (0.0, f64::NAN)] {
+        assert_refuses(search.large_deviations(from..=to, scheme_at), "range of tilts");
+    }
+    assert_refuses(search.large_deviations(0.6..=1.0, scheme_at), "infinite");
+    assert_refuses(search.observe(boxed(|q| q), 0.1).large_deviations(0.0..=0.1, scheme_at), "averages");
+    Ok(())
+}

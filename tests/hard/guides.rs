@@ -1,0 +1,178 @@
+//! The learnt guide as a value, the report on it, and its part in a search.
+
+use crate::support::*;
+use feynman_kac::{LearntGuide, NoGuide, prelude::*};
+use std::{
+    convert::identity,
+    ops::ControlFlow,
+    sync::atomic::{AtomicU64, Ordering},
+};
+
+const QUARTIC: f64 = -0.66798625916;
+
+fn quartic(strength: f64) -> Result<Line, Error> {
+    line(|_| 0.0, move |q| -strength * q.powi(4))
+}
+
+fn learnt() -> Result<LearntGuide, Error> {
+    Ok(Tolerance::new(1e-4, 4e6).learn(&quartic(1.0)?)?.guide().unwrap().clone())
+}
+
+#[test]
+fn the_report_gives_the_gain_and_the_cost() -> Outcome {
+    let answer = assert_solves(&quartic(1.0)?, QUARTIC, (1e-4, 4e6), identity);
+    let learning = answer.learning();
+    assert!(learning.gain() > Some(1e3) && learning.reason().is_none() && answer.guide() == Some(&learnt()?));
+    assert!(learning.work() > 1e4 && learning.work() + answer.scouting().work() < answer.work());
+    assert!(
+        answer.scouting().work() < 0.2 * answer.work() && answer.to_string().contains("times less variance")
+    );
+    Ok(())
+}
+
+#[test]
+fn a_loose_tolerance_costs_little_more_than_without_learning() -> Outcome {
+    let plain =
+        assert_solves(&quartic(1.0)?, QUARTIC, (3e-2, 1e9), |search| search.without_learning().local());
+    let usual = assert_solves(&quartic(1.0)?, QUARTIC, (3e-2, 1e9), identity);
+    assert_eq!(
+        [plain.learning().reason(), usual.learning().reason()],
+        [Some(NoGuide::TurnedOff), Some(NoGuide::NotNeeded)]
+    );
+    assert!(usual.work() < 1.5 * plain.work());
+    Ok(())
+}
+
+#[test]
+fn threads_change_no_bit() -> Outcome {
+    let scheme = free(12, |q| ring_of_oscillators(q) - q[0].powi(4))?;
+    let solve = |threads: usize| Tolerance::new(3e-3, 1e7).seed(5).threads(threads).solve(&scheme);
+    let answer = solve(1)?;
+    assert!(answer.guide().is_some() && answer == solve(3)?);
+    Ok(())
+}
+
+#[test]
+fn learning_reports_its_work_and_can_be_stopped() -> Outcome {
+    let mut seen = Vec::new();
+    let answer = Tolerance::new(1e-7, 1e9).solve_with_observer(&quartic(1.0)?, |progress| {
+        seen.push(progress.work());
+        if progress.work() > 1.2e5 { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    })?;
+    assert!(
+        seen.len() > 3 && seen.is_sorted() && !answer.meets_tolerance() && answer.work() < 1.5e5,
+        "{answer}"
+    );
+    assert!((answer.eigenvalue().value() - QUARTIC).abs() < 0.05, "{answer}");
+    Ok(())
+}
+
+#[test]
+fn w_is_evaluated_once_a_step() -> Outcome {
+    static CALLS: AtomicU64 = AtomicU64::new(0);
+    let counted = line(
+        |_| 0.0,
+        |q| {
+            CALLS.fetch_add(1, Ordering::Relaxed);
+            -q.powi(4)
+        },
+    )?;
+    let answer = assert_solves(&counted, QUARTIC, (1e-5, 1e8), identity);
+    assert!(answer.guide().is_some() && (CALLS.load(Ordering::Relaxed) as f64) < 1.1 * answer.work());
+    Ok(())
+}
+
+#[test]
+fn a_guide_serves_a_plain_population_and_a_nearby_model() -> Outcome {
+    let guided = Guided::new(Diffusion::new(Euclidean, Zero, 1.0)?, learnt()?);
+    guided.check_derivatives(&[-2.0, 0.1, 0.7, 30.0])?;
+    let scheme = FeynmanKacScheme::new(
+        guided.clone(),
+        Heun,
+        Trapezoid::new(guided.weight(boxed(|q| -q.powi(4)))),
+        0.02,
+    )?;
+    assert_holds(Population::new(200).burn_in(3.0).duration(100.0).run(&scheme)?.eigenvalue(), QUARTIC, 1e-4);
+
+    // λ grows as the cube root of the strength.
+    let (nearby, exact, psi) = (quartic(1.1)?, QUARTIC * 1.1f64.cbrt(), learnt()?);
+    let warm = assert_solves(&nearby, exact, (1e-4, 4e6), |search| search.guide(psi));
+    assert!(warm.learning().work() < assert_solves(&nearby, exact, (1e-4, 4e6), identity).learning().work());
+    Ok(())
+}
+
+#[test]
+fn a_guide_of_the_user_is_improved() -> Outcome {
+    let psi = AnalyticGuide::new(boxed(|q| -0.4 * q * q), boxed(|q| -0.8 * q), boxed(|_| -0.8));
+    let guided = Guided::new(Diffusion::new(Euclidean, Zero, 1.0)?, psi);
+    let scheme = FeynmanKacScheme::new(
+        guided.clone(),
+        Heun,
+        Trapezoid::new(guided.weight(boxed(|q| -q.powi(4)))),
+        0.02,
+    )?;
+    assert!(assert_solves(&scheme, QUARTIC, (1e-4, 4e6), identity).learning().gain() > Some(100.0));
+    Ok(())
+}
+
+#[test]
+fn a_feature_of_the_user_finds_what_the_coordinates_miss() -> Outcome {
+    // A thin spherical shell: W = 1 − ½Δψ/ψ for ln ψ = −(r² − 9)²/4, in 8 dimensions.
+    let square = |q: &[f64]| q.iter().map(|x| x * x).sum::<f64>();
+    let shell =
+        free(8, move |q| 1.0 - 0.5 * ((square(q) - 9.0).powi(2) * square(q) - 10.0 * square(q) + 72.0))?;
+    let basis = Basis::default().feature(NumericalGuide::new(square));
+    let answer = assert_solves(&shell, 1.0, (1e-2, 1e7), |search| {
+        search.start(Start::point(vec![1.0; 8])).basis(basis.clone())
+    });
+    let (psi, states) = (answer.guide().unwrap(), Block::from_states(&[vec![1.06; 8], vec![1.2; 8]])?);
+    assert_refuses(psi.logarithm(&vec![1.0; 8]), "with_features");
+    let logarithms = feynman_kac::Guide::logarithms(&psi.with_features(&basis), &states)?;
+    assert!((logarithms.coordinate(0)[0] - logarithms.coordinate(0)[1] - 1.59).abs() < 0.1, "{logarithms:?}");
+    Ok(())
+}
+
+#[test]
+fn a_basis_or_a_guide_that_does_not_fit_is_refused() -> Outcome {
+    let (scheme, ring) = (free(4, ring_of_oscillators)?, on(Torus::unit(), |_| 0.0, 1.0, |_| 0.0)?);
+    for axes in [0, 3] {
+        assert_refuses(Tolerance::new(1e-3, 1e7).basis(Basis::particles(axes)).solve(&scheme), "basis");
+    }
+    assert_refuses(Tolerance::new(1e-3, 1e7).basis(Basis::particles(1)).solve(&ring), "basis");
+    assert_refuses(Tolerance::new(1e-3, 1e7).guide(learnt()?).solve(&scheme), "dimension of the guide");
+    assert_refuses(Tolerance::new(1e-3, 1e7).guide(learnt()?).solve(&ring), "domain of the guide");
+    assert_refuses(learnt()?.logarithm(&vec![0.0; 2]), "dimension");
+    Ok(())
+}
+
+/// The trapezoid rule, as a user would write it.
+struct Own(Function);
+
+impl<S: Dynamics<State = f64>> WeightRule<S> for Own {
+    fn orders(&self) -> Orders {
+        Orders::new(2, 2)
+    }
+
+    fn weigh(&self, _: &S, segment: &mut Segment<'_, f64>) -> Result<Weights<f64>, ModelError> {
+        let ([start, end], half) =
+            (segment.at_ends(|states| self.0.values(states))?, 0.5 * segment.time_step());
+        Ok(Weights::new(Block::combine([(half, &start), (half, &end)])))
+    }
+}
+
+#[test]
+fn what_hides_its_weight_runs_plain_and_says_why() -> Outcome {
+    let (dynamics, w) = (|| Diffusion::new(Euclidean, boxed(|_| 0.0), 1.0), || boxed(|q| -0.5 * q * q));
+    let own = assert_solves(
+        &FeynmanKacScheme::new(dynamics()?, Heun, Own(w()), 0.05)?,
+        -0.5,
+        (3e-3, 1e8),
+        identity,
+    );
+    assert_eq!(own.learning().reason(), Some(NoGuide::OwnRule));
+    let walled =
+        FeynmanKacScheme::new(dynamics()?, Heun, Trapezoid::new(w()) + Absorption::new(boxed(|q| q)), 0.05)?;
+    let walled = assert_solves(&walled, -1.5, (2e-2, 1e8), |search| search.start(Start::point(1.0)));
+    assert_eq!(walled.learning().reason(), Some(NoGuide::Wall));
+    Ok(())
+}

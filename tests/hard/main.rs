@@ -1,0 +1,11 @@
+//! `Tolerance` on models that a plain population gets wrong, in sizes that run in moments.
+//!
+//! Agreement means within four errors, which an honest error bar misses once in 15,000 times.
+
+mod averages;
+mod curves;
+mod guides;
+mod models;
+mod properties;
+mod scouts;
+mod support;

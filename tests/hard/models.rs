@@ -1,0 +1,322 @@
+//! Each kind of hard model, within a budget that only a good guide can meet.
+
+use crate::support::*;
+use feynman_kac::{
+    Face, NoGuide,
+    math::{cos, cos_2pi, exp, sin, sin_2pi},
+    prelude::*,
+};
+use std::{
+    convert::identity,
+    f64::consts::{PI, SQRT_2, TAU},
+};
+
+#[test]
+fn rings_with_constant_and_varying_noise() -> Outcome {
+    let (b, w) = (|q: f64| TAU * sin_2pi(q) + 1.0, |q: f64| cos_2pi(q).powi(2));
+    assert_solves(&on(Torus::unit(), b, SQRT_2, w)?, 0.552766202057, (1e-4, 4e6), identity);
+    let varying = Diffusion::new(Torus::unit(), b, ScalarNoise(|q: f64| SQRT_2 * (1.0 + 0.3 * sin_2pi(q))))?;
+    assert_solves(
+        &FeynmanKacScheme::new(varying, Platen, Trapezoid::new(w), 0.01)?,
+        0.538710221451,
+        (1e-4, 4e6),
+        identity,
+    );
+    Ok(())
+}
+
+#[test]
+fn small_noise_with_a_strong_tilt() -> Outcome {
+    let quartic = on(Euclidean, |q| -q * q * q, 0.02f64.sqrt(), |q| 100.0 * q * (q + 1.0))?;
+    assert_solves(&quartic, 189.36392758773, (1e-3, 1e7), identity);
+    Ok(())
+}
+
+#[test]
+fn oscillators_alike_and_unlike() -> Outcome {
+    assert_solves(
+        &free(30, ring_of_oscillators)?,
+        -0.5 * ring_frequencies(30).sum::<f64>(),
+        (1e-3, 4e6),
+        identity,
+    );
+    // A reflection couples every pair, and keeps the frequencies 1 + i/30.
+    let reflected = free(30, |q| {
+        let normal = |i: usize| sin((i * i + 1) as f64);
+        let along = 2.0 * (0..30).map(|i| q[i] * normal(i)).sum::<f64>()
+            / (0..30).map(|i| normal(i).powi(2)).sum::<f64>();
+        -0.5 * (0..30).map(|i| ((1.0 + i as f64 / 30.0) * (q[i] - along * normal(i))).powi(2)).sum::<f64>()
+    })?;
+    assert_solves(&reflected, -0.5 * (30.0 + 14.5), (1e-3, 4e6), identity);
+    Ok(())
+}
+
+/// W = 1 − ½Δψ/ψ on a ring, for ln ψ = Σ −½qᵢ² − cᵢqᵢ⁴ + 0.3 sin(qᵢ₊₁ − qᵢ).
+fn lattice(sites: usize, quartic: fn(usize) -> f64) -> Result<Space, Error> {
+    free(sites, move |q| {
+        let site = |i: usize| {
+            let (x, c, ahead, behind) =
+                (q[i], quartic(i), q[(i + 1) % sites] - q[i], q[i] - q[(i + sites - 1) % sites]);
+            let slope = -x - 4.0 * c * x * x * x + 0.3 * (cos(behind) - cos(ahead));
+            slope * slope - 1.0 - 12.0 * c * x * x - 0.3 * (sin(behind) + sin(ahead))
+        };
+        1.0 - 0.5 * (0..sites).map(site).sum::<f64>()
+    })
+}
+
+#[test]
+fn anharmonic_lattices_uniform_and_disordered() -> Outcome {
+    assert_solves(&lattice(16, |_| 0.1)?, 1.0, (2e-3, 1e7), identity);
+    assert_solves(&lattice(28, |i| 0.05 + 0.04 * sin((i * i) as f64))?, 1.0, (1e-2, 1e7), identity);
+    Ok(())
+}
+
+#[test]
+fn a_chain_that_floats_is_learnt_in_its_bonds() -> Outcome {
+    // W = 1 − ½Δψ/ψ for ln ψ = −Σ cosh(qᵢ₊₁ − qᵢ) along an open chain.
+    let chain = free(8, |q| {
+        let bond =
+            |i: usize| q.get(i + 1).map_or([0.0; 2], |next| [(next - q[i]).sinh(), (next - q[i]).cosh()]);
+        let site = |i: usize| {
+            let (ahead, behind) = (bond(i), if i > 0 { bond(i - 1) } else { [0.0; 2] });
+            (ahead[0] - behind[0]).powi(2) - ahead[1] - behind[1]
+        };
+        1.0 - 0.5 * (0..8).map(site).sum::<f64>()
+    })?;
+    let answer = assert_solves(&chain, 1.0, (2e-3, 1e7), identity);
+    let (psi, q) = (answer.guide().unwrap(), vec![0.1, -0.3, 0.2, 0.0, 0.5, 0.4, -0.1, 0.3]);
+    assert!(
+        (psi.logarithm(&q)? - psi.logarithm(&q.iter().map(|x| x + 7.0).collect::<Vec<_>>())?).abs() < 1e-9
+    );
+    Ok(())
+}
+
+#[test]
+fn currents_move_into_the_drift() -> Outcome {
+    let plane = Diffusion::with_dimension(
+        2,
+        Euclidean,
+        |q: &[f64], b: &mut [f64]| b.copy_from_slice(&[-q[0] - q[1], q[0] - q[1]]),
+        1.0,
+    )?;
+    for k in [0.19, -1.1] {
+        let current = Current::new(move |q: &[f64], f: &mut [f64]| {
+            f.copy_from_slice(&[-2.0 * k * q[1], 2.0 * k * q[0]])
+        });
+        let exact = 1.0 - (1.0 - 4.0 * k * (1.0 + k)).sqrt();
+        let answer = assert_solves(
+            &FeynmanKacScheme::new(plane.clone(), Heun, current, 0.02)?,
+            exact,
+            (1e-4, 1e7),
+            identity,
+        );
+        assert!(answer.scouting().work() < 0.2 * answer.work());
+    }
+    Ok(())
+}
+
+#[test]
+fn a_current_that_jumps_stays_in_the_weight() -> Outcome {
+    // A gradient adds nothing to λ, but its δ-function in E would be missed.
+    let rule =
+        Trapezoid::new(boxed(|q| -0.5 * q * q)) + Current::new(boxed(|q| if q > 0.0 { 0.2 } else { -0.2 }));
+    let scheme = FeynmanKacScheme::new(Diffusion::new(Euclidean, boxed(|_| 0.0), 1.0)?, Heun, rule, 0.05)?;
+    let answer = assert_solves(&scheme, -0.5, (1e-2, 1e8), identity);
+    assert_eq!(answer.learning().reason(), Some(NoGuide::RoughCurrent));
+    Ok(())
+}
+
+#[test]
+fn inertia_near_its_limit() -> Outcome {
+    let kinetic = Trapezoid::new(|s: Phase<f64>| 0.24 * s.momentum * s.momentum);
+    let scheme =
+        FeynmanKacScheme::new(Langevin::new(Euclidean, |q: f64| -q, 1.0, 1.0)?, Baoab, kinetic, 0.05)?;
+    assert_solves(&scheme, 0.4, (1e-3, 1e7), identity);
+    Ok(())
+}
+
+#[test]
+fn a_stiff_drift() -> Outcome {
+    let stiff = space(2, |q, b| b.copy_from_slice(&[-q[0], -1000.0 * (q[1] - q[0])]), |q| 0.5 * q[1])?;
+    assert_solves(&stiff, 0.125000125, (1e-3, 1e7), identity);
+    Ok(())
+}
+
+#[test]
+fn noiseless_coordinates() -> Outcome {
+    let solve = |b: Drift, sigma: Vec<f64>, w: Weight, exact: f64| -> Outcome {
+        let dynamics = Diffusion::with_dimension(2, Domain::mixed([None, Some(TAU)])?, b, sigma)?;
+        assert_solves(
+            &FeynmanKacScheme::new(dynamics, Heun, Trapezoid::new(w), 0.05)?,
+            exact,
+            (1e-3, 1e7),
+            identity,
+        );
+        Ok(())
+    };
+    solve(
+        Box::new(|q, b| b[0] = cos(q[1]) - q[0]),
+        vec![0.0, SQRT_2],
+        Box::new(|q| 0.5 * q[0]),
+        0.11378465103,
+    )?;
+    solve(
+        Box::new(|q, b| b.copy_from_slice(&[-q[0], 1.0])),
+        vec![1.0, 0.0],
+        Box::new(|q| q[0] * cos(q[1])),
+        0.125,
+    )
+}
+
+#[test]
+fn a_noise_matrix() -> Outcome {
+    // In x = σ⁻¹q these are two quartic oscillators.
+    let sigma = feynman_kac::ndarray::array![[1.0, 0.0], [0.8, 0.6]];
+    let w: Weight = Box::new(|q| -q[0].powi(4) - ((q[1] - 0.8 * q[0]) / 0.6).powi(4));
+    let scheme = FeynmanKacScheme::new(
+        Diffusion::with_dimension(2, Euclidean, Zero, sigma)?,
+        Heun,
+        Trapezoid::new(w),
+        0.02,
+    )?;
+    assert_solves(&scheme, -2.0 * 0.66798625916, (5e-4, 1e7), identity);
+    Ok(())
+}
+
+#[test]
+fn water_is_learnt_in_its_distances() -> Outcome {
+    let w: Weight = Box::new(|q| {
+        let dot =
+            |a: usize, b: usize| (0..3).map(|i| (q[a + i] - q[6 + i]) * (q[b + i] - q[6 + i])).sum::<f64>();
+        let (r, s) = (dot(0, 0).sqrt(), dot(3, 3).sqrt());
+        let morse = |r: f64| 0.185 * (1.0 - exp(-1.21 * (r - 1.78))).powi(2);
+        -(morse(r) + morse(s) + 0.077 * (dot(0, 3) / (r * s) + 0.3).powi(2))
+    });
+    let sigma: Vec<f64> = (0..9).map(|i| if i < 6 { 1837f64 } else { 29157.0 }.sqrt().recip()).collect();
+    let scheme = FeynmanKacScheme::new(
+        Diffusion::with_dimension(9, Euclidean, Zero, sigma)?,
+        Heun,
+        Trapezoid::new(w),
+        5.0,
+    )?;
+    let start = vec![1.78, 0.0, 0.0, -0.53, 1.7, 0.0, 0.0, 0.0, 0.0];
+    let answer = assert_solves(&scheme, -0.020908199854, (1e-5, 1e7), |search| {
+        search.start(Start::point(start.clone())).basis(Basis::particles(3))
+    });
+    let moved: Vec<f64> = start
+        .chunks(3)
+        .flat_map(|r| [0.6 * r[0] - 0.8 * r[2] + 5.0, r[1] - 2.0, 0.8 * r[0] + 0.6 * r[2]])
+        .collect();
+    let psi = answer.guide().unwrap();
+    assert!((psi.logarithm(&start)? - psi.logarithm(&moved)?).abs() < 1e-9);
+    Ok(())
+}
+
+#[test]
+fn single_precision() -> Outcome {
+    let scheme = FeynmanKacScheme::new(
+        Diffusion::new(Euclidean, Zero, 1.0)?,
+        Heun,
+        Trapezoid::new(|q: f32| -q.powi(4)),
+        0.05,
+    )?;
+    assert_solves(&scheme, -0.66798625916, (2e-4, 4e6), identity);
+    Ok(())
+}
+
+#[test]
+fn boxes() -> Outcome {
+    let interval =
+        |face: fn(f64) -> Face| on(Euclidean.bounded(0, face(0.0), face(1.0))?, |_| 0.0, 1.0, |q| -10.0 * q);
+    let inside = |search: Tolerance<'static, f64>| search.start(Start::point(0.4));
+    assert_solves(&interval(Face::Absorbing)?, -9.71709262864, (2e-2, 1e8), inside);
+    let answer = assert_solves(&interval(Face::Reflecting)?, -3.63921741629, (1e-4, 1e7), inside);
+    let psi = answer.guide().unwrap();
+    assert!(
+        [0.0, 1.0]
+            .iter()
+            .all(|face| (psi.logarithm(&(face + 1e-3)).unwrap() - psi.logarithm(&(face - 1e-3)).unwrap())
+                .abs()
+                < 1e-12)
+    );
+    // Half an oscillator has the λ of a whole one.
+    let half = on(
+        Euclidean.bounded(0, Face::Reflecting(0.0), Face::Open)?,
+        |_| 0.0,
+        1.0,
+        |q| -0.5 * PI * PI * q * q,
+    )?;
+    assert_solves(&half, -0.5 * PI, (1e-3, 1e7), inside);
+    Ok(())
+}
+
+/// A slope of ln ψ would shift λ here, since nothing holds the replicas.
+#[test]
+fn a_periodic_model_left_on_the_line() -> Outcome {
+    let scheme = on(Euclidean, |q| TAU * sin_2pi(q) + 1.0, SQRT_2, |q| cos_2pi(q).powi(2))?;
+    let lambda = Tolerance::new(2e-3, 3e7).solve(&scheme)?.eigenvalue();
+    assert!(
+        (lambda.value() - 0.552766202057).abs() < 4.0 * lambda.std_error() && lambda.std_error() < 1e-2,
+        "{lambda}"
+    );
+    Ok(())
+}
+
+/// For b = −q and W = kq², a plain population's variance is infinite from k = 4/9 on, and λ from ½ on.
+#[test]
+fn tilts_short_of_their_limit_are_solved_and_those_past_it_flagged() -> Outcome {
+    for k in [0.45, 0.49, 0.499] {
+        assert_solves(
+            &line(|q| -q, move |q| k * q * q)?,
+            0.5 * (1.0 - (1.0 - 2.0 * k).sqrt()),
+            (1e-3, 1e7),
+            identity,
+        );
+    }
+    for k in [0.5, 0.501, 0.6, 2.0] {
+        match Tolerance::new(0.02, 1e7).solve(&line(|q| -q, move |q| k * q * q + 0.1 * cos(q))?) {
+            Ok(answer) => {
+                assert!(answer.eigenvalue().warnings().contains(&Warning::Unbounded), "k = {k}: {answer}")
+            }
+            Err(error) => assert!(matches!(error, Error::Diverged { .. }), "k = {k}: {error}"),
+        }
+    }
+    Ok(())
+}
+
+#[test]
+fn a_first_step_that_is_unstable() -> Outcome {
+    let scheme = line(|q| -20.0 * q, |q| -20.0 * q * q)?;
+    for step in [0.1, 0.11, 1.0] {
+        assert_solves(&scheme.with_time_step(step)?, -0.48808848, (2e-3, 1e7), identity);
+        assert_solves(&scheme.with_time_step(step)?, -0.48808848, (2e-3, 1e8), |search| {
+            search.without_learning().local()
+        });
+    }
+    Ok(())
+}
+
+/// The noise has no derivative at 0, where these paths spend most of their time.
+#[test]
+fn a_declared_order_that_does_not_hold() -> Outcome {
+    for (level, seed) in [(0.02, 0), (0.02, 1), (0.05, 2)] {
+        let dynamics =
+            Diffusion::new(Euclidean, boxed(move |q| level - q), ScalarNoise(boxed(|q| q.max(0.0).sqrt())))?;
+        let scheme = FeynmanKacScheme::new(dynamics, Platen, Trapezoid::new(boxed(|q| -q)), 0.01)?;
+        for search in [Tolerance::new(3e-4, 3e7), Tolerance::new(3e-4, 3e7).without_learning()] {
+            let answer = search.seed(seed).solve(&scheme)?;
+            println!("{answer}");
+            let (lambda, exact) = (answer.eigenvalue(), level * (1.0 - 3f64.sqrt()));
+            let is_right = (lambda.value() - exact).abs() < 3.0 * lambda.std_error();
+            assert!(
+                if lambda.is_reliable() {
+                    is_right
+                } else {
+                    lambda.warnings().contains(&Warning::NotAsymptotic)
+                },
+                "{lambda} for {exact}"
+            );
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,141 @@
+//! States that the start does not lead to, and places where a model fails.
+
+use crate::support::*;
+use feynman_kac::{
+    math::{exp, sin},
+    prelude::*,
+};
+use std::{convert::identity, f64::consts::TAU};
+
+/// b = −V′ for V = 10q²(q − 2)².
+fn wells_drift(q: f64) -> f64 {
+    -40.0 * q * (q - 1.0) * (q - 2.0)
+}
+
+const WELLS: f64 = 0.99509562697;
+
+#[test]
+fn the_better_well_is_found_unless_the_search_is_local() -> Outcome {
+    let wells = line(wells_drift, |q| 0.5 * q)?;
+    for seed in 0..5 {
+        let answer = assert_solves(&wells, WELLS, (1e-3, 1e8), |search| search.seed(seed));
+        assert!((answer.scouting().moved_to().unwrap()[0] - 2.0).abs() < 0.5);
+    }
+    assert_solves(&wells, WELLS, (3e-3, 1e8), Tolerance::without_learning);
+    // The well at 0 by itself, as a Schrödinger problem.
+    let metastable = ground_state(
+        |q| 0.5 * q - 0.5 * wells_drift(q).powi(2) + 20.0 * (3.0 * q * q - 6.0 * q + 2.0),
+        -1.0..1.0,
+    );
+    let local = assert_solves(&wells, metastable, (1e-3, 1e8), Tolerance::local);
+    assert!(local.scouting().moved_to().is_none() && local.scouting().work() == 0.0);
+    Ok(())
+}
+
+#[test]
+fn wells_far_away_and_in_other_units() -> Outcome {
+    for (unit, far) in [(1.0, 30.0), (1e-9, -400.0), (1e7, 3000.0)] {
+        let scheme = on(
+            Euclidean,
+            |_| 0.0,
+            unit,
+            move |q| (-0.5 * (q / unit).powi(2)).max(0.8 - 2.0 * (q / unit - far).powi(2)),
+        )?;
+        assert_solves(&scheme, -0.2, (1e-3, 1e8), identity);
+    }
+    Ok(())
+}
+
+#[test]
+fn a_well_along_no_axis() -> Outcome {
+    // The coordinate along the normal has the two wells, and the others relax.
+    const NORMAL: [f64; 4] = [0.1, -0.7, 0.5, 0.5];
+    let along = |q: &[f64]| (0..4).map(|i| NORMAL[i] * q[i]).sum::<f64>();
+    let b = move |q: &[f64], b: &mut [f64]| {
+        (0..4).for_each(|i| b[i] = -20.0 * q[i] + NORMAL[i] * (20.0 * along(q) + wells_drift(along(q))))
+    };
+    assert_solves(&space(4, b, move |q| 0.5 * along(q))?, WELLS, (1e-3, 1e8), identity);
+    let centre = [6.0, -9.0, 4.0, 7.0, -5.0];
+    let square = move |q: &[f64], share: f64| (0..5).map(|i| (q[i] - share * centre[i]).powi(2)).sum::<f64>();
+    assert_solves(
+        &free(5, move |q| (-0.5 * square(q, 0.0)).max(0.3 - 0.5 * square(q, 1.0)))?,
+        -2.2,
+        (1e-3, 1e8),
+        identity,
+    );
+    Ok(())
+}
+
+#[test]
+fn wells_that_tie_and_tunnel() -> Outcome {
+    for (depth, gap, tolerance) in [(1.0, 1.8, 2e-4), (2.0, 1.7, 1e-4), (4.0, 2.0, 1e-3)] {
+        let w = move |q: f64| -depth * (q * q - gap * gap).powi(2);
+        let exact = ground_state(w, -5.0..5.0);
+        println!("{exact} {}", ground_state(w, 0.0..5.0));
+        let answer = assert_solves(&line(|_| 0.0, w)?, exact, (tolerance, 1e8), |search| {
+            search.start(Start::point(gap))
+        });
+        assert!(answer.scouting().moved_to().is_none() || answer.scouting().rivals() == 0);
+    }
+    Ok(())
+}
+
+#[test]
+fn running_states() -> Outcome {
+    for (tilt, exact) in [(10.0, 0.14164394969), (20.0, 6.48958987168)] {
+        let ring = Diffusion::new(Torus::new([TAU])?, boxed(|q| 0.5 + sin(q)), 0.15)?;
+        assert_solves(
+            &FeynmanKacScheme::new(ring, Heun, Current::constant(tilt), 0.05)?,
+            exact,
+            (2e-3, 1e8),
+            identity,
+        );
+    }
+    Ok(())
+}
+
+#[test]
+fn a_runaway_or_a_hole_does_not_spoil_the_answer() -> Outcome {
+    let cubic = |q: f64| -0.5 * q * q - 0.02 * q * q * q;
+    let holed = |q: f64| -0.5 * q * q + 1e3 * exp(-(q - 12.0).powi(2)) / (q - 12.0).abs().powi(6);
+    for (scheme, exact) in
+        [(line(|_| 0.0, cubic)?, ground_state(cubic, -10.0..10.0)), (line(|_| 0.0, holed)?, -0.5)]
+    {
+        let answer = assert_solves(&scheme, exact, (1e-3, 1e8), identity);
+        assert!(answer.scouting().saw_runaway() && answer.scouting().moved_to().is_none());
+    }
+    Ok(())
+}
+
+#[test]
+fn a_table_that_ends_does_not_spoil_the_answer() -> Outcome {
+    let fallible = |q: f64| if q.abs() < 9.0 { Ok(-0.5 * q * q) } else { Err("past the table's end") };
+    let scheme = FeynmanKacScheme::new(
+        Diffusion::new(Euclidean, boxed(|_| 0.0), 1.0)?,
+        Heun,
+        Trapezoid::new(fallible),
+        0.05,
+    )?;
+    assert_solves(&scheme, -0.5, (1e-4, 1e7), identity);
+    let table = [0.5; 9];
+    assert_solves(&line(|_| 0.0, move |q| -table[q.abs() as usize] * q * q)?, -0.5, (1e-3, 1e7), identity);
+    assert_solves(
+        &line(|_| 0.0, |q| -0.5 * q * q + 0.0 * (81.0 - q * q).sqrt())?,
+        -0.5,
+        (1e-4, 1e7),
+        identity,
+    );
+    Ok(())
+}
+
+#[test]
+fn a_better_state_that_the_budget_cannot_confirm_is_not_passed_over() -> Outcome {
+    for budget in [1e5, 3e5, 1e6] {
+        let lambda = Tolerance::new(1e-2, budget).solve(&line(wells_drift, |q| 0.5 * q)?)?.eigenvalue();
+        assert!(
+            !lambda.is_reliable() || (lambda.value() - WELLS).abs() < 4.0 * lambda.std_error(),
+            "{budget}: {lambda}"
+        );
+    }
+    Ok(())
+}
