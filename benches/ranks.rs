@@ -1,5 +1,5 @@
-//! A million replicas over the ranks of an MPI job, beside one rank, and the traffic of a step.
-//! Run the executable under `mpirun`.
+//! A million replicas and a large search over the ranks of an MPI job, each beside one rank, and the
+//! traffic of a step. Run the executable under `mpirun`.
 
 mod timing;
 
@@ -8,7 +8,10 @@ use feynman_kac::{
     math::{cos_2pi, exp, sin_2pi},
     prelude::*,
 };
-use std::f64::consts::{SQRT_2, TAU};
+use std::{
+    cell::Cell,
+    f64::consts::{SQRT_2, TAU},
+};
 
 const STEPS: u32 = 200;
 
@@ -55,6 +58,31 @@ fn main() -> Result<(), Error> {
                 bytes / steps.max(1)
             );
         }
+    }
+    search(&cluster)
+}
+
+/// The same ring to a tolerance that takes some 10⁹ replica-steps, with learning and scouts.
+fn search(cluster: &Cluster) -> Result<(), Error> {
+    let ring = Diffusion::new(Torus::unit(), |q: f64| TAU * sin_2pi(q) + 1.0, SQRT_2)?;
+    let scheme = FeynmanKacScheme::new(ring, Heun, Trapezoid::new(|q: f64| 40.0 * cos_2pi(q).powi(2)), 0.01)?;
+    let alone = Tolerance::new(1e-3, 1e9).threads(1).observe_driven(|q: f64| exp(cos_2pi(q)), 1e-4);
+    let (together, work) = (alone.clone().on(cluster), Cell::new(0.0));
+    let on_one = || {
+        (cluster.rank() == 0).then(|| alone.solve(&scheme).expect("the search succeeds"));
+        Population::new(1).on(cluster).duration(0.01).run(&scheme).expect("the run succeeds");
+    };
+    let on_all = || work.set(together.solve(&scheme).expect("the search succeeds").work());
+    let seconds = timing::medians(3, &[&on_one, &on_all]);
+    if cluster.rank() == 0 {
+        println!(
+            "a search of {:.1e} replica-steps: one rank {:.1} s, {} ranks {:.1} s: {:.2} times faster (at least 1.7 on two)",
+            work.get(),
+            seconds[0],
+            cluster.size(),
+            seconds[1],
+            seconds[0] / seconds[1]
+        );
     }
     Ok(())
 }

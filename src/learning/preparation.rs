@@ -107,7 +107,7 @@ pub(crate) fn prepare<X: State>(problem: &mut Adapter<'_, '_, '_, X>, wishes: Wi
 }
 
 impl Preparation {
-    pub(super) fn empty(reason: NoGuide, work: f64) -> Self {
+    pub(crate) fn empty(reason: NoGuide, work: f64) -> Self {
         let (learning, scouting) = (Learning::none(reason, work), Scouting::default());
         Self {
             candidates: Vec::new(),

@@ -2,8 +2,9 @@
 
 use crate::{
     Error,
+    math::row::ROW_LEN,
     model::State,
-    population::{Ensemble, Population, Run, Snapshot},
+    population::{Ensemble, Population, Run, Snapshot, Team},
     scheme::stepper::Stepper,
 };
 use std::ops::ControlFlow;
@@ -14,9 +15,11 @@ const REPORTING_WORK: f64 = 4e6;
 /// Applies the user's settings, such as the seed and the threads, to a population.
 pub(crate) type Configure<'s, 'a, X> = &'s dyn Fn(Population<'a, X>) -> Population<'a, X>;
 
-/// Makes runs, each with a stream of its own, and counts their work in replica-steps.
+/// Makes runs, each with a stream of its own, and counts their work in replica-steps. Every
+/// rank gets the same results and errors from it, and has the same work.
 pub(crate) struct Sampler<'s, 'a, X: State> {
     configure: Configure<'s, 'a, X>,
+    team: &'s Team,
     /// It is told the work so far.
     observer: &'s mut dyn FnMut(f64) -> ControlFlow<()>,
     pub(crate) budget: f64,
@@ -25,25 +28,50 @@ pub(crate) struct Sampler<'s, 'a, X: State> {
     /// Whether the observer has stopped the search.
     pub(crate) is_stopped: bool,
     pub(super) is_silent: bool,
+    /// Whether another run is being inspected.
+    is_nested: bool,
 }
 
 impl<'s, 'a, X: State> Sampler<'s, 'a, X> {
     pub(crate) fn new(
         configure: Configure<'s, 'a, X>,
+        team: &'s Team,
         observer: &'s mut dyn FnMut(f64) -> ControlFlow<()>,
         budget: f64,
     ) -> Self {
-        Self { configure, observer, budget, work: 0.0, runs_begun: 0, is_stopped: false, is_silent: false }
+        Self {
+            configure,
+            team,
+            observer,
+            budget,
+            work: 0.0,
+            runs_begun: 0,
+            is_stopped: false,
+            is_silent: false,
+            is_nested: false,
+        }
     }
 
     pub(crate) fn work_left(&self) -> f64 {
         self.budget - self.work
     }
 
+    /// The index of a stream that no run has had.
+    pub(crate) fn new_stream(&mut self) -> usize {
+        self.runs_begun += 1;
+        self.runs_begun - 1
+    }
+
     /// A population whose stream no other has.
     pub(crate) fn population(&mut self, replicas: usize) -> Population<'a, X> {
-        self.runs_begun += 1;
-        (self.configure)(Population::new(replicas)).sibling(self.runs_begun - 1)
+        let stream = self.new_stream();
+        self.population_with(stream, replicas)
+    }
+
+    pub(crate) fn population_with(&self, stream: usize, replicas: usize) -> Population<'a, X> {
+        let population = (self.configure)(Population::new(replicas)).sibling(stream);
+        // One block cannot be shared, and repeating it on every rank is faster than waiting for one.
+        if replicas > ROW_LEN { population.among(self.team) } else { population }
     }
 
     /// Runs a population of so many `replicas` and returns its results and its last state. The run is
@@ -56,23 +84,59 @@ impl<'s, 'a, X: State> Sampler<'s, 'a, X> {
         cadence: Option<u64>,
         inspect: &mut dyn FnMut(&mut Self, &Ensemble<'a, X>),
     ) -> Result<(Run, Snapshot), Error> {
-        let (mut ensemble, replicas) = (Ensemble::begin(population, scheme)?, replicas as f64);
-        let usual = (REPORTING_WORK / replicas).max(8.0).min(self.work_left() / replicas / 8.0);
-        let cadence =
-            cadence.map_or(usual, |steps| steps as f64).min(self.work_left() / replicas).max(1.0).floor();
-        let mut counted = 0;
+        let ensemble = self.begin(population, scheme)?;
+        self.finish((ensemble, replicas), scheme, self.cadence(replicas, cadence), inspect)
+    }
+
+    pub(crate) fn begin(
+        &self,
+        population: &Population<'a, X>,
+        scheme: &dyn Stepper<X>,
+    ) -> Result<Ensemble<'a, X>, Error> {
+        self.team.as_one(|| Ensemble::begin(population, scheme))
+    }
+
+    /// The steps between two looks at the observer and the budget, for a run that begins now.
+    pub(crate) fn cadence(&self, replicas: usize, wanted: Option<u64>) -> u64 {
+        let (replicas, left) = (replicas as f64, self.work_left());
+        let usual = (REPORTING_WORK / replicas).max(8.0).min(left / replicas / 8.0);
+        wanted.map_or(usual, |steps| steps as f64).min(left / replicas).max(1.0) as u64
+    }
+
+    /// Whether the budget pays for so many more steps.
+    pub(crate) fn affords(&self, steps: u64, replicas: usize) -> bool {
+        steps as f64 * replicas as f64 <= self.work_left()
+    }
+
+    /// The rest of a [`run`](Self::run), whose steps so far have been counted.
+    pub(crate) fn finish(
+        &mut self,
+        (mut ensemble, replicas): (Ensemble<'a, X>, usize),
+        scheme: &dyn Stepper<X>,
+        cadence: u64,
+        inspect: &mut dyn FnMut(&mut Self, &Ensemble<'a, X>),
+    ) -> Result<(Run, Snapshot), Error> {
+        let (team, is_nested, mut counted) = (self.team, self.is_nested, ensemble.steps());
         let mut count = |sampler: &mut Self, steps: u64| {
-            sampler.work += replicas * (steps - std::mem::replace(&mut counted, steps)) as f64;
-            sampler.is_stopped =
-                sampler.is_stopped || (!sampler.is_silent && (sampler.observer)(sampler.work).is_break());
+            let work = sampler.work + replicas as f64 * (steps - counted) as f64;
+            let stops = sampler.is_stopped || (!sampler.is_silent && (sampler.observer)(work).is_break());
+            // Nothing is counted before the ranks have met, since one of them may have failed.
+            sampler.is_stopped = team.any(stops);
+            (sampler.work, counted) = (work, steps);
         };
-        let run = ensemble.finish(scheme, cadence as u64, &mut |ensemble| {
-            count(self, ensemble.steps());
-            inspect(self, ensemble);
-            let stops = self.is_stopped || cadence * replicas > self.work_left();
-            if stops { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        let run = team.as_one(|| {
+            ensemble.finish(scheme, cadence, &mut |ensemble| {
+                count(self, ensemble.steps());
+                self.is_nested = true;
+                inspect(self, ensemble);
+                self.is_nested = is_nested;
+                // A run within another is never stopped, so that the outer one can be saved whole.
+                let stops = (self.is_stopped && !is_nested) || !self.affords(cadence, replicas);
+                if stops { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+            })
         });
-        count(self, ensemble.steps());
+        self.is_nested = is_nested;
+        count(self, team.extremes(ensemble.steps())[1]);
         Ok((run?, ensemble.snapshot()))
     }
 }

@@ -21,13 +21,11 @@ pub use estimators::{BiasCorrection, Bins};
 pub use options::Population;
 #[cfg(feature = "mpi")]
 pub use parallel::Cluster;
-#[allow(unused_imports, reason = "for studies on ranks")]
 pub(crate) use parallel::{Ranks, Streams, Team};
 pub use results::{Histogram, Run, TimeSeries};
 pub use selection::{ResampleWhen, Resampling};
 pub use storage::{Snapshot, Start};
 #[cfg(feature = "serde")]
-#[allow(unused_imports, reason = "for studies with checkpoints")]
 pub(crate) use {
     audit::{if_defined, trial_step},
     checkpoint::Format,

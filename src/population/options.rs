@@ -156,7 +156,6 @@ impl<'a, X: State> Population<'a, X> {
     }
 
     /// Spreads the replicas over the ranks of a study.
-    #[allow(dead_code, reason = "for studies on ranks")]
     pub(crate) fn among(self, team: &Team) -> Self {
         Self { transport: team.transport(), ..self }
     }

@@ -38,6 +38,7 @@ pub struct LargeDeviations {
     warnings: Warnings,
     limits: [Option<f64>; 2],
     work: Option<f64>,
+    checkpoint_failure: Option<String>,
 }
 
 impl LargeDeviations {
@@ -57,7 +58,14 @@ impl LargeDeviations {
             Warning::CollapsedWeights,
             values.iter().any(|knot| knot.noisy.warnings.contains(Warning::CollapsedWeights)),
         );
-        Self { tilts: tilts.to_vec(), knots, warnings, limits: [None; 2], work: None }
+        Self {
+            tilts: tilts.to_vec(),
+            knots,
+            warnings,
+            limits: [None; 2],
+            work: None,
+            checkpoint_failure: None,
+        }
     }
 
     /// The curve through values of λ that come with their total errors, at increasing tilts.
@@ -87,6 +95,15 @@ impl LargeDeviations {
     /// The replica-steps taken, if the curve comes from [`Tolerance`](crate::Tolerance).
     pub fn work(&self) -> Option<f64> {
         self.work
+    }
+
+    pub(super) fn unsaved(self, checkpoint_failure: Option<String>) -> Self {
+        Self { checkpoint_failure, ..self }
+    }
+
+    /// Why a tilt could not be saved to the checkpoint of a [`Tolerance`](crate::Tolerance), if one could not.
+    pub fn checkpoint_failure(&self) -> Option<&str> {
+        self.checkpoint_failure.as_deref()
     }
 
     /// The tilts at which λ was computed.
@@ -167,11 +184,14 @@ type Stored = Extended<v1::LargeDeviations<Addition>>;
 #[derive(Clone, serde::Serialize, serde::Deserialize)]
 enum Addition {
     Search { limits: [Option<f64>; 2], work: f64 },
+    CheckpointFailure(String),
 }
 
 #[cfg(feature = "serde")]
 impl From<LargeDeviations> for Stored {
-    fn from(LargeDeviations { tilts, knots, warnings, limits, work }: LargeDeviations) -> Self {
+    fn from(
+        LargeDeviations { tilts, knots, warnings, limits, work, checkpoint_failure }: LargeDeviations,
+    ) -> Self {
         let knot = |Knot { tilt, is_slope, noisy, bias }| v1::Knot {
             tilt,
             is_slope,
@@ -183,7 +203,11 @@ impl From<LargeDeviations> for Stored {
             tilts,
             knots,
             warnings: warnings.into(),
-            added: work.map(|work| Addition::Search { limits, work }).into_iter().collect(),
+            added: work
+                .map(|work| Addition::Search { limits, work })
+                .into_iter()
+                .chain(checkpoint_failure.map(Addition::CheckpointFailure))
+                .collect(),
         })
     }
 }
@@ -197,13 +221,17 @@ impl From<Stored> for LargeDeviations {
             noisy: noisy.into(),
             bias: bias.into(),
         };
-        let (limits, work) = curve
-            .added
-            .last()
-            .map_or(([None; 2], None), |&Addition::Search { limits, work }| (limits, Some(work)));
+        let (mut limits, mut work, mut checkpoint_failure) = ([None; 2], None, None);
+        for addition in curve.added {
+            match addition {
+                Addition::Search { limits: found, work: spent } => (limits, work) = (found, Some(spent)),
+                Addition::CheckpointFailure(cause) => checkpoint_failure = Some(cause),
+            }
+        }
         Self {
             limits,
             work,
+            checkpoint_failure,
             tilts: curve.tilts,
             knots: curve.knots.into_iter().map(knot).collect(),
             warnings: curve.warnings.into(),

@@ -6,7 +6,9 @@ mod common;
 mod damage;
 mod resuming;
 mod samples;
+mod searches;
 mod stored;
+mod stored_searches;
 
 use common::*;
 use feynman_kac::prelude::*;

@@ -55,7 +55,10 @@ pub fn two_runs_at_once_do_not_mix(cluster: &Cluster) -> Outcome {
     let other = Cluster::new(&SimpleCommunicator::world())?;
     for delay in [0, 0, 0, 1, 100].map(Duration::from_millis) {
         for outcome in on_two_threads([cluster, cluster], delay) {
-            assert!(matches!(outcome, Ok(true) | Err(Error::RanksDiffer { .. })), "{outcome:?}");
+            match outcome {
+                Ok(is_right) => assert!(is_right),
+                refused => _ = assert_fails(refused, &["ranks differ"]),
+            }
         }
         for outcome in on_two_threads([cluster, &other], delay) {
             assert!(outcome?);

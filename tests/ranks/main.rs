@@ -1,12 +1,13 @@
 //! One population over MPI ranks. Run the executable under `mpirun`; alone, it is one rank.
 //!
-//! With the arguments `save PATH` it begins a run and stops. With `resume PATH` it finishes that
-//! run, on any number of ranks, and compares it with one that never stopped. With `desert
-//! MANNER WHO` a rank ends early, in a job where WHO, `crate` or `program`, has initialised MPI.
+//! With the arguments `save FOLDER` it begins a run and a search, and stops them. With `resume FOLDER`
+//! it finishes them, on any number of ranks, and compares them with ones that never stopped. With
+//! `desert MANNER WHO` a rank ends early, in a job where WHO, `crate` or `program`, has initialised MPI.
 
 #[path = "../common/mod.rs"]
 mod common;
 mod faults;
+mod searches;
 
 use common::*;
 use feynman_kac::{Cluster, prelude::*};
@@ -115,7 +116,8 @@ fn main() -> Outcome {
     let cluster = KEPT.get_or_init(|| Cluster::world().unwrap());
     match &arguments[..] {
         [mode, path] if mode == "save" || mode == "resume" => {
-            checkpoint(cluster, Path::new(path), mode == "save")?
+            checkpoint(cluster, &Path::new(path).join("run.fk"), mode == "save")?;
+            searches::checkpoint(cluster, &Path::new(path).join("search.fk"), mode == "save")?;
         }
         _ => {
             ranks_change_no_bit(cluster)?;
@@ -129,6 +131,8 @@ fn main() -> Outcome {
             faults::a_panic_reaches_all_and_the_cluster_lives_on(cluster)?;
             faults::any_communicator_serves(cluster)?;
             faults::long_messages_are_split(cluster)?;
+            searches::ranks_change_no_bit_of_an_answer(cluster)?;
+            searches::a_panic_in_learning_hangs_no_rank(cluster)?;
         }
     }
     println!("rank {} of {}: ok", cluster.rank(), cluster.size());

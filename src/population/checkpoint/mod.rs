@@ -3,7 +3,6 @@
 mod digest;
 mod file;
 mod fingerprint;
-#[allow(dead_code, reason = "for studies with checkpoints")]
 mod image;
 mod settings;
 

@@ -4,7 +4,6 @@
 mod cluster;
 mod network;
 mod peers;
-#[allow(dead_code, reason = "for studies on ranks")]
 mod ranks;
 mod reduction;
 mod stream;

@@ -25,6 +25,7 @@ pub struct Answer {
     pub(super) runs: Vec<Run>,
     pub(super) learning: Learning,
     pub(super) scouting: Scouting,
+    pub(super) checkpoint_failure: Option<String>,
 }
 
 /// The noise, the time-step bias and the population bias of one estimate, and its tolerance.
@@ -115,6 +116,11 @@ impl Answer {
     pub fn scouting(&self) -> &Scouting {
         &self.scouting
     }
+
+    /// Why the last save of the search's checkpoint failed, if it did. The answer itself is sound.
+    pub fn checkpoint_failure(&self) -> Option<&str> {
+        self.checkpoint_failure.as_deref()
+    }
 }
 
 impl fmt::Display for Answer {
@@ -125,6 +131,9 @@ impl fmt::Display for Answer {
         }
         writeln!(formatter, "{:<24} {}", "guide", self.learning)?;
         writeln!(formatter, "{:<24} {}", "scouts", self.scouting)?;
+        if let Some(failure) = &self.checkpoint_failure {
+            writeln!(formatter, "{:<24} {failure}", "not saved")?;
+        }
         write!(formatter, "{:<24} {:.1e}", "replica-steps", self.work)
     }
 }

@@ -57,7 +57,7 @@ pub(super) struct Fades<'f, 'a, X: State> {
     stepper: GuidedStepper<'f, X>,
     duration: f64,
     averages: &'f [&'f Average<'a, X>],
-    series: Vec<Series>,
+    pub(super) series: Vec<Series>,
 }
 
 impl<'f, 'a, X: State> Fades<'f, 'a, X> {

@@ -1,12 +1,15 @@
 //! λ and averages to a tolerance.
 //!
 //! `search` leads: it prepares (see `learning`), and sets up one measurement after another from a
-//! `briefing`. In each, the `planner` only decides and the `runner` only executes.
+//! `briefing`. In each, the `planner` only decides and the `runner` only executes. With a checkpoint,
+//! the `journal` keeps what they have done.
 
 mod answer;
 mod briefing;
 mod curve;
 mod fading;
+#[cfg(feature = "serde")]
+mod journal;
 mod ladder;
 mod pilot;
 mod planner;
@@ -25,7 +28,7 @@ use crate::{
     error::{require, require_positive},
     learning::{Basis, Learning, LearntGuide, Model, Sampler, Wishes},
     model::{Dynamics, Observable, State},
-    population::{Population, Start},
+    population::{Population, Ranks, Start, Team},
     scheme::{FeynmanKacScheme, Integrator, WeightRule, stepper::Stepper},
 };
 use runner::Runner;
@@ -68,6 +71,11 @@ pub struct Tolerance<'a, X: State> {
     guide: Option<LearntGuide>,
     averages: Vec<Average<'a, X>>,
     waived: Checks,
+    ranks: Ranks,
+    #[cfg(feature = "serde")]
+    checkpoint: Option<std::path::PathBuf>,
+    /// In a curve, the bits of this search's tilt and the number of earlier searches there.
+    place: Option<[u64; 2]>,
 }
 
 /// An average that was asked for.
@@ -96,6 +104,10 @@ impl<'a, X: State> Tolerance<'a, X> {
             guide: None,
             averages: Vec::new(),
             waived: Checks::default(),
+            ranks: Ranks::default(),
+            #[cfg(feature = "serde")]
+            checkpoint: None,
+            place: None,
         }
     }
 
@@ -108,6 +120,40 @@ impl<'a, X: State> Tolerance<'a, X> {
     /// not change the answer.
     pub fn threads(self, threads: usize) -> Self {
         Self { threads: Some(threads), ..self }
+    }
+
+    /// Spreads the runs over the ranks of `cluster`, which must all make the same call. Every rank gets
+    /// the answer, with the same bits as one process. An observer that breaks on one rank stops all.
+    #[cfg(feature = "mpi")]
+    pub fn on(self, cluster: &crate::Cluster) -> Self {
+        Self { ranks: Ranks::of(cluster), ..self }
+    }
+
+    /// Resumes from the file at `path` if it exists. Saves to it after learning, after each run, every
+    /// ten seconds or so within a run, and when the observer breaks. The answer has the same bits as
+    /// that of a search that never stopped.
+    ///
+    /// A tighter tolerance or a larger budget builds on the saved guide and runs, whose work counts
+    /// towards the budget. The model, the seed, the basis and the averages must be those that were
+    /// saved; otherwise the call fails with [`Error::Checkpoint`], and leaves the file as it is.
+    ///
+    /// A new search saves at once, so that a bad path is a prompt error. If a later save fails, the last
+    /// good file stays, the search goes on, and [`Answer::checkpoint_failure`] tells why.
+    ///
+    /// ```
+    /// use feynman_kac::prelude::*;
+    ///
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// # let path = folder.path().join("search.fk");
+    /// let quartic = FeynmanKacScheme::new(Diffusion::new(Euclidean, Zero, 1.0)?, Heun, Trapezoid::new(|q: f64| -q.powi(4)), 0.05)?;
+    /// let rough = Tolerance::new(1e-3, 1e8).checkpoint(&path).solve(&quartic)?;
+    /// let fine = Tolerance::new(2e-4, 1e9).checkpoint(&path).solve(&quartic)?;
+    /// assert!(fine.meets_tolerance() && fine.guide() == rough.guide());
+    /// # Ok::<(), Error>(())
+    /// ```
+    #[cfg(feature = "serde")]
+    pub fn checkpoint(self, path: impl Into<std::path::PathBuf>) -> Self {
+        Self { checkpoint: Some(path.into()), ..self }
     }
 
     /// Where the first run begins. The number of replicas is not known beforehand, so give a
@@ -216,7 +262,7 @@ impl<'a, X: State> Tolerance<'a, X> {
         W: WeightRule<S>,
     {
         self.search(scheme, &mut |_| ControlFlow::Continue(()), |mut search| {
-            let preparation = search.prepare();
+            let preparation = search.prepared(&mut Search::prepare);
             Ok(search::report(&preparation, preparation.candidates.first()))
         })
     }
@@ -236,6 +282,28 @@ impl<'a, X: State> Tolerance<'a, X> {
         observer: &mut dyn FnMut(&Progress) -> ControlFlow<()>,
         job: impl FnOnce(Search<'_, '_, 'a, X>) -> Result<R, Error>,
     ) -> Result<R, Error> {
+        let team = self.team()?;
+        team.together(|| self.search_with(&team, scheme, observer, job))
+    }
+
+    /// The ranks of one call, if all have the same settings.
+    fn team(&self) -> Result<Team, Error> {
+        let Self { tolerance, budget, seed, learns, scouts, averages, waived, place, .. } = self;
+        self.ranks.team(&format!("{:?}", (tolerance, budget, seed, learns, scouts, averages, waived, place)))
+    }
+
+    /// Streams are hashed, so any distinct seeds give the searches of a curve independent ones.
+    fn own_seed(&self) -> u64 {
+        self.place.map_or(self.seed, |[tilt, visits]| self.seed.rotate_left(16) ^ tilt.wrapping_add(visits))
+    }
+
+    fn search_with<R>(
+        &self,
+        team: &Team,
+        scheme: &dyn Stepper<X>,
+        observer: &mut dyn FnMut(&Progress) -> ControlFlow<()>,
+        job: impl FnOnce(Search<'_, '_, 'a, X>) -> Result<R, Error>,
+    ) -> Result<R, Error> {
         self.require_aims()?;
         require(scheme.orders().eigenvalue() > 0, "order of the scheme", 0, "at least 1")?;
         let model = Model::new(scheme, &self.basis.own);
@@ -244,16 +312,36 @@ impl<'a, X: State> Tolerance<'a, X> {
             guide.admit(scheme.domain(), scheme.dimension())?;
         }
         let configure = |population: Population<'a, X>| {
-            let population = self.threads.into_iter().fold(population.seed(self.seed), Population::threads);
+            let population =
+                self.threads.into_iter().fold(population.seed(self.own_seed()), Population::threads);
             population.waiving(self.waived)
         };
         let progress = Cell::new(Progress { work: 0.0, planned_work: 0.0, best: None });
         let mut report = |work: f64| observer(&Progress { work, ..progress.get() });
-        let mut sampler = Sampler::new(&configure, &mut report, self.budget);
-        job(Search::new(
-            self,
-            Runner { model: &model, sampler: &mut sampler, start: &self.start, progress: &progress },
-        ))
+        let mut sampler = Sampler::new(&configure, team, &mut report, self.budget);
+        #[cfg(feature = "serde")]
+        let identity = (self, scheme);
+        let runner = Runner {
+            model: &model,
+            sampler: &mut sampler,
+            start: &self.start,
+            progress: &progress,
+            #[cfg(feature = "serde")]
+            journal: match &self.checkpoint {
+                Some(path) => Some(journal::Journal::open((path, self.place), team, &identity)?),
+                None => None,
+            },
+            #[cfg(feature = "serde")]
+            resumption: None,
+        };
+        let outcome = job(Search::new(self, runner))?;
+        // Each rank has made its own fits and decisions.
+        let [least, most] = team.extremes(sampler.work.to_bits());
+        if least == most {
+            Ok(outcome)
+        } else {
+            Err(Error::RanksDiffer { what: "their models or their rounding" })
+        }
     }
 
     fn wishes(&self) -> Wishes<'_> {

@@ -1,5 +1,8 @@
 //! The choices of a measurement: given the runs so far, which comes next, and how large.
 
+#[cfg(feature = "serde")]
+mod resuming;
+
 use super::{
     ladder::{Ladder, Rung, Verdict},
     pilot::{MOST_HALVINGS, Pilot},

@@ -1,5 +1,10 @@
 //! Makes the runs that a planner asks for.
 
+#[cfg(feature = "serde")]
+mod saving;
+
+#[cfg(feature = "serde")]
+use super::journal::{Journal, Pause, Resumption};
 use super::{
     Average, Progress,
     fading::Fades,
@@ -13,13 +18,14 @@ use crate::{
         has_strayed, noise_vanishes,
     },
     model::{Observable, State},
-    population::{Run, Snapshot, Start},
+    population::{Population, Run, Snapshot, Start},
     scheme::stepper::Stepper,
     stats::{Estimate, Warning, Warnings},
 };
 use std::cell::Cell;
 
 /// What the runs of a measurement estimate.
+#[derive(Clone)]
 pub(super) enum Targets<'t, 'a, X: State> {
     Eigenvalue,
     /// Averages that the population takes itself.
@@ -46,6 +52,11 @@ pub(super) struct Runner<'r, 's, 'a, X: State> {
     pub(super) sampler: &'r mut Sampler<'s, 'a, X>,
     pub(super) start: &'r Start<'a, X>,
     pub(super) progress: &'r Cell<Progress>,
+    #[cfg(feature = "serde")]
+    pub(super) journal: Option<Journal<'r>>,
+    /// The next run, if it was saved in progress.
+    #[cfg(feature = "serde")]
+    pub(super) resumption: Option<Resumption>,
 }
 
 impl<'a, X: State> Runner<'_, '_, 'a, X> {
@@ -64,17 +75,32 @@ impl<'a, X: State> Runner<'_, '_, 'a, X> {
     }
 
     fn follow(&mut self, measurement: &mut Measurement, targets: &Targets<'_, 'a, X>) -> Result<(), Error> {
+        #[cfg(feature = "serde")]
+        let targets = &self.recall(measurement, targets.clone())?;
+        self.report(measurement, targets);
         while let Some(task) = measurement.planner.next() {
+            #[cfg(feature = "serde")]
+            let (task, began) =
+                (self.resumption.as_ref().map_or(task, |run| run.pause.task), self.sampler.work);
             let outcome = self.run(measurement, targets, task)?;
+            #[cfg(feature = "serde")]
+            self.note(measurement, task, &outcome, began);
+            // An error that ends the search is not saved, so that it is met again if its cause remains.
             measurement.planner.record(outcome)?;
-            let mut progress = self.progress.get();
-            progress.planned_work = self.sampler.work + measurement.planner.work_planned();
-            if let (Targets::Eigenvalue, Some(finding)) = (targets, measurement.planner.finding(0)) {
-                progress.best = Some(finding.verdict.total());
-            }
-            self.progress.set(progress);
+            #[cfg(feature = "serde")]
+            self.save();
+            self.report(measurement, targets);
         }
         Ok(())
+    }
+
+    fn report(&self, measurement: &Measurement, targets: &Targets<'_, 'a, X>) {
+        let mut progress = self.progress.get();
+        progress.planned_work = self.sampler.work + measurement.planner.work_planned();
+        if let (Targets::Eigenvalue, Some(finding)) = (targets, measurement.planner.finding(0)) {
+            progress.best = Some(finding.verdict.total());
+        }
+        self.progress.set(progress);
     }
 
     /// One run, cut short if the budget ends or the observer stops it.
@@ -125,16 +151,6 @@ impl<'a, X: State> Runner<'_, '_, 'a, X> {
                 measurement.warm = Some(end);
             }
         }
-        if std::env::var("FK").is_ok() {
-            eprintln!(
-                "{task:?} -> {:?}",
-                sample.as_ref().map(|s| s
-                    .targets
-                    .iter()
-                    .map(|t| format!("{} bias {:.1e}", t[0], t[1].value()))
-                    .collect::<Vec<_>>())
-            );
-        }
         let is_last = self.sampler.is_stopped || (!is_complete && !needs_smaller_step(&sample));
         Ok(Outcome { sample, roughness, work_left: self.sampler.work_left(), is_last })
     }
@@ -143,6 +159,60 @@ impl<'a, X: State> Runner<'_, '_, 'a, X> {
         let mut points = ndarray::Array2::zeros((0, self.model.scheme.dimension()));
         append_live(&mut points, replicas);
         has_strayed(&mut Adapter::new(self.model, self.sampler, self.start, 0), guide, points.view())
+    }
+
+    /// The stream of the next run.
+    fn stream(&mut self) -> usize {
+        #[cfg(feature = "serde")]
+        if let Some(resumption) = &self.resumption {
+            return resumption.pause.stream;
+        }
+        self.sampler.new_stream()
+    }
+
+    /// Runs a population from its start or from where it was saved, with its fades and its saves.
+    #[cfg_attr(
+        not(feature = "serde"),
+        expect(unused_mut, unused_variables, reason = "they serve the journal")
+    )]
+    fn execute(
+        &mut self,
+        (population, stepper): (&Population<'a, X>, &dyn Stepper<X>),
+        (task, stream, mut cadence): (Task, usize, u64),
+        fades: &mut Option<Fades<'_, 'a, X>>,
+    ) -> Result<(Run, Snapshot), Error> {
+        let (replicas, began, mut resumed, mut failure) =
+            (task.replicas as usize, self.sampler.work, None, None);
+        #[cfg(feature = "serde")]
+        if let (Some(journal), Some(Resumption { pause, image })) = (&self.journal, self.resumption.take()) {
+            resumed = journal.ensemble(image, population, stepper)?;
+            if resumed.is_some() {
+                (self.sampler.work, cadence) = (began + pause.work, pause.cadence);
+                let series = fades.iter_mut().flat_map(|fades| &mut fades.series);
+                series.zip(pause.fades).for_each(|(series, saved)| *series = saved);
+            }
+        }
+        let ensemble = resumed.map_or_else(|| self.sampler.begin(population, stepper), Ok)?;
+        let ends =
+            self.sampler.finish((ensemble, replicas), stepper, cadence, &mut |sampler, ensemble| {
+                if let Some(fades) = fades.as_mut().filter(|_| !ensemble.is_burning_in() && failure.is_none())
+                {
+                    failure = fades.measure(sampler, ensemble.snapshot()).err();
+                }
+                // A run that the budget ends here is saved as a finished one.
+                #[cfg(feature = "serde")]
+                if let Some(journal) = self.journal.as_mut().filter(|_| sampler.affords(cadence, replicas)) {
+                    if failure.is_none() && (sampler.is_stopped || journal.is_due()) {
+                        let fades = fades.as_ref().map_or_else(Vec::new, |fades| fades.series.clone());
+                        let pause = Pause { task, stream, cadence, work: sampler.work - began, fades };
+                        journal.save_pause(pause, ensemble.image(stepper), sampler.runs_begun);
+                    }
+                    if sampler.is_stopped {
+                        journal.close();
+                    }
+                }
+            })?;
+        failure.map_or(Ok(ends), Err)
     }
 
     /// The run of a task, its last replicas, and the estimate and population bias of each target.
@@ -154,15 +224,16 @@ impl<'a, X: State> Runner<'_, '_, 'a, X> {
         task: Task,
     ) -> Result<(Run, Snapshot, Vec<[Estimate; 2]>), Error> {
         let replicas = task.replicas.min(self.sampler.work_left()).floor().max(1.0) as usize;
+        let stream = self.stream();
         let mut population = self
             .sampler
-            .population(replicas)
+            .population_with(stream, replicas)
             .start(start)
             .duration(task.steps.clamp(1.0, 1e14).ceil() * task.time_step);
         if let Some(burn_in) = task.burn_in {
             population = population.burn_in(burn_in);
         }
-        let (mut fades, mut cadence, mut failure) = (None, None, None);
+        let (mut fades, mut cadence) = (None, None);
         match (targets, transform) {
             (Targets::Faded(averages, fade), Some(transform)) => {
                 fades = Some(Fades::new(transform, *fade, averages));
@@ -180,16 +251,9 @@ impl<'a, X: State> Runner<'_, '_, 'a, X> {
             }
             (Targets::Eigenvalue, _) => {}
         }
-        let (run, end) =
-            self.sampler.run((&population, replicas), stepper, cadence, &mut |sampler, ensemble| {
-                if let Some(fades) = fades.as_mut().filter(|_| !ensemble.is_burning_in() && failure.is_none())
-                {
-                    failure = fades.measure(sampler, ensemble.snapshot()).err();
-                }
-            })?;
-        if let Some(error) = failure {
-            return Err(error);
-        }
+        let (task, cadence) =
+            (Task { replicas: replicas as f64, ..task }, self.sampler.cadence(replicas, cadence));
+        let (run, end) = self.execute((&population, stepper), (task, stream, cadence), &mut fades)?;
         let growth = run.eigenvalue();
         let unknown =
             Estimate::from_parts(0.0, f64::INFINITY, Warnings::default().with(Warning::TooShort, true));

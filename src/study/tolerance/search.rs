@@ -81,11 +81,23 @@ impl<'r, 's, 'a, X: State> Search<'r, 's, 'a, X> {
 
     pub(super) fn prepare(&mut self) -> Preparation {
         let Runner { model, sampler, start, .. } = &mut self.runner;
-        prepare(&mut Adapter::new(model, sampler, start, self.options.seed), self.options.wishes())
+        prepare(&mut Adapter::new(model, sampler, start, self.options.own_seed()), self.options.wishes())
+    }
+
+    /// The saved preparation, or else the one that `prepare` makes.
+    pub(super) fn prepared(&mut self, prepare: &mut dyn FnMut(&mut Self) -> Preparation) -> Preparation {
+        #[cfg(feature = "serde")]
+        if let Some(preparation) = self.runner.saved_preparation() {
+            return preparation;
+        }
+        let preparation = prepare(self);
+        #[cfg(feature = "serde")]
+        self.runner.save_preparation(&preparation);
+        preparation
     }
 
     pub(super) fn solve(mut self) -> Result<Answer, Error> {
-        let preparation = self.prepare();
+        let preparation = self.prepared(&mut Self::prepare);
         Ok(self.conclude(&preparation)?.0)
     }
 
@@ -107,10 +119,24 @@ impl<'r, 's, 'a, X: State> Search<'r, 's, 'a, X> {
     pub(super) fn follow(&mut self, continuation: Continuation<'_>) -> Option<Preparation> {
         let Runner { model, sampler, start, .. } = &mut self.runner;
         follow(
-            &mut Adapter::new(model, sampler, start, self.options.seed),
+            &mut Adapter::new(model, sampler, start, self.options.own_seed()),
             self.options.wishes(),
             continuation,
         )
+    }
+
+    /// Why the latest save failed, if it did.
+    pub(super) fn checkpoint_failure(&self) -> Option<String> {
+        #[cfg(feature = "serde")]
+        if let Some(journal) = &self.runner.journal {
+            return journal.failure.clone();
+        }
+        None
+    }
+
+    /// Whether the observer has stopped the search, on any rank.
+    pub(super) fn is_stopped(&self) -> bool {
+        self.runner.sampler.is_stopped
     }
 
     /// The work so far.
@@ -196,6 +222,9 @@ impl<'r, 's, 'a, X: State> Search<'r, 's, 'a, X> {
         reserve: f64,
     ) -> Result<Option<Rate>, Error> {
         let mut outcome = self.rate(Some(candidate), tolerance, reserve);
+        if let Err(error @ Error::Checkpoint { .. }) = outcome {
+            return Err(error);
+        }
         let is_faulty =
             |rate: &Rate| GUIDE_FAULTS.into_iter().any(|fault| rate.verdict.noisy.warnings.contains(fault));
         let has_failed = !matches!(&outcome, Ok(Some(rate)) if !is_faulty(rate));
@@ -320,6 +349,7 @@ impl<'r, 's, 'a, X: State> Search<'r, 's, 'a, X> {
             runs: best.runs,
             learning: report(preparation, best.candidate.as_ref()),
             scouting,
+            checkpoint_failure: self.checkpoint_failure(),
         }
     }
 }

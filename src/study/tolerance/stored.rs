@@ -16,6 +16,7 @@ pub(super) enum Addition {
     Average { value: v1::Estimate, parts: [v1::Estimate; 3], tolerance: f64 },
     Learning { guide: Result<LearntGuide, NoGuide>, gain: Option<f64>, work: f64 },
     Scouting { moved_to: Option<Vec<f64>>, rivals: usize, has_runaway: bool, work: f64 },
+    CheckpointFailure(String),
 }
 
 /// Each part as the error bar of a zero, which can be stored when it is infinite.
@@ -44,6 +45,7 @@ impl From<Answer> for Stored {
             let Scouting { moved_to, rivals, has_runaway, work } = answer.scouting;
             added.push(Addition::Scouting { moved_to, rivals, has_runaway, work });
         }
+        added.extend(answer.checkpoint_failure.map(Addition::CheckpointFailure));
         let (parts, tolerance) = (stored_parts(answer.budget), answer.budget.tolerance);
         Extended(v1::Answer {
             eigenvalue: answer.eigenvalue.into(),
@@ -67,6 +69,7 @@ impl From<Stored> for Answer {
             runs: stored.runs,
             learning: Learning::none(NoGuide::TurnedOff, 0.0),
             scouting: Scouting::default(),
+            checkpoint_failure: None,
         };
         for addition in stored.added {
             match addition {
@@ -75,6 +78,7 @@ impl From<Stored> for Answer {
                     answer.average_budgets.push(budget(parts, tolerance));
                 }
                 Addition::Learning { guide, gain, work } => answer.learning = Learning { guide, gain, work },
+                Addition::CheckpointFailure(cause) => answer.checkpoint_failure = Some(cause),
                 Addition::Scouting { moved_to, rivals, has_runaway, work } => {
                     answer.scouting = Scouting { moved_to, rivals, has_runaway, work }
                 }

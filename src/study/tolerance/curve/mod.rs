@@ -71,7 +71,7 @@ impl<X: State> Tolerance<'_, X> {
         I: Integrator<S>,
         W: WeightRule<S>,
     {
-        self.trace(tilts, &|tilt, job| job(&scheme_at(tilt)?), &mut observer)
+        self.team()?.together(|| self.trace(tilts, &|tilt, job| job(&scheme_at(tilt)?), &mut observer))
     }
 
     fn trace(
@@ -94,12 +94,24 @@ impl<X: State> Tolerance<'_, X> {
             "none for a curve, whose slope is the average",
         )?;
         self.require_aims()?;
+        #[cfg(feature = "serde")]
+        self.verify_saved_tilts(family)?;
         let (mut route, mut traveller) =
             (Route::new(tilts, self.tolerance), Traveller::new(self, family, observer));
         while let Some(visit) = route.next().filter(|_| !traveller.is_over()) {
             let finding = traveller.visit(&route, visit)?;
             route.record(visit, finding)?;
         }
-        route.curve(traveller.work, self.budget)
+        Ok(route.curve(traveller.work, self.budget)?.unsaved(traveller.checkpoint_failure))
+    }
+
+    /// Checks every tilt of a checkpoint before any is written to, since two families may agree at some.
+    #[cfg(feature = "serde")]
+    fn verify_saved_tilts(&self, family: Family<'_, X>) -> Result<(), Error> {
+        let Some(path) = &self.checkpoint else { return Ok(()) };
+        let team = self.team()?;
+        super::journal::verify_curve(path, &team, &mut |tilt, verify| {
+            family(tilt, &mut |scheme| verify(&(self, scheme)).map(|()| route::Finding::Unchanged)).map(drop)
+        })
     }
 }

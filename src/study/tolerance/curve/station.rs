@@ -3,7 +3,7 @@
 use super::route::{Finding, Route, Station, TILT_SHARE, Visit};
 use crate::{
     Error, Progress, Tolerance, Warning,
-    learning::{Candidate, Continuation, NoGuide},
+    learning::{Candidate, Continuation, NoGuide, Preparation},
     model::State,
     population::Start,
     scheme::stepper::Stepper,
@@ -25,8 +25,11 @@ pub(super) struct Traveller<'t, 'a, X: State> {
     family: Family<'t, X>,
     observer: &'t mut dyn FnMut(&Progress) -> ControlFlow<()>,
     pub(super) work: f64,
-    visits: u64,
+    /// The bits of the tilts visited so far.
+    visits: Vec<u64>,
     is_stopped: bool,
+    /// Why some tilt was not saved, if one was not.
+    pub(super) checkpoint_failure: Option<String>,
 }
 
 impl<'t, 'a, X: State> Traveller<'t, 'a, X> {
@@ -35,7 +38,15 @@ impl<'t, 'a, X: State> Traveller<'t, 'a, X> {
         family: Family<'t, X>,
         observer: &'t mut dyn FnMut(&Progress) -> ControlFlow<()>,
     ) -> Self {
-        Self { options, family, observer, work: 0.0, visits: 0, is_stopped: false }
+        Self {
+            options,
+            family,
+            observer,
+            work: 0.0,
+            visits: Vec::new(),
+            is_stopped: false,
+            checkpoint_failure: None,
+        }
     }
 
     pub(super) fn is_over(&self) -> bool {
@@ -50,12 +61,13 @@ impl<'t, 'a, X: State> Traveller<'t, 'a, X> {
         let continuation = Continuation { known, neighbours: &states, reconnaissance: visit.reconnaissance };
 
         let left = self.options.budget - self.work;
-        self.visits += 1;
+        let tilt = visit.tilt.to_bits();
+        let earlier = self.visits.iter().filter(|&&other| other == tilt).count() as u64;
+        self.visits.push(tilt);
         let options = Tolerance {
             tolerance: TILT_SHARE * self.options.tolerance,
             budget: (GREED * left / route.tilts_left()).clamp(LEAST_BUDGET, left),
-            // Streams are hashed, so any distinct seeds give independent ones.
-            seed: self.options.seed.rotate_left(32) ^ self.visits,
+            place: Some([tilt, earlier]),
             start: states
                 .first()
                 .map_or_else(|| self.options.start.clone(), |state| Start::snapshot(state.replicas.clone())),
@@ -64,14 +76,13 @@ impl<'t, 'a, X: State> Traveller<'t, 'a, X> {
         let (before, mut spent) = (self.work, 0.0);
         let planned_work = before * (1.0 + route.tilts_left() / route.tilts_solved().max(1.0));
         let mut observer = |progress: &Progress| {
-            let flow = (self.observer)(&Progress { work: before + progress.work, planned_work, best: None });
-            self.is_stopped |= flow.is_break();
-            flow
+            (self.observer)(&Progress { work: before + progress.work, planned_work, best: None })
         };
         let finding = (self.family)(visit.tilt, &mut |scheme| {
             options.search(scheme, &mut observer, |mut search| {
                 let finding = solve(&mut search, visit.tilt, own.is_some(), continuation);
-                spent = search.work();
+                (spent, self.is_stopped) = (search.work(), search.is_stopped());
+                self.checkpoint_failure = self.checkpoint_failure.take().or(search.checkpoint_failure());
                 finding
             })
         });
@@ -87,12 +98,14 @@ fn solve<X: State>(
     is_solved: bool,
     continuation: Continuation<'_>,
 ) -> Result<Finding, Error> {
-    let preparation = match search.follow(continuation) {
-        Some(followed) if is_solved && followed.candidates.is_empty() => return Ok(Finding::Unchanged),
-        None if is_solved => return Ok(Finding::Unchanged),
+    let preparation = search.prepared(&mut |search| match search.follow(continuation) {
         Some(followed) => followed,
+        None if is_solved => Preparation::empty(NoGuide::Failed, 0.0),
         None => search.prepare_briefly(),
-    };
+    });
+    if is_solved && preparation.candidates.is_empty() {
+        return Ok(Finding::Unchanged);
+    }
     if preparation.learning.reason() == Some(NoGuide::Unbounded) {
         return Ok(Finding::Infinite);
     }
