@@ -76,6 +76,18 @@ fn the_best_well_is_found_wherever_it_is() -> Outcome {
         (-0.5 * (x * x + y * y)).max(0.2 - 0.5 * ((x - 30.0).powi(2) + (y + 70.0).powi(2)))
     };
     assert_solves(&Model::new(|_| [0.0; 2], far), -0.8);
+    // The highest W is at the origin, and the best well differs from it in both coordinates.
+    let (across, along) = (pair(-0.1, -100.0).w.0, pair(-0.1, 3700.0).w.0);
+    assert_solves(&Model::new(|_| [0.0; 2], move |[x, y]| across([x - 100.0]) + along([y + 3700.0])), -1.0);
+    // The same, half way round a cylinder. The angle adds the same to both wells.
+    let ridge = |angle: f64| 200.0 * ((2.0 * angle).cos() - 1.0);
+    let round = move |[x, angle]: [f64; 2]| {
+        let (near, far) =
+            (0.4 - 2.0 * x * x - 1e3 * (-angle.cos()).max(0.0).powi(16), -0.5 * (x - 50.0).powi(2));
+        ridge(angle) + near.max(far - 1e3 * angle.cos().max(0.0).powi(16))
+    };
+    let angular = on_line(|_| 0.0, ridge).on(Torus::new([TAU])?).solve()?.eigenvalue();
+    assert_near(Model::new(|_| [0.0; 2], round).on(cylinder()).solve()?.eigenvalue(), angular - 0.5, 1e-8);
     Ok(())
 }
 

@@ -12,6 +12,9 @@ use crate::galerkin::{
 
 /// The most wells that are followed up, highest first.
 const MOST_WELLS: usize = 12;
+/// The search goes on from this many wells besides the first, and from this many parts of a period.
+const MOST_RELAYS: usize = 3;
+const PERIOD_PARTS: usize = 4;
 /// A well's own eigenvalue exceeds U by at most ½|div b|, which is about its rate. This leaves room.
 const CEILING_RATES: f64 = 3.0;
 /// Other wells are sought closely up to this many lengths away, and sparsely beyond.
@@ -96,15 +99,31 @@ impl Wells {
                     .extend(landscape.peaks(origin, direction, &line).into_iter().map(|(_, height)| height));
             }
         }
-        others.sort_by(|a, b| b.value.total_cmp(&a.value));
         let mut found = vec![first];
-        let is_new =
-            |found: &[Well], state: &Point| found.iter().all(|well| well.depth(coordinates, state) > 1.0);
-        others.retain(|other| is_new(&found, &other.state));
-        for other in others.iter().take(2 * MOST_WELLS) {
-            let state = if coordinates.len() == 1 { other.state } else { landscape.climb(other.state, true) };
-            if is_new(&found, &state) {
-                found.push(landscape.well(state));
+        landscape.admit(&mut found, others);
+        if coordinates.len() > 1 && !limit.setting.is_torus() {
+            // A window covers a whole period, but further round it a well may lie elsewhere on a free axis.
+            for (axis, coordinate) in coordinates.iter().enumerate() {
+                let Coordinate::Periodic(period) = coordinate else { continue };
+                for part in 1..PERIOD_PARTS {
+                    let turn = period * part as f64 / PERIOD_PARTS as f64;
+                    let start = landscape.moved(first.state, &IDENTITY[axis], turn);
+                    landscape.add(&mut found, landscape.climb(start, true));
+                }
+            }
+            // A well that differs from the first in two coordinates lies on an axis of a third one.
+            for well in found.clone().iter().skip(1).take(MOST_RELAYS) {
+                for axis in (0..coordinates.len())
+                    .filter(|&axis| !matches!(coordinates[axis], Coordinate::Periodic(_)))
+                {
+                    let direction = IDENTITY[axis].map(|share| share * well.lengths[axis]);
+                    let peaks = landscape.peaks(
+                        well.state,
+                        &direction,
+                        &landscape.scan(well.state, &direction, &distances),
+                    );
+                    landscape.admit(&mut found, peaks.into_iter().map(|(_, height)| height).collect());
+                }
             }
         }
         found.sort_by(|a, b| b.height.total_cmp(&a.height));
@@ -114,6 +133,29 @@ impl Wells {
 }
 
 impl Landscape<'_> {
+    fn is_new(&self, found: &[Well], state: &Point) -> bool {
+        found.iter().all(|well| well.depth(self.coordinates(), state) > 1.0)
+    }
+
+    /// Adds the well at a state, unless it is known.
+    fn add(&self, found: &mut Vec<Well>, state: Point) {
+        if self.is_new(found, &state) {
+            found.push(self.well(state));
+        }
+    }
+
+    /// Climbs from the highest of some peaks on lines, and adds the wells that they lead to.
+    fn admit(&self, found: &mut Vec<Well>, mut peaks: Vec<Height>) {
+        peaks.retain(|peak| self.is_new(found, &peak.state));
+        peaks.sort_by(|a, b| b.value.total_cmp(&a.value));
+        for peak in peaks.iter().take(2 * MOST_WELLS) {
+            self.add(
+                found,
+                if self.coordinates().len() == 1 { peak.state } else { self.climb(peak.state, true) },
+            );
+        }
+    }
+
     /// The distances at which to scan an axis, or a line across axes that are not periodic.
     fn distances(&self, direction: &Point, per_octave: f64) -> Vec<f64> {
         let period =
