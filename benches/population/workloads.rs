@@ -39,10 +39,44 @@ pub fn rotor_drift<const D: usize>(q: [f64; D], sine: impl Fn(f64) -> f64) -> [f
     from_fn(|rotor| 0.5 + torques[rotor] - torques[(rotor + D - 1) % D])
 }
 
+/// One closure for all workloads: a helper that two closures share keeps its inner loops out of line.
+fn rotor_field<const D: usize>() -> impl Fn([f64; D]) -> [f64; D] {
+    |q| rotor_drift(q, sin_2pi)
+}
+
 pub fn rotors<const D: usize>(population: Population<'_, [f64; D]>) -> Result<[f64; 2], Error> {
-    let dynamics = Diffusion::new(Torus::unit(), |q: [f64; D]| rotor_drift(q, sin_2pi), 1.0)?;
-    let rule = Trapezoid::new(|q: [f64; D]| q.iter().map(|&x| cos_2pi(x)).sum::<f64>());
-    let run = population.run(&FeynmanKacScheme::new(dynamics, Heun, rule, TIME_STEP)?)?;
-    Ok([run.eigenvalue(), run.eigenvalue_from_w().unwrap_or(run.eigenvalue())]
-        .map(|estimate| estimate.value()))
+    rotors_under(population, |q: [f64; D]| q.iter().map(|&x| cos_2pi(x)).sum::<f64>())
+}
+
+/// The same, with all terms of W found before they are added, which lets a long sum vectorise.
+pub fn rotors_summed_last<const D: usize>(population: Population<'_, [f64; D]>) -> Result<[f64; 2], Error> {
+    rotors_under(population, |q: [f64; D]| q.map(cos_2pi).iter().sum::<f64>())
+}
+
+fn rotors_under<const D: usize>(
+    population: Population<'_, [f64; D]>,
+    w: impl Observable<[f64; D]>,
+) -> Result<[f64; 2], Error> {
+    let dynamics = Diffusion::new(Torus::unit(), rotor_field::<D>(), 1.0)?;
+    let rule = Trapezoid::new(w);
+    Ok(both_eigenvalues(&population.run(&FeynmanKacScheme::new(dynamics, Heun, rule, TIME_STEP)?)?))
+}
+
+/// b = −q and W = q₀: so little arithmetic that the cost is that of moving the coordinates about.
+pub fn short_array(population: Population<'_, [f64; 8]>) -> Result<[f64; 2], Error> {
+    let dynamics = Diffusion::new(Euclidean, |q: [f64; 8]| q.map(|x| -x), 1.0)?;
+    let rule = Trapezoid::new(|q: [f64; 8]| q[0]);
+    Ok(both_eigenvalues(&population.run(&FeynmanKacScheme::new(dynamics, Heun, rule, TIME_STEP)?)?))
+}
+
+/// The same model on a `Vec` state.
+pub fn long_vector(population: Population<'_, Vec<f64>>, dimension: usize) -> Result<[f64; 2], Error> {
+    let pull = |q: &[f64], drift: &mut [f64]| drift.iter_mut().zip(q).for_each(|(drift, q)| *drift = -q);
+    let dynamics = Diffusion::with_dimension(dimension, Euclidean, pull, 1.0)?;
+    let rule = Trapezoid::new(|q: &[f64]| q[0]);
+    Ok(both_eigenvalues(&population.run(&FeynmanKacScheme::new(dynamics, Heun, rule, TIME_STEP)?)?))
+}
+
+fn both_eigenvalues(run: &Run) -> [f64; 2] {
+    [run.eigenvalue(), run.eigenvalue_from_w().unwrap_or(run.eigenvalue())].map(|estimate| estimate.value())
 }
