@@ -56,18 +56,26 @@ impl<O: ?Sized, R, K: FnOnce(&mut O) -> R> WithSimd for Call<'_, O, K> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, _: S) -> R {
-        let mut result = None;
-        let mut entry: Entry<O, R, K> = enter;
-        let relay: Relay<O, R, K> = relay;
-        relay(&mut entry, self.kernel, self.output, &mut result);
-        result.expect("`enter` always stores the result")
+        inlined(self.output, self.kernel)
     }
 }
 
+/// Runs `kernel` on `output`. A closure that only the kernel calls is inlined here whatever its size,
+/// however many copies of this call there are. Mark the kernel `#[inline(always)]`.
+#[inline(always)]
+pub(crate) fn inlined<O: ?Sized, R, K: FnOnce(&mut O) -> R>(output: &mut O, kernel: K) -> R {
+    let mut result = None;
+    let mut entry: Entry<O, R, K> = enter;
+    let relay: Relay<O, R, K> = relay;
+    relay(&mut entry, kernel, output, &mut result);
+    result.expect("`enter` always stores the result")
+}
+
 // The detour through two function pointers gets closures of any size inlined. LLVM inlines a large
-// closure only where it has a single caller, and calling the kernel directly would make three, one
-// per instruction set. Behind `entry`, `enter` stays the single caller until the closure is in it.
-// Then `relay` is inlined, the pointer becomes a constant, and `enter` is copied into each version.
+// closure only where it has a single caller, and a direct call would make one for each instruction
+// set, and one more for a method in a table of `dyn` methods. Behind `entry`, `enter` stays the single
+// caller until the closure is in it. Then `relay` is inlined, the pointer becomes a constant, and
+// `enter` is copied into each version.
 // The outer pointer keeps rustc from inlining `relay` first, and LLVM would not inline a `relay`
 // that returned a pair. The gain is two to tenfold on the `rotors` benchmarks; results never differ.
 type Entry<O, R, K> = fn(K, &mut O, &mut Option<R>);

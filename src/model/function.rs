@@ -1,7 +1,10 @@
 //! Functions of the state: numbers (`Observable`) and vectors (`Field`).
 
 use super::{Block, FixedState, Phase, State, guide_identity::GuideId};
-use crate::{ModelError, math::Real};
+use crate::{
+    ModelError,
+    math::{Real, dispatch::inlined},
+};
 
 /// A real function of the state: a test function φ, a weight function W, a distance to a wall.
 ///
@@ -121,39 +124,73 @@ impl<T, E: Into<ModelError>> Outcome<T> for Result<T, E> {
     }
 }
 
+/// [`inlined`] for a number. It is passed by reference, since an `f32` packed into a result stops vectorisation.
+#[inline(always)]
+fn inlined_number<F: Real>(kernel: impl FnOnce() -> Result<F, ModelError>) -> Result<F, ModelError> {
+    let mut number = F::zero();
+    inlined(
+        &mut number,
+        #[inline(always)]
+        |number| {
+            *number = kernel()?;
+            Ok::<(), ModelError>(())
+        },
+    )?;
+    Ok(number)
+}
+
 impl<X: FixedState, R: Outcome<X::Scalar>, C: Fn(X) -> R + Send + Sync> Observable<X> for C {
     #[inline(always)]
     fn value(&self, state: &X) -> Result<X::Scalar, ModelError> {
-        self(*state).into_result()
+        inlined_number(
+            #[inline(always)]
+            || self(*state).into_result(),
+        )
     }
 }
 
 impl<F: Real, R: Outcome<F>, C: Fn(&[F]) -> R + Send + Sync> Observable<Vec<F>> for C {
     #[inline(always)]
     fn value(&self, state: &Vec<F>) -> Result<F, ModelError> {
-        self(state).into_result()
+        inlined_number(
+            #[inline(always)]
+            || self(state).into_result(),
+        )
     }
 }
 
 impl<F: Real, R: Outcome<F>, C: Fn(&Phase<Vec<F>>) -> R + Send + Sync> Observable<Phase<Vec<F>>> for C {
     #[inline(always)]
     fn value(&self, state: &Phase<Vec<F>>) -> Result<F, ModelError> {
-        self(state).into_result()
+        inlined_number(
+            #[inline(always)]
+            || self(state).into_result(),
+        )
     }
 }
 
 impl<X: FixedState, R: Outcome<X>, C: Fn(X) -> R + Send + Sync> Field<X> for C {
     #[inline(always)]
     fn vector(&self, state: &X, out: &mut X) -> Result<(), ModelError> {
-        *out = self(*state).into_result()?;
-        Ok(())
+        inlined(
+            out,
+            #[inline(always)]
+            |out| {
+                *out = self(*state).into_result()?;
+                Ok(())
+            },
+        )
     }
 }
 
 impl<F: Real, R: Outcome<()>, C: Fn(&[F], &mut [F]) -> R + Send + Sync> Field<Vec<F>> for C {
     #[inline(always)]
     fn vector(&self, state: &Vec<F>, out: &mut Vec<F>) -> Result<(), ModelError> {
-        self(state, out).into_result()
+        inlined(
+            out,
+            #[inline(always)]
+            |out| self(state, out).into_result(),
+        )
     }
 }
 
@@ -163,7 +200,11 @@ where
 {
     #[inline(always)]
     fn vector(&self, state: &Phase<Vec<F>>, out: &mut Phase<Vec<F>>) -> Result<(), ModelError> {
-        self(state, out).into_result()
+        inlined(
+            out,
+            #[inline(always)]
+            |out| self(state, out).into_result(),
+        )
     }
 }
 
