@@ -29,7 +29,7 @@ pub trait Elementary: Copy {
     fn lane_sin_2pi(self) -> Self;
     #[doc(hidden)]
     fn lane_cos_2pi(self) -> Self;
-    /// sin 2πx for x in [0, ¼].
+    /// sin 2πx for |x| ≤ ¼.
     #[doc(hidden)]
     fn lane_quarter_sine<const FUSED: bool>(self) -> Self;
 }
@@ -193,7 +193,9 @@ macro_rules! elementary {
                 #[inline(always)]
                 fn lane_cos_2pi(self) -> Self {
                     let turns = 0.25 - (self - self.round_ties_even()).abs();
-                    signed_sine(turns.abs(), turns.to_bits())
+                    // The polynomial is odd, so the sign needs no bit operations, which are slow
+                    // in a loop that the compiler leaves scalar.
+                    turns.lane_quarter_sine::<false>().clamp(-1.0, 1.0)
                 }
 
                 #[inline(always)]

@@ -18,6 +18,7 @@ pub(crate) mod linear;
 mod real;
 pub(crate) mod reduce;
 pub(crate) mod row;
+pub(crate) mod transpose;
 
 pub use real::Real;
 pub(crate) use real::precision;

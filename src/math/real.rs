@@ -1,13 +1,23 @@
 //! The scalar trait.
 
-use super::{elementary::Elementary, gaussian::BoxMuller, row::Pooled};
+use super::{elementary::Elementary, gaussian::BoxMuller, row::Pooled, transpose::Transposable};
 use std::fmt::{Debug, Display};
 
 /// The type of a coordinate: `f64` or `f32`. Sums and statistics are in `f64` for both.
 ///
 /// The trait is sealed.
 pub trait Real:
-    num_traits::Float + Default + Debug + Display + Send + Sync + 'static + Elementary + BoxMuller + Pooled
+    num_traits::Float
+    + Default
+    + Debug
+    + Display
+    + Send
+    + Sync
+    + 'static
+    + Elementary
+    + BoxMuller
+    + Pooled
+    + Transposable
 {
     /// The nearest value of this type.
     fn from_f64(value: f64) -> Self;

@@ -62,6 +62,7 @@ impl<T> DerefMut for Lanes<T> {
 pub struct Pool<F> {
     rows: RefCell<Vec<Box<[Row<F>]>>>,
     vectors: RefCell<Vec<Vec<F>>>,
+    tiles: RefCell<Vec<Vec<F>>>,
 }
 
 /// A scalar that has a pool.
@@ -97,6 +98,17 @@ pub(crate) fn take_rows<F: Real>(count: usize) -> Box<[Row<F>]> {
 #[inline]
 pub(crate) fn return_rows<F: Real>(rows: Box<[Row<F>]>) {
     give_back(|pool| &pool.rows, rows);
+}
+
+/// A vector of at least `len` numbers, with whatever its last user left in it.
+pub(crate) fn take_tile<F: Real>(len: usize) -> Vec<F> {
+    let mut tile = take(|pool| &pool.tiles).unwrap_or_default();
+    tile.resize(len.max(tile.len()), F::zero());
+    tile
+}
+
+pub(crate) fn return_tile<F: Real>(tile: Vec<F>) {
+    give_back(|pool| &pool.tiles, tile);
 }
 
 /// A vector of `len` zeros.

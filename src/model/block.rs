@@ -1,12 +1,14 @@
 //! A few hundred states, stored coordinate by coordinate.
 
+mod mapping;
+
 use super::State;
 use crate::{
-    Error, ModelError,
+    Error,
     error::require,
     math::{
         Real,
-        dispatch::{Interleave, vectorised},
+        dispatch::vectorised,
         row::{ROW_LEN, Row, return_rows, take_rows},
     },
 };
@@ -270,48 +272,6 @@ impl<X: State> Block<X> {
             format_args!("{expected:?}"),
         )?;
         Ok(self)
-    }
-
-    /// Calls a function of one state on each replica, with its entries in `other` as a second input.
-    #[inline]
-    pub(crate) fn map_states<Y: State<Scalar = X::Scalar>>(
-        &self,
-        other: Option<&Self>,
-        dimension: usize,
-        function: impl Fn(&X, &X, &mut Y) -> Result<(), ModelError>,
-    ) -> Result<Block<Y>, ModelError> {
-        let mut result = Block::<Y>::stale(self.len, dimension);
-        let other = other.unwrap_or(self);
-        vectorised(
-            result.rows_mut(),
-            #[inline(always)]
-            |outputs| {
-                let outputs = &mut outputs[..Y::FIXED_DIMENSION.unwrap_or(dimension)];
-                let (first_rows, second_rows) = (self.rows(), other.rows());
-                let (mut first, mut second) = (X::origin(self.dimension), X::origin(self.dimension));
-                let (mut value, mut interleave) = (Y::origin(dimension), Interleave::default());
-                for replica in 0..self.len() {
-                    load(first_rows, replica, &mut first);
-                    if X::FIXED_DIMENSION.is_some() || !std::ptr::eq(self, other) {
-                        load(second_rows, replica, &mut second);
-                    }
-                    for index in 0..outputs.len() {
-                        *value.coordinate_mut(index) = X::Scalar::zero();
-                    }
-                    function(&first, &second, &mut value)?;
-                    interleave.pass(value.coordinate(0));
-                    for (index, row) in outputs.iter_mut().enumerate() {
-                        row.lanes[replica] = value.coordinate(index);
-                    }
-                }
-                interleave.finish();
-                first.recycle();
-                second.recycle();
-                value.recycle();
-                Ok::<(), ModelError>(())
-            },
-        )?;
-        Ok(result)
     }
 }
 

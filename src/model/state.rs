@@ -32,6 +32,17 @@ pub trait State: Clone + Debug + Send + Sync + 'static + Storage {
     /// # Panics
     /// Like a slice, if `index` is not below the dimension.
     fn coordinate_mut(&mut self, index: usize) -> &mut Self::Scalar;
+
+    /// Takes its coordinates from the front of `entries`.
+    #[doc(hidden)]
+    fn read_from(&mut self, entries: &[Self::Scalar]);
+
+    /// Fills `entries` with its first coordinates.
+    #[doc(hidden)]
+    fn write_to(&self, entries: &mut [Self::Scalar]);
+
+    #[doc(hidden)]
+    fn set_to_zero(&mut self);
 }
 
 /// A state whose dimension is part of its type. Closures take it by value.
@@ -82,6 +93,21 @@ impl<F: Real> State for F {
     fn coordinate_mut(&mut self, index: usize) -> &mut F {
         &mut std::slice::from_mut(self)[index]
     }
+
+    #[inline(always)]
+    fn read_from(&mut self, entries: &[F]) {
+        *self = entries[0];
+    }
+
+    #[inline(always)]
+    fn write_to(&self, entries: &mut [F]) {
+        entries[0] = *self;
+    }
+
+    #[inline(always)]
+    fn set_to_zero(&mut self) {
+        *self = F::zero();
+    }
 }
 
 impl<F: Real> FixedState for F {}
@@ -103,6 +129,22 @@ macro_rules! indexed_state {
         #[inline(always)]
         fn coordinate_mut(&mut self, index: usize) -> &mut F {
             &mut self[index]
+        }
+
+        #[inline(always)]
+        fn read_from(&mut self, entries: &[F]) {
+            let len = self.len();
+            self.copy_from_slice(&entries[..len]);
+        }
+
+        #[inline(always)]
+        fn write_to(&self, entries: &mut [F]) {
+            entries.copy_from_slice(&self[..entries.len()]);
+        }
+
+        #[inline(always)]
+        fn set_to_zero(&mut self) {
+            self.fill(F::zero());
         }
     };
 }
@@ -188,6 +230,25 @@ impl<X: State> State for Phase<X> {
             None => self.position.coordinate_mut(index),
             Some(index) => self.momentum.coordinate_mut(index),
         }
+    }
+
+    #[inline(always)]
+    fn read_from(&mut self, entries: &[X::Scalar]) {
+        self.position.read_from(entries);
+        self.momentum.read_from(&entries[self.position.dimension()..]);
+    }
+
+    #[inline(always)]
+    fn write_to(&self, entries: &mut [X::Scalar]) {
+        let (position, momentum) = entries.split_at_mut(entries.len() / 2);
+        self.position.write_to(position);
+        self.momentum.write_to(momentum);
+    }
+
+    #[inline(always)]
+    fn set_to_zero(&mut self) {
+        self.position.set_to_zero();
+        self.momentum.set_to_zero();
     }
 }
 
