@@ -63,6 +63,8 @@ fn main() -> Outcome {
         0.1,
     )?;
     steps_do_not_allocate(Population::new(600).observe(chain_weight), &chain)?;
+    // Two short blocks, whose Gaussians are made in batches.
+    steps_do_not_allocate(Population::new(100).observe(chain_weight), &chain)?;
     println!("memory: ok");
     Ok(())
 }

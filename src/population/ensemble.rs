@@ -67,7 +67,8 @@ impl<'a, X: State> Ensemble<'a, X> {
         scheme: &dyn Stepper<X>,
         fill: &mut dyn FnMut(&mut Self) -> Result<(), Error>,
     ) -> Result<Self, Error> {
-        let mut network = Network::new(options.count, options.transport.clone());
+        let mut network =
+            Network::new(options.count, options.transport.clone()).for_dimension(scheme.dimension());
         if network.peers().is_some() {
             network.renew(hashed((options.summary(), scheme.dimension(), scheme.time_step().to_bits())))?;
         }

@@ -4,10 +4,7 @@ use super::mutation::{Mutation, WeightSums};
 use crate::{
     Error,
     error::require,
-    math::{
-        Real, ln,
-        row::{ROW_LEN, Row},
-    },
+    math::{Real, ln, row::Row},
     model::{Block, Observable, State},
     population::{
         estimators::{Recorder, Totals, weighted_sum},
@@ -61,7 +58,7 @@ impl<X: State> Replicas<X> {
         streams: Streams,
         (dimension, lineage_rows): (usize, usize),
     ) -> Result<Self, Error> {
-        let workers = Workers::new(threads, network.blocks().len(), dimension)?;
+        let workers = Workers::new(threads, &network, dimension)?;
         let rows =
             2 * ((dimension + 1) * size_of::<Row<X::Scalar>>() + (lineage_rows + 2) * size_of::<Row<f64>>());
         let bytes = network.blocks().len().saturating_mul(rows);
@@ -92,8 +89,7 @@ impl<X: State> Replicas<X> {
     }
 
     pub(crate) fn start(&mut self, start: &Start<'_, X>, scheme: &dyn Stepper<X>) -> Result<(), Error> {
-        let share = (self.network.blocks().start, self.network.count);
-        self.network.agree(start.fill(&mut self.groups, share, scheme.domain(), self.streams))?;
+        self.network.agree(start.fill(&mut self.groups, &self.network, scheme.domain(), self.streams))?;
         (self.clock.log_mean_weight, self.clock.effective_size) = self.weigh()?;
         Ok(())
     }
@@ -120,17 +116,21 @@ impl<X: State> Replicas<X> {
         let resampled = self.totals.gain.effective_size < recorder.plan.threshold * count as f64;
         if resampled || shape.cells > 0 {
             let log_total = self.totals.gain.log_gain + ln(count as f64);
-            self.workers.each(&mut self.counts, &mut vec![(); self.spare.len()], &|index, weights, _| {
-                quantise(&self.spare[index].log_weights, log_total, weights);
-                Ok(())
-            })?;
+            self.workers.for_weights(&self.network).each(
+                &mut self.counts,
+                &mut vec![(); self.spare.len()],
+                &|index, weights, _| {
+                    quantise(&self.spare[index].log_weights, log_total, weights);
+                    Ok(())
+                },
+            )?;
         }
         if shape.cells > 0 {
             self.count_cells(recorder, step)?;
         }
         if resampled {
-            let resampler =
-                Resampler { network: &self.network, workers: &self.workers, streams: self.streams, step };
+            let workers = self.workers.for_weights(&self.network);
+            let resampler = Resampler { network: &self.network, workers, streams: self.streams, step };
             resampler.draw(method, &mut self.counts, &mut self.words)?;
             if measures_offspring && shape.moments > 0 {
                 self.measure_offspring(recorder, step)?;
@@ -166,7 +166,7 @@ impl<X: State> Replicas<X> {
         let width = WeightSums::LEN + recorder.map_or(0, |recorder| recorder.shape().moments);
         self.leaves.resize(width * self.groups.len(), Moment::EMPTY);
         let outcome = self.workers.each(&mut self.spare, &mut self.leaves, &|index, next, moments| {
-            let mut source = self.streams.gaussians(step, first_block + index);
+            let mut source = self.streams.gaussians_in_batches(step, first_block + index, self.dimension);
             let (weights, sums) =
                 mutation.apply(&self.groups[index], &mut Gaussians::new(&mut source), next)?;
             let (own, observed) = moments.split_at_mut(WeightSums::LEN);
@@ -246,9 +246,9 @@ impl<X: State> Replicas<X> {
         let mut words = vec![0; count * width];
         for (place, words) in words.chunks_mut(width).enumerate() {
             let replica = (place as u64 * total as u64 / count as u64) as usize;
-            let block = (replica / ROW_LEN).checked_sub(self.network.blocks().start);
+            let block = (replica / self.network.block_len).checked_sub(self.network.blocks().start);
             let Some(group) = block.and_then(|block| self.groups.get(block)) else { continue };
-            let mut lanes = (replica % ROW_LEN..group.len()).chain(0..group.len());
+            let mut lanes = (replica % self.network.block_len..group.len()).chain(0..group.len());
             let Some(lane) = lanes.find(|&lane| group.log_weights[lane].is_finite()) else { continue };
             words[0] = 1;
             for (word, row) in words[1..].iter_mut().zip(group.points.states.rows()) {

@@ -7,6 +7,8 @@ mod peers;
 mod ranks;
 mod reduction;
 mod stream;
+#[cfg(test)]
+mod tests;
 mod workers;
 
 #[cfg(feature = "mpi")]

@@ -2,18 +2,49 @@
 
 use super::peers::{Peers, Transport};
 use crate::{Error, math::row::ROW_LEN};
-use std::{ops::Range, sync::Arc};
+use std::{
+    ops::{Range, RangeInclusive},
+    sync::Arc,
+};
+
+/// The dimensions at which a population that would fit one block is cut in two, for threads or ranks
+/// to share. Below them half a step is too short to hand over. Above them memory matters more, and a
+/// block takes the same whatever its length.
+const HALVED_DIMENSIONS: RangeInclusive<usize> = 8..=2048;
+
+/// With fewer coordinates than this in the population, the second block's fixed cost would show.
+const FEWEST_HALVED_COORDINATES: usize = 1024;
+
+/// Loops over a block run fastest on whole multiples of this many replicas.
+const GRAIN: usize = 32;
 
 /// This process's part in a population of `count` replicas. Ranks own whole, consecutive blocks.
 #[derive(Clone, Debug)]
 pub(crate) struct Network {
     pub(crate) count: usize,
+    /// The replicas in each block but the last. Random streams belong to blocks, so threads and ranks
+    /// have no say in it.
+    pub(crate) block_len: usize,
     peers: Option<Peers>,
 }
 
 impl Network {
     pub(crate) fn new(count: usize, transport: Option<Arc<dyn Transport>>) -> Self {
-        Self { count, peers: Peers::new(transport) }
+        Self { count, block_len: ROW_LEN, peers: Peers::new(transport) }
+    }
+
+    /// With blocks that suit states of this dimension.
+    pub(crate) fn for_dimension(self, dimension: usize) -> Self {
+        let is_halved = self.count <= ROW_LEN
+            && HALVED_DIMENSIONS.contains(&dimension)
+            && self.count * dimension >= FEWEST_HALVED_COORDINATES;
+        let block_len = if is_halved { self.count.div_ceil(2).next_multiple_of(GRAIN) } else { ROW_LEN };
+        Self { block_len, ..self }
+    }
+
+    /// The number of blocks on all ranks.
+    pub(crate) fn block_count(&self) -> usize {
+        self.count.div_ceil(self.block_len)
     }
 
     /// The link to the other ranks, if there are any.
@@ -43,9 +74,8 @@ impl Network {
     }
 
     pub(crate) fn blocks_of(&self, rank: usize) -> Range<usize> {
-        let boundary = |rank: usize| {
-            (self.count.div_ceil(ROW_LEN) as u64 * rank as u64).div_ceil(self.size() as u64) as usize
-        };
+        let boundary =
+            |rank: usize| (self.block_count() as u64 * rank as u64).div_ceil(self.size() as u64) as usize;
         boundary(rank)..boundary(rank + 1)
     }
 
@@ -55,7 +85,7 @@ impl Network {
 
     /// The replicas of some blocks.
     pub(crate) fn replicas_in(&self, blocks: Range<usize>) -> Range<usize> {
-        self.count.min(blocks.start * ROW_LEN)..self.count.min(blocks.end * ROW_LEN)
+        self.count.min(blocks.start * self.block_len)..self.count.min(blocks.end * self.block_len)
     }
 
     /// The sum of `own` over the ranks before this one, and over all.

@@ -1,6 +1,9 @@
 //! Random numbers that are a function of seed, step and block, and of nothing else.
 
-use crate::math::{Real, gaussian::box_muller, row::ROW_LEN};
+use crate::{
+    math::{Real, gaussian::box_muller, row::ROW_LEN},
+    model::Block,
+};
 use rand_core::{Rng, SeedableRng};
 use std::array::from_fn;
 
@@ -17,6 +20,9 @@ pub(crate) enum Purpose {
 
 /// Two generators take turns, so that the processor overlaps their multiplications.
 const GENERATORS: usize = 2;
+
+/// A batch of fewer rows does not repay the copying.
+const FEWEST_BATCHED_ROWS: usize = 4;
 
 type Key = [u64; 4];
 type Borrower<'a> = dyn FnMut(&mut dyn Rng) + 'a;
@@ -81,6 +87,30 @@ impl Streams {
             self.words(step, block, Purpose::Gaussians(row), words);
             box_muller(words, gaussians);
             row += 1;
+        }
+    }
+
+    /// The same for states of `dimension` coordinates. Short rows of long states are made several
+    /// at a time, since seeding a generator costs as much as dozens of Gaussians.
+    pub(crate) fn gaussians_in_batches<F: Real>(
+        self,
+        step: u64,
+        block: usize,
+        dimension: usize,
+    ) -> impl FnMut(&mut [F; ROW_LEN], usize) {
+        let (mut source, mut batch, mut unused) = (self.gaussians(step, block), None, 0..0);
+        move |gaussians, len| {
+            let rows = (ROW_LEN / len).min(dimension);
+            if rows < FEWEST_BATCHED_ROWS {
+                return source(gaussians, len);
+            }
+            let batch = &mut batch.get_or_insert_with(|| Block::<F>::stale(ROW_LEN, 1)).rows_mut()[0].lanes;
+            if unused.len() < len {
+                source(batch, rows * len);
+                unused = 0..rows * len;
+            }
+            gaussians[..len].copy_from_slice(&batch[unused.start..][..len]);
+            unused.start += len;
         }
     }
 }

@@ -1,10 +1,16 @@
 //! Spreads blocks over threads.
 
+use super::Network;
 use crate::{Error, error::require};
 use rayon::prelude::*;
 use std::{cell::Cell, panic::resume_unwind, sync::Arc};
 
 type Job<'a, T, O> = dyn Fn(usize, &mut T, &mut [O]) -> Result<(), Error> + Sync + 'a;
+
+/// A step over fewer rows or coordinates than these takes some ten microseconds, which is too little
+/// to repay handing a part of it to another thread.
+const FEWEST_SHARED_ROWS: usize = 16;
+const FEWEST_SHARED_COORDINATES: usize = 2048;
 
 /// The threads that work on an ensemble.
 #[derive(Clone, Debug)]
@@ -17,20 +23,29 @@ pub(crate) enum Workers {
 }
 
 impl Workers {
-    /// Workers for `blocks` blocks of `dimension` coordinates; too little work is not shared.
-    pub(crate) fn new(threads: Option<usize>, blocks: usize, dimension: usize) -> Result<Self, Error> {
+    /// Workers for this rank's replicas of `dimension` coordinates. Unless `threads` are asked for, too
+    /// little work is not shared.
+    pub(crate) fn new(threads: Option<usize>, network: &Network, dimension: usize) -> Result<Self, Error> {
         require(
             threads.is_none_or(|count| (1..=4096).contains(&count)),
             "number of threads",
             threads.unwrap_or(0),
             "1 to 4096",
         )?;
-        let worth_sharing = blocks > 1 && blocks * dimension >= 16;
+        let (blocks, replicas) = (network.blocks().len(), network.replicas_in(network.blocks()).len());
+        let worth_sharing = blocks > 1
+            && blocks.saturating_mul(dimension) >= FEWEST_SHARED_ROWS
+            && replicas.saturating_mul(dimension) >= FEWEST_SHARED_COORDINATES;
         match threads {
             Some(threads @ 2..) if blocks > 1 => pool_of(threads).map(Self::Own),
             None if worth_sharing => Ok(Self::Ambient),
             _ => Ok(Self::Caller),
         }
+    }
+
+    /// The workers for a pass that takes a few operations per replica, whatever its dimension.
+    pub(crate) fn for_weights(&self, network: &Network) -> &Self {
+        if network.count < FEWEST_SHARED_COORDINATES { &Self::Caller } else { self }
     }
 
     fn is_parallel(&self) -> bool {

@@ -51,7 +51,7 @@ pub(crate) fn place<X: State>(
     }
     let mut nothing = vec![(); children.len()];
     workers.each(children, &mut nothing, &|block, child, _| {
-        let first_slot = start + (block * ROW_LEN) as u64;
+        let first_slot = start + (block * network.block_len) as u64;
         let mut filled = 0;
         while filled < child.len() {
             let slot = first_slot + filled as u64;

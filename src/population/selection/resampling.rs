@@ -164,7 +164,7 @@ impl Resampler<'_> {
         unpack: impl Fn(u64) -> (u64, u64) + Sync,
     ) -> Result<(), Error> {
         let blocks = self.network.blocks();
-        self.network.assemble(sums, blocks.clone(), self.network.count.div_ceil(ROW_LEN));
+        self.network.assemble(sums, blocks.clone(), self.network.block_count());
         let (mut draws_left, mut weight_left) = (draws, sums.iter().sum::<u64>());
         self.streams.with_generator(self.step, 0, Purpose::Shares, |generator| {
             for sum in &mut sums[..blocks.end] {

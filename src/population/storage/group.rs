@@ -38,13 +38,6 @@ impl<X: State> Group<X> {
 
     /// Copies `source`'s replicas at `ancestors` to the lanes from `first` on.
     pub(crate) fn inherit(&mut self, first: usize, source: &Self, ancestors: &[u16]) {
-        fn gather<F: Copy>(targets: &mut [Row<F>], first: usize, sources: &[Row<F>], ancestors: &[u16]) {
-            for (target, source) in targets.iter_mut().zip(sources) {
-                for (entry, &ancestor) in target.lanes[first..].iter_mut().zip(ancestors) {
-                    *entry = source.lanes[usize::from(ancestor) % ROW_LEN];
-                }
-            }
-        }
         self.points.values.reserve_exact(source.points.values.len().saturating_sub(self.points.values.len()));
         self.points.values.resize_with(source.points.values.len(), Row::default);
         gather(self.points.states.rows_mut(), first, source.points.states.rows(), ancestors);
@@ -74,5 +67,25 @@ impl<X: State> Group<X> {
             .for_each(|row| row.lanes[lane] = X::Scalar::from_f64(next()));
         self.lineage.iter_mut().for_each(|row| row.lanes[lane] = next());
         self.points.values.iter_mut().for_each(|row| row.lanes[lane] = X::Scalar::from_f64(next()));
+    }
+}
+
+/// Copies the lanes at `ancestors` of each row of `sources` to the lanes from `first` on of `targets`.
+fn gather<F: Copy>(targets: &mut [Row<F>], first: usize, sources: &[Row<F>], ancestors: &[u16]) {
+    /// The rows that share one reading of the ancestors.
+    const BAND: usize = 4;
+    let ((target_bands, target_rest), (source_bands, source_rest)) =
+        (targets.as_chunks_mut::<BAND>(), sources.as_chunks::<BAND>());
+    for (targets, sources) in target_bands.iter_mut().zip(source_bands) {
+        for (lane, &ancestor) in (first..ROW_LEN).zip(ancestors) {
+            for (target, source) in targets.iter_mut().zip(sources) {
+                target.lanes[lane] = source.lanes[usize::from(ancestor) % ROW_LEN];
+            }
+        }
+    }
+    for (target, source) in target_rest.iter_mut().zip(source_rest) {
+        for (entry, &ancestor) in target.lanes[first..].iter_mut().zip(ancestors) {
+            *entry = source.lanes[usize::from(ancestor) % ROW_LEN];
+        }
     }
 }

@@ -4,9 +4,9 @@ use super::{Group, Snapshot};
 use crate::{
     Error,
     error::require,
-    math::{Real, row::ROW_LEN},
+    math::Real,
     model::{Domain, State},
-    population::parallel::{Purpose, Streams, unit_interval},
+    population::parallel::{Network, Purpose, Streams, unit_interval},
 };
 use rand_core::Rng;
 use std::sync::Arc;
@@ -62,14 +62,15 @@ impl<'a, X: State> Start<'a, X> {
         Self(Law::Snapshot(Arc::new(snapshot)))
     }
 
-    /// Fills `groups`, which are the blocks from `first_block` on of `count` replicas.
+    /// Fills `groups`, which are this rank's blocks.
     pub(crate) fn fill(
         &self,
         groups: &mut [Group<X>],
-        (first_block, count): (usize, usize),
+        network: &Network,
         domain: &Domain,
         streams: Streams,
     ) -> Result<(), Error> {
+        let count = network.count;
         if let Law::Replicas(states) = &self.0 {
             require(
                 states.len() == count,
@@ -84,11 +85,12 @@ impl<'a, X: State> Start<'a, X> {
             }
             _ => None,
         };
-        for (block, group) in (first_block..).zip(groups) {
+        for (block, group) in network.blocks().zip(groups) {
             let mut outcome = Ok(());
             streams.with_generator(0, block, Purpose::Start, |generator| {
                 outcome = (0..group.len()).try_for_each(|lane| {
-                    let (replica, dimension) = (block * ROW_LEN + lane, group.points.states.dimension());
+                    let (replica, dimension) =
+                        (block * network.block_len + lane, group.points.states.dimension());
                     let (state, log_weight) = match &self.0 {
                         Law::Default => (uniform(domain, dimension, generator), 0.0),
                         Law::Sampler(sampler) => (sampler(generator), 0.0),
