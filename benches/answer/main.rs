@@ -19,18 +19,16 @@ struct Problem {
     eigenvalue: f64,
     tolerance: f64,
     /// The peer's Python module, and how many times sooner than it the answer should come.
-    peer: &'static str,
-    target: f64,
+    peer: Option<(&'static str, f64)>,
 }
 
-const PROBLEMS: [Problem; 2] = [
+const PROBLEMS: [Problem; 3] = [
     Problem {
         name: "strong",
         solve: models::strong,
         eigenvalue: 0.552766202057,
         tolerance: 1e-4,
-        peer: "blackjax",
-        target: 300.0,
+        peer: Some(("blackjax", 300.0)),
     },
     // The tolerance is 0.5 cm⁻¹.
     Problem {
@@ -38,16 +36,17 @@ const PROBLEMS: [Problem; 2] = [
         solve: models::water,
         eigenvalue: -0.020908199854,
         tolerance: 2.3e-6,
-        peer: "pyvibdmc",
-        target: 100.0,
+        peer: Some(("pyvibdmc", 100.0)),
     },
+    // This eigenvalue comes from Monte Carlo, with an error of a tenth of the tolerance.
+    Problem { name: "phi4", solve: models::phi4, eigenvalue: -65.7956, tolerance: 2e-3, peer: None },
 ];
 
 type Outcome<T> = Result<T, Box<dyn std::error::Error>>;
 
 /// The median seconds on one thread. Two threads are timed too, which takes an idle machine.
 fn own_seconds(problem: &Problem) -> Outcome<f64> {
-    let (mut times, mut gains) = (Vec::new(), Vec::new());
+    let (mut times, mut gains, mut shares) = (Vec::new(), Vec::new(), Vec::new());
     for seed in 0..SEEDS {
         let (answer, alone) = timing::time(|| (problem.solve)(problem.tolerance, seed, 1));
         let (shared_answer, shared) = timing::time(|| (problem.solve)(problem.tolerance, seed, 2));
@@ -69,27 +68,33 @@ fn own_seconds(problem: &Problem) -> Outcome<f64> {
             times.push(f64::INFINITY);
         }
         gains.push(alone.elapsed / shared.elapsed);
+        // The calling thread sleeps while the two others work, so its own time is the serial part.
+        shares.push(shared.running / alone.running);
     }
     let seconds = timing::median(times);
-    println!("  median: {seconds:.3} s; two threads are {:.2} times faster", timing::median(gains));
+    println!("  median: {seconds:.3} s");
+    println!(
+        "  two threads are {:.2} times faster, with {:.0}% of the work left serial",
+        timing::median(gains),
+        100.0 * timing::median(shares)
+    );
     Ok(seconds)
 }
 
 /// The peer's seconds, or `None` if no interpreter has it.
-fn peer_seconds(problem: &Problem) -> Outcome<Option<f64>> {
+fn peer_seconds(peer: &str, tolerance: f64) -> Outcome<Option<f64>> {
     for python in std::env::var("PEER_PYTHONS").unwrap_or_else(|_| "python3".into()).split_whitespace() {
         let script = concat!(env!("CARGO_MANIFEST_DIR"), "/benches/answer/peers.py");
-        let arguments = [script, problem.peer, &problem.tolerance.to_string()];
-        let probe =
-            format!("import importlib.util, sys; sys.exit(not importlib.util.find_spec('{}'))", problem.peer);
+        let arguments = [script, peer, &tolerance.to_string()];
+        let probe = format!("import importlib.util, sys; sys.exit(not importlib.util.find_spec('{peer}'))");
         if !Command::new(python).args(["-c", &probe]).status().is_ok_and(|status| status.success()) {
             continue;
         }
         let output = Command::new(python).args(arguments).stderr(Stdio::inherit()).output()?;
         let text = String::from_utf8(output.stdout)?;
-        let (seconds, method) = text.split_once('\n').ok_or(format!("{} failed", problem.peer))?;
+        let (seconds, method) = text.split_once('\n').ok_or(format!("{peer} failed"))?;
         let seconds: f64 = seconds.trim().parse()?;
-        println!("  {}: {seconds:.1} s, for {}", problem.peer, method.trim());
+        println!("  {peer}: {seconds:.1} s, for {}", method.trim());
         return Ok(Some(seconds));
     }
     Ok(None)
@@ -104,9 +109,10 @@ fn main() -> Outcome<()> {
         }
         println!("{} to {:e}", problem.name, problem.tolerance);
         let own = own_seconds(problem)?;
-        match peer_seconds(problem)? {
-            Some(seconds) => println!("  {:.0} times sooner (at least {})", seconds / own, problem.target),
-            None => println!("  {} is skipped: no interpreter in PEER_PYTHONS has it", problem.peer),
+        let Some((peer, target)) = problem.peer else { continue };
+        match peer_seconds(peer, problem.tolerance)? {
+            Some(seconds) => println!("  {:.0} times sooner (at least {target})", seconds / own),
+            None => println!("  {peer} is skipped: no interpreter in PEER_PYTHONS has it"),
         }
     }
     Ok(())

@@ -1,4 +1,4 @@
-//! The two problems, as a user would write them: plain closures, and no guide.
+//! The problems, as a user would write them: plain closures, and no guide.
 
 use feynman_kac::{
     math::{cos_2pi, exp, sin_2pi},
@@ -32,4 +32,15 @@ pub fn water(tolerance: f64, seed: u64, threads: usize) -> Result<Answer, Error>
     let start = Start::point([1.78, 0.0, 0.0, -0.53, 1.7, 0.0, 0.0, 0.0, 0.0]);
     let search = Tolerance::new(tolerance, 5e7).seed(seed).threads(threads);
     search.start(start).basis(Basis::particles(3)).solve(&scheme)
+}
+
+/// A ring of 64 anharmonic oscillators.
+pub fn phi4(tolerance: f64, seed: u64, threads: usize) -> Result<Answer, Error> {
+    let w = |q: &[f64]| {
+        let bonds = q.iter().zip(q.iter().cycle().skip(1));
+        -bonds.map(|(x, next)| 0.5 * (x * x + (next - x).powi(2)) + x.powi(4)).sum::<f64>()
+    };
+    let free = Diffusion::with_dimension(64, Euclidean, Zero, 1.0)?;
+    let scheme = FeynmanKacScheme::new(free, Heun, Trapezoid::new(w), 0.05)?;
+    Tolerance::new(tolerance, 2e7).seed(seed).threads(threads).solve(&scheme)
 }

@@ -50,7 +50,12 @@ pub fn rotors<const D: usize>(population: Population<'_, [f64; D]>) -> Result<[f
 
 /// The same, with all terms of W found before they are added, which lets a long sum vectorise.
 pub fn rotors_summed_last<const D: usize>(population: Population<'_, [f64; D]>) -> Result<[f64; 2], Error> {
-    rotors_under(population, |q: [f64; D]| q.map(cos_2pi).iter().sum::<f64>())
+    rotors_under(population, |mut q: [f64; D]| {
+        for x in &mut q {
+            *x = cos_2pi(*x);
+        }
+        q.iter().sum::<f64>()
+    })
 }
 
 fn rotors_under<const D: usize>(
