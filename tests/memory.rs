@@ -5,7 +5,7 @@ mod common;
 use common::*;
 use feynman_kac::prelude::*;
 use stats_alloc::{INSTRUMENTED_SYSTEM, Region, StatsAlloc};
-use std::alloc::System;
+use std::{alloc::System, ops::ControlFlow};
 
 #[global_allocator]
 static ALLOCATOR: &StatsAlloc<System> = &INSTRUMENTED_SYSTEM;
@@ -37,6 +37,23 @@ fn steps_do_not_allocate<S: Dynamics>(
     Ok(())
 }
 
+/// The observer is called several times within a long run, and nothing is allocated between those calls.
+fn guided_steps_do_not_allocate() -> Outcome {
+    let w = Trapezoid::new(|q: &[f64]| -q[0].powi(4) - q[1].powi(4) - (q[0] * q[1]).powi(2));
+    let scheme = FeynmanKacScheme::new(Diffusion::with_dimension(2, Euclidean, Zero, 1.0)?, Heun, w, 0.05)?;
+    let (mut last, mut longest_quiet) = ((0, 0.0), 0f64);
+    let answer = Tolerance::new(1e-9, 4e7).threads(1).solve_with_observer(&scheme, |progress| {
+        let allocations = ALLOCATOR.stats().allocations;
+        if allocations != last.0 {
+            last = (allocations, progress.work());
+        }
+        longest_quiet = longest_quiet.max(progress.work() - last.1);
+        if longest_quiet > 1e6 { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    })?;
+    assert!(answer.guide().is_some() && longest_quiet > 1e6, "{longest_quiet}\n{answer}");
+    Ok(())
+}
+
 fn main() -> Outcome {
     // A runner that lists tests first sees one.
     if std::env::args().any(|argument| argument == "--list") {
@@ -65,6 +82,7 @@ fn main() -> Outcome {
     steps_do_not_allocate(Population::new(600).observe(chain_weight), &chain)?;
     // Two short blocks, whose Gaussians are made in batches.
     steps_do_not_allocate(Population::new(100).observe(chain_weight), &chain)?;
+    guided_steps_do_not_allocate()?;
     println!("memory: ok");
     Ok(())
 }

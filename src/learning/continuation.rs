@@ -65,6 +65,9 @@ fn follow_all(
     let mut found: Vec<ndarray::Array2<f64>> =
         continuation.known.iter().map(|known| known.replicas.states().clone()).collect();
     let (mut sites, mut has_leaked) = (Vec::new(), false);
+    // A rate above this belongs to no state that has been found.
+    let mut ceiling =
+        continuation.known.map_or(f64::NEG_INFINITY, |known| known.run.eigenvalue().value() + known.margin);
     for neighbour in continuation.neighbours {
         // A running state covers the locked one, so two are the same only if each holds the other.
         let is_found = |problem: &mut dyn Problem, points: ndarray::ArrayView2<'_, f64>| {
@@ -85,12 +88,13 @@ fn follow_all(
             continue;
         };
         learner.hasten();
-        let site = learner.finish(problem, &mut |problem, site| is_found(problem, site.trial.points.view()));
+        let site = learner.finish(problem, &mut |problem, site| {
+            site.rate() < ceiling && is_found(problem, site.trial.points.view())
+        });
         has_leaked |= learner.has_leaked;
-        if (learner.is_steady || site.scatter == 0.0)
-            && !learner.has_leaked
-            && !is_found(problem, site.trial.points.view())
-        {
+        let is_new = site.rate() - site.margin() > ceiling || !is_found(problem, site.trial.points.view());
+        if (learner.is_steady || site.scatter == 0.0) && !learner.has_leaked && is_new {
+            ceiling = ceiling.max(site.rate() + site.margin());
             found.push(site.trial.points.clone());
             sites.push(site);
         }
@@ -115,7 +119,7 @@ fn follow_all(
         let findings = scouts::search(problem, structure, home, orders);
         preparation.scouting = Scouting { has_runaway: findings.has_runaway, ..Scouting::default() };
         preparation.is_doubtful = findings.is_doubtful;
-        sites.extend(findings.rivals);
+        sites.extend(findings.home.into_iter().chain(findings.rivals));
     }
     let mut candidates: Vec<Candidate> =
         sites.iter().map(|site| Candidate::new(problem, structure, site, true)).collect();

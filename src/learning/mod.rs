@@ -34,6 +34,3 @@ pub(crate) use roughness::{decorrelation, noise_vanishes};
 pub(crate) use sampler::Sampler;
 pub(crate) use stepper::{Fade, GuidedStepper};
 pub(crate) use transform::{Model, Transform};
-pub(crate) fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(format!("FK_{name}")).ok().and_then(|x| x.parse().ok()).unwrap_or(default)
-}

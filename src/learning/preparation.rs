@@ -20,6 +20,8 @@ const REPLICAS: [f64; 2] = [32.0, 256.0];
 const BUDGET_PER_REPLICA: f64 = 8e3;
 /// The steps of the first look, which judges the user's own scheme.
 const FIRST_STEPS: u64 = 192;
+/// It tells what a plain measurement would cost only if it lasts so many of the slowest times.
+const SETTLING_TIMES: f64 = 4.0;
 /// The share of the budget that learning one site may take, and that all preparation may.
 const LEARNING_SHARE: f64 = 0.3;
 const PREPARING_SHARE: f64 = 0.6;
@@ -31,9 +33,6 @@ const LEARNING_WORK: [f64; 2] = [1.5e6, 3e7];
 /// The evaluations of the scouts' search: this share of the work so far, within these bounds.
 const SCOUTING_SHARE: f64 = 0.1;
 const SCOUTING_WORK: [f64; 2] = [4e4, 4e5];
-/// A guided step costs so many plain ones, and one more for so many terms per coordinate.
-const GUIDED_STEP: f64 = 1.5;
-const TERMS_PER_STEP: f64 = 25.0;
 
 /// What the user has asked of the preparation.
 #[derive(Clone, Copy, Debug)]
@@ -52,7 +51,7 @@ pub(crate) struct Wishes<'a> {
 pub(crate) struct Preparation {
     /// The states that may be the best, the likeliest first. With none, nothing is known.
     pub(crate) candidates: Vec<Candidate>,
-    /// The first look, if its weights were even enough to be believed.
+    /// The first look, if it was long enough and its weights even enough to be believed.
     pub(crate) plain: Option<Candidate>,
     pub(crate) plain_variance: f64,
     /// The reports so far. The guide is that near the start.
@@ -140,14 +139,17 @@ impl Preparer<'_> {
         // A guide good enough for this tolerance leaves the weights even over a correlation time.
         let tolerance =
             if self.wishes.has_averages { tolerance.min(1e-4 / first.time_step) } else { tolerance };
-        let plain_work = if first.is_healthy() { first.measuring_work(tolerance) } else { f64::INFINITY };
+        let plain = Some(Candidate::new(problem, self.structure, &first, true)).filter(|plain| {
+            first.is_healthy() && FIRST_STEPS as f64 * plain.time_step > SETTLING_TIMES * plain.slowest_time
+        });
+        let plain_work = if plain.is_some() { first.measuring_work(tolerance) } else { f64::INFINITY };
         let allowance =
             (PLAIN_SHARE * plain_work).clamp(LEARNING_WORK[0], LEARNING_WORK[1]).min(LEARNING_SHARE * budget);
         let goal = Goal { tolerance, allowance, replicas: self.replicas, least_level: 0 };
         let learnt = match refusal {
             Some(reason) => Err(reason),
             None if plain_work < NEEDLESS_WORK && self.wishes.guide.is_none() => Err(NoGuide::NotNeeded),
-            None => self.learn(problem, &first, goal),
+            None => self.learn(problem, &first, plain_work, goal),
         };
         let learning_work = problem.work() - began;
         let home = learnt.as_ref().unwrap_or(&first);
@@ -172,13 +174,17 @@ impl Preparer<'_> {
         }
         let scouting_work = problem.work() - began - learning_work;
 
-        let sites = findings.rivals.iter().map(|site| (site, false)).chain([(home, true)]);
+        let sites = findings
+            .rivals
+            .iter()
+            .map(|site| (site, false))
+            .chain([(findings.home.as_ref().unwrap_or(home), true)]);
         Preparation {
             candidates: shortlist(
                 sites.map(|(site, is_home)| Candidate::new(problem, self.structure, site, is_home)).collect(),
                 tolerance,
             ),
-            plain: first.is_healthy().then(|| Candidate::new(problem, self.structure, &first, true)),
+            plain,
             plain_variance: first.variance(),
             learning: Learning {
                 guide: learnt.clone().and_then(|site| site.guide.ok_or(NoGuide::Failed)),
@@ -194,8 +200,14 @@ impl Preparer<'_> {
         }
     }
 
-    /// The guided site near the start, if its guide pays.
-    fn learn(&self, problem: &mut dyn Problem, first: &Site, goal: Goal) -> Result<Site, NoGuide> {
+    /// The guided site near the start, if its guide saves some of the `plain_work`.
+    fn learn(
+        &self,
+        problem: &mut dyn Problem,
+        first: &Site,
+        plain_work: f64,
+        goal: Goal,
+    ) -> Result<Site, NoGuide> {
         let effort =
             Effort { replicas: self.replicas, steps: FIRST_STEPS / 4, points: first.trial.points.nrows() };
         let given = self
@@ -210,17 +222,16 @@ impl Preparer<'_> {
             let flat = problem.flat();
             site = learner.visit(problem, &flat).unwrap_or(site);
         }
-        let Some(guide) = &site.guide else {
+        if site.guide.is_none() {
             return Err(if problem.is_over() { NoGuide::NoTime } else { NoGuide::Failed });
-        };
-        let step_cost =
-            GUIDED_STEP + guide.terms() as f64 / (TERMS_PER_STEP * site.trial.points.ncols() as f64);
-        let saves_work =
-            step_cost * site.measuring_work(goal.tolerance) < first.measuring_work(goal.tolerance);
+        }
+        let guided_work = site.step_cost() * site.measuring_work(goal.tolerance);
+        let saves_work = guided_work < first.measuring_work(goal.tolerance)
+            || (site.is_healthy() && plain_work.is_infinite());
         let grows_faster = site.rate() - site.margin() > first.rate() + first.margin();
         if learner.has_leaked {
             Err(NoGuide::Unbounded)
-        } else if saves_work || grows_faster || (site.is_healthy() && !first.is_healthy()) {
+        } else if saves_work || grows_faster {
             Ok(site)
         } else {
             Err(NoGuide::DoesNotPay)

@@ -21,6 +21,10 @@ const MOST_LOOKS: u32 = 32;
 /// The points on which E is compared between guides.
 const JUDGED_POINTS: usize = 1024;
 
+/// A guided step costs so many plain ones, and one more for so many terms per coordinate.
+const GUIDED_STEP: f64 = 1.5;
+const TERMS_PER_STEP: f64 = 25.0;
+
 /// The size of a short run.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Effort {
@@ -165,6 +169,14 @@ impl Site {
         let warnings = self.trial.run.eigenvalue().warnings;
         let faults = [Warning::CollapsedWeights, Warning::HeavyTails, Warning::NotStationary];
         self.variance().is_finite() && !faults.into_iter().any(|fault| warnings.contains(fault))
+    }
+
+    /// The cost of one of its steps, in plain ones.
+    pub(crate) fn step_cost(&self) -> f64 {
+        let coordinates = self.trial.points.ncols() as f64;
+        self.guide
+            .as_ref()
+            .map_or(1.0, |guide| GUIDED_STEP + guide.terms() as f64 / (TERMS_PER_STEP * coordinates))
     }
 
     /// The replica-steps that the noise of a measurement to `tolerance` would take.

@@ -145,6 +145,9 @@ impl<X: State> Clone for Transform<'_, X> {
 
 impl<X: State> Copy for Transform<'_, X> {}
 
+/// The drift b + a g, and perhaps the part (b + ½ a g)·g of E.
+type Steering<X> = (Block<X>, Option<Block<<X as State>::Scalar>>);
+
 /// The transformed model at a block of states.
 pub(crate) struct Local<X: State> {
     /// E, which is minus the local energy of diffusion Monte Carlo.
@@ -168,13 +171,12 @@ impl<'a, X: State> Transform<'a, X> {
         Ok(total)
     }
 
-    /// b + a g, and if asked (b + ½ a g)·g.
     fn steer(
         &self,
         states: &Block<X>,
         gradient: &Block<X>,
         wants_gain: bool,
-    ) -> Result<(Block<X>, Option<Block<X::Scalar>>), ModelError> {
+    ) -> Result<Steering<X>, ModelError> {
         let (dynamics, total) = (self.model.scheme.dynamics(), self.total_tilt(states, gradient)?);
         let g = total.as_ref().unwrap_or(gradient);
         let b = dynamics.drifts(states)?.with_shape(states.len(), states.dimension())?;

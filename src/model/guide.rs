@@ -17,6 +17,7 @@ use crate::{Error, ModelError, error::require_positive};
     message = "`{Self}` is not a guide for the state `{X}`",
     note = "build one with `AnalyticGuide::new(ln_psi, gradient, laplacian)` or `NumericalGuide::new(ln_psi)`"
 )]
+#[doc(alias = "trial function", alias = "twist", alias = "importance sampling")]
 pub trait Guide<X: State>: Send + Sync {
     /// ln ψ.
     fn logarithms(&self, states: &Block<X>) -> Result<Block<X::Scalar>, ModelError>;

@@ -39,6 +39,14 @@ use std::{path::PathBuf, sync::Arc};
 /// ```
 #[derive(Clone)]
 #[must_use]
+#[doc(
+    alias = "walker",
+    alias = "clone",
+    alias = "cloning",
+    alias = "particle",
+    alias = "particle filter",
+    alias = "replica"
+)]
 pub struct Population<'a, X: State> {
     pub(super) count: usize,
     pub(super) streams: Streams,
@@ -218,7 +226,6 @@ impl<'a, X: State> Population<'a, X> {
     }
 
     /// Turns off a set of checks.
-    #[allow(dead_code, reason = "for studies that pass their own waivers on")]
     pub(crate) fn waiving(self, waived: Checks) -> Self {
         Self { waived, ..self }
     }

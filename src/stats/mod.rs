@@ -10,6 +10,10 @@ pub use estimate::Estimate;
 pub use warning::Warning;
 pub(crate) use warning::Warnings;
 
+/// An event that was never seen has an expected count below 3 with 95% confidence. As an error bar,
+/// that is 3/1.96.
+pub(crate) const UNSEEN_COUNT: f64 = 1.53;
+
 /// Whether a χ² with `freedom` degrees is too large to be chance, at a level near 0.1%.
 pub(crate) fn is_implausible(chi_squared: f64, freedom: usize) -> bool {
     // The cube root of χ²/ν is nearly Gaussian (Wilson and Hilferty).

@@ -84,3 +84,31 @@ fn an_average_out_of_reach_is_marked_and_bad_ones_are_refused() -> Outcome {
     assert_refuses(search().observe(boxed(f64::sqrt), 0.1).solve(&oscillator), "not finite");
     Ok(())
 }
+
+#[test]
+#[ignore = "takes several minutes"]
+fn a_hundred_seeds() -> Outcome {
+    let strong = on(Torus::unit(), |q| TAU * sin_2pi(q) + 1.0, SQRT_2, |q| cos_2pi(q).powi(2))?;
+    let [ring, square]: [fn(f64) -> f64; 2] = [|q| exp(cos_2pi(q)), |q| q * q];
+    // Under b = −q and W = 0.4q², ln ĥ = cq² with c = (1 − √0.2)/2.
+    let (root, oscillator) = (0.2f64.sqrt(), line(|_| 0.0, |q| -0.5 * q * q)?);
+    for (name, scheme, phi, exact) in [
+        ("strong", strong, ring, [0.796390898997, 0.795225934549]),
+        ("oscillator", oscillator, square, [1.0, 0.5]),
+        ("tilted well", line(|q| -q, |q| 0.4 * q * q)?, square, [1.0 / (1.0 + root), 0.5 / root]),
+    ] {
+        let mut covered = [0; 2];
+        for seed in 0..100 {
+            let search = Tolerance::new(1e-3, 1e9).seed(seed).threads(1);
+            let answer = search.observe(boxed(phi), 2e-2).observe_driven(boxed(phi), 2e-2).solve(&scheme)?;
+            for ((average, exact), covered) in answer.averages().iter().zip(exact).zip(&mut covered) {
+                *covered += u32::from(
+                    average.is_reliable() && (average.value() - exact).abs() <= 1.96 * average.std_error(),
+                );
+            }
+        }
+        println!("{name}: {covered:?}");
+        assert!(covered.iter().all(|&covered| covered >= 90), "{name}: {covered:?}");
+    }
+    Ok(())
+}

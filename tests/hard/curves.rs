@@ -1,8 +1,8 @@
 //! Whole curves λ(k) to a tolerance.
 
 use crate::support::*;
-use feynman_kac::{math::sin, prelude::*};
-use std::{f64::consts::TAU, ops::ControlFlow};
+use feynman_kac::prelude::*;
+use std::ops::ControlFlow;
 
 /// Requires the curve to hold `exact` within its errors and within the tolerance, between its tilts too.
 #[track_caller]
@@ -68,7 +68,7 @@ fn the_gyrator_and_its_symmetry() -> Outcome {
 fn the_washboard_across_its_bend() -> Outcome {
     let scheme_at = |k: f64| {
         FeynmanKacScheme::new(
-            Diffusion::new(Torus::new([TAU])?, boxed(|q| 0.5 + sin(q)), 0.3)?,
+            Diffusion::new(Torus::new([std::f64::consts::TAU])?, boxed(|q| 0.5 + math::sin(q)), 0.3)?,
             Heun,
             Current::constant(k),
             0.05,
@@ -81,23 +81,6 @@ fn the_washboard_across_its_bend() -> Outcome {
         |k| Galerkin::new().continuous(&scheme_at(k).unwrap()).unwrap().eigenvalue(),
         2e-3,
     );
-    assert_saves_work(&curve, |k| search.solve(&scheme_at(k)?));
-    Ok(())
-}
-
-#[test]
-fn zwashboard() -> Outcome {
-    let scheme_at = |k: f64| {
-        FeynmanKacScheme::new(
-            Diffusion::new(Torus::new([TAU])?, boxed(|q| 0.5 + sin(q)), 0.3)?,
-            Heun,
-            Current::constant(k),
-            0.05,
-        )
-    };
-    let search = Tolerance::new(2e-3, 1e9).threads(1);
-    let curve = search.large_deviations(0.0..=6.0, scheme_at)?;
-    println!("{curve} {:?}", curve.work());
     assert_saves_work(&curve, |k| search.solve(&scheme_at(k)?));
     Ok(())
 }
@@ -117,16 +100,17 @@ fn the_higher_branch_on_both_sides_of_a_transition() -> Outcome {
 #[test]
 fn a_curve_that_is_cut_short_says_so_and_bad_ones_are_refused() -> Outcome {
     let (scheme_at, search) = (|k: f64| line(|q| -q, move |q| k * q * q), Tolerance::new(1e-3, 1e9));
+    let half = 0.5 * search.large_deviations(-8.0..=0.0, scheme_at)?.work().unwrap();
     let stop = |progress: &feynman_kac::Progress| {
-        if progress.work() > 1e6 { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        if progress.work() > half { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     };
     for curve in [
         search.large_deviations_with_observer(-8.0..=0.0, scheme_at, stop)?,
-        Tolerance::new(1e-3, 1e6).large_deviations(-8.0..=0.0, scheme_at)?,
+        Tolerance::new(1e-3, half).large_deviations(-8.0..=0.0, scheme_at)?,
     ] {
         assert!(
             curve.eigenvalue(-0.5)?.warnings().contains(&Warning::ShortOfTolerance)
-                && curve.work() < Some(1.1e6),
+                && curve.work() < Some(1.05 * half),
             "{curve}"
         );
     }

@@ -92,6 +92,47 @@ fn a_chain_that_floats_is_learnt_in_its_bonds() -> Outcome {
 }
 
 #[test]
+fn lattices_with_two_sides_or_with_ends() -> Outcome {
+    // W = 1 − ½Δψ/ψ for ln ψ = −Σ (½qᵢ² + 0.1qᵢ⁴) − 0.1 Σ (qᵢ − qⱼ)² over the bonds.
+    let bonded = |sites: usize, neighbours: fn(usize) -> Vec<usize>| {
+        let table: Vec<Vec<usize>> = (0..sites).map(neighbours).collect();
+        free(sites, move |q| {
+            let site = |(&x, around): (&f64, &Vec<usize>)| {
+                let slope = -x - 0.4 * x * x * x + 0.2 * around.iter().map(|&j| q[j] - x).sum::<f64>();
+                slope * slope - 1.0 - 1.2 * x * x - 0.2 * around.len() as f64
+            };
+            1.0 - 0.5 * q.iter().zip(&table).map(site).sum::<f64>()
+        })
+    };
+    let grid =
+        bonded(36, |i| vec![i / 6 * 6 + (i + 1) % 6, i / 6 * 6 + (i + 5) % 6, (i + 6) % 36, (i + 30) % 36])?;
+    let chain = bonded(12, |i| [i.wrapping_sub(1), i + 1].into_iter().filter(|&j| j < 12).collect())?;
+    for scheme in [grid, chain] {
+        assert_solves(&scheme, 1.0, (2e-3, 2e6), identity);
+    }
+    // Each site drives the next, so the slope of ln ĥ falls by 0.8 from one to another.
+    let drive = |q: &[f64], b: &mut [f64]| {
+        (0..10).for_each(|i| b[i] = if i > 0 { 0.8 * q[i - 1] } else { 0.0 } - q[i])
+    };
+    let exact = 0.5 * (0..10).map(|k| 0.64f64.powi(k)).sum::<f64>();
+    assert_solves(&space(10, drive, |q| q[9])?, exact, (1e-3, 2e6), identity);
+    Ok(())
+}
+
+/// W levels off, so the eigenfunction's tails are only exponential.
+#[test]
+fn bonds_that_can_break() -> Outcome {
+    let morse = line(|_| 0.0, |q| -3.0 * (1.0 - exp(-0.7 * q)).powi(2))?;
+    assert_solves(&morse, 0.49 / 8.0 - 0.35 * 6f64.sqrt(), (1e-4, 1e7), identity);
+    let answer = assert_solves(&line(|_| 0.0, |q| q.cosh().powi(-2))?, 0.5, (1e-4, 1e7), identity);
+    let psi = answer.guide().unwrap();
+    let fall = psi.logarithm(&2e3)? / psi.logarithm(&1e3)?;
+    assert!((1.9..2.1).contains(&fall), "{fall}");
+    let slopes = Guided::new(Diffusion::new(Euclidean, Zero, 1.0)?, psi.clone());
+    slopes.check_derivatives(&[-7.0, 0.3, 1.5])
+}
+
+#[test]
 fn currents_move_into_the_drift() -> Outcome {
     let plane = Diffusion::with_dimension(
         2,
@@ -138,7 +179,9 @@ fn inertia_near_its_limit() -> Outcome {
 #[test]
 fn a_stiff_drift() -> Outcome {
     let stiff = space(2, |q, b| b.copy_from_slice(&[-q[0], -1000.0 * (q[1] - q[0])]), |q| 0.5 * q[1])?;
-    assert_solves(&stiff, 0.125000125, (1e-3, 1e7), identity);
+    for seed in 0..4 {
+        assert_solves(&stiff.with_time_step(1e-3)?, 0.125000125, (1e-3, 1e7), |search| search.seed(seed));
+    }
     Ok(())
 }
 
@@ -293,6 +336,15 @@ fn a_first_step_that_is_unstable() -> Outcome {
             search.without_learning().local()
         });
     }
+    Ok(())
+}
+
+#[test]
+fn a_population_names_an_unstable_step() -> Outcome {
+    let scheme = line(|q| -20.0 * q, |q| -20.0 * q * q)?;
+    let run = |step: f64| Population::new(200).burn_in(0.5).duration(2.0).run(&scheme.with_time_step(step)?);
+    assert!(run(0.101)?.eigenvalue().warnings().contains(&Warning::UnstableStep));
+    assert!(!run(0.04)?.eigenvalue().warnings().contains(&Warning::UnstableStep));
     Ok(())
 }
 

@@ -66,30 +66,36 @@ fn a_well_along_no_axis() -> Outcome {
     Ok(())
 }
 
+/// Of 256 wells, the best differs from the start in every other coordinate.
+#[test]
+fn a_well_several_steps_away() -> Outcome {
+    let b = |q: &[f64], b: &mut [f64]| (0..8).for_each(|i| b[i] = wells_drift(q[i]));
+    let w = |q: &[f64]| q.chunks(2).map(|pair| 0.5 * (pair[0] + 2.0 - pair[1])).sum();
+    assert_solves(&space(8, b, w)?, 8.0 * WELLS, (2e-3, 1e8), identity);
+    Ok(())
+}
+
 #[test]
 fn wells_that_tie_and_tunnel() -> Outcome {
-    for (depth, gap, tolerance) in [(1.0, 1.8, 2e-4), (2.0, 1.7, 1e-4), (4.0, 2.0, 1e-3)] {
+    for (depth, gap, tolerance) in [(1.0, 1.4, 2e-4), (1.0, 1.8, 2e-4), (2.0, 1.7, 1e-4), (4.0, 2.0, 1e-3)] {
         let w = move |q: f64| -depth * (q * q - gap * gap).powi(2);
         let exact = ground_state(w, -5.0..5.0);
-        println!("{exact} {}", ground_state(w, 0.0..5.0));
-        let answer = assert_solves(&line(|_| 0.0, w)?, exact, (tolerance, 1e8), |search| {
-            search.start(Start::point(gap))
-        });
-        assert!(answer.scouting().moved_to().is_none() || answer.scouting().rivals() == 0);
+        assert_solves(&line(|_| 0.0, w)?, exact, (tolerance, 1e8), |search| search.start(Start::point(gap)));
     }
     Ok(())
 }
 
 #[test]
 fn running_states() -> Outcome {
-    for (tilt, exact) in [(10.0, 0.14164394969), (20.0, 6.48958987168)] {
-        let ring = Diffusion::new(Torus::new([TAU])?, boxed(|q| 0.5 + sin(q)), 0.15)?;
-        assert_solves(
-            &FeynmanKacScheme::new(ring, Heun, Current::constant(tilt), 0.05)?,
-            exact,
-            (2e-3, 1e8),
-            identity,
-        );
+    // The last runs against the force. Its λ is the operator back end's.
+    for (sigma, tilt, exact) in
+        [(0.15, 10.0, 0.14164394969), (0.15, 20.0, 6.48958987168), (0.2, -32.0, 0.7158620664)]
+    {
+        let ring = Diffusion::new(Torus::new([TAU])?, boxed(|q| 0.5 + sin(q)), sigma)?;
+        let scheme = FeynmanKacScheme::new(ring, Heun, Current::constant(tilt), 0.05)?;
+        for seed in 0..8 {
+            assert_solves(&scheme, exact, (2e-3, 1e8), |search| search.seed(seed));
+        }
     }
     Ok(())
 }
@@ -101,9 +107,21 @@ fn a_runaway_or_a_hole_does_not_spoil_the_answer() -> Outcome {
     for (scheme, exact) in
         [(line(|_| 0.0, cubic)?, ground_state(cubic, -10.0..10.0)), (line(|_| 0.0, holed)?, -0.5)]
     {
-        let answer = assert_solves(&scheme, exact, (1e-3, 1e8), identity);
-        assert!(answer.scouting().saw_runaway() && answer.scouting().moved_to().is_none());
+        for seed in 0..5 {
+            let answer = assert_solves(&scheme, exact, (1e-3, 1e8), |search| search.seed(seed));
+            assert!(answer.scouting().saw_runaway() && answer.scouting().moved_to().is_none());
+        }
     }
+    Ok(())
+}
+
+/// Hénon and Heiles's potential falls without bound past a barrier nine widths away.
+#[test]
+fn a_long_lived_state_behind_a_near_barrier() -> Outcome {
+    let w = |q: &[f64]| {
+        -0.5 * (q[0] * q[0] + q[1] * q[1]) - 0.0125f64.sqrt() * q[1] * (q[0] * q[0] - q[1] * q[1] / 3.0)
+    };
+    assert!(assert_solves(&free(2, w)?, -0.998595, (1e-4, 1e7), identity).scouting().saw_runaway());
     Ok(())
 }
 

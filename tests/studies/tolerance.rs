@@ -1,4 +1,4 @@
-//! The search to a tolerance: its report, its budget, and models that have no good answer.
+//! The search to a tolerance, mostly without learning: its report, its budget, and models that have no good answer.
 
 use crate::common::*;
 use feynman_kac::prelude::*;
@@ -68,7 +68,7 @@ fn other_orders_and_weights() -> Outcome {
 #[test]
 fn a_small_budget_gives_the_best_estimate_marked_as_short() -> Outcome {
     for budget in [1e5, 3e6, 1e8] {
-        let answer = Tolerance::new(1e-6, budget).solve(&ring_scheme("strong", 0.01))?;
+        let answer = Tolerance::new(1e-6, budget).without_learning().solve(&ring_scheme("strong", 0.01))?;
         let lambda = answer.eigenvalue();
         assert!(
             !answer.meets_tolerance() && answer.work() <= budget && answer.work() > 0.3 * budget,
@@ -92,11 +92,13 @@ fn a_small_budget_gives_the_best_estimate_marked_as_short() -> Outcome {
 fn an_observer_sees_progress_and_can_stop() -> Outcome {
     for limit in [0.0, 3e7] {
         let mut seen = Vec::new();
-        let answer =
-            Tolerance::new(1e-7, f64::INFINITY).solve_with_observer(&oscillator(0.1), |progress| {
+        let answer = Tolerance::new(1e-7, f64::INFINITY).without_learning().solve_with_observer(
+            &oscillator(0.1),
+            |progress| {
                 seen.push(*progress);
                 if progress.work() > limit { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
-            })?;
+            },
+        )?;
         assert!(!answer.meets_tolerance() && answer.work() < limit + 5e6, "{answer}");
         assert_near(answer.eigenvalue().value(), -0.5, 0.02);
         assert!(seen.is_sorted_by(|a, b| a.work() <= b.work()));
@@ -111,13 +113,17 @@ fn an_observer_sees_progress_and_can_stop() -> Outcome {
 fn tilts_near_and_past_their_limit_are_flagged_or_refused() -> Outcome {
     for (k, seed) in [0.45, 0.49, 0.5, 0.6, 2.0].into_iter().flat_map(|k| (0..2).map(move |seed| (k, seed))) {
         let scheme = line_scheme(1.0, quadratic(k), 0.05);
-        let answer = Tolerance::new(0.02, 3e8).seed(seed).solve(&scheme);
-        assert!(
-            answer.as_ref().map_or(true, |answer| !answer.eigenvalue().is_reliable()),
-            "k = {k}: {answer:?}"
-        );
+        let answer = Tolerance::new(0.02, 1e8).seed(seed).without_learning().solve(&scheme);
         let run = Population::new(4_000).seed(seed).duration(300.0).run(&scheme);
-        assert!(run.as_ref().map_or(true, |run| !run.eigenvalue().is_reliable()), "k = {k}: {run:?}");
+        for outcome in [answer.map(|answer| answer.eigenvalue()), run.map(|run| run.eigenvalue())] {
+            let causes = [Warning::HeavyTails, Warning::NotStationary, Warning::CollapsedWeights];
+            match outcome {
+                Ok(lambda) => {
+                    assert!(causes.iter().any(|cause| lambda.warnings().contains(cause)), "k = {k}: {lambda}")
+                }
+                Err(error) => assert!(k > 0.5 && matches!(error, Error::Diverged { .. }), "k = {k}: {error}"),
+            }
+        }
     }
     assert_agrees(
         Tolerance::new(1e-3, 1e10).solve(&line_scheme(1.0, quadratic(0.25), 0.05))?.eigenvalue(),

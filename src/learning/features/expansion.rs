@@ -20,7 +20,7 @@ pub(crate) enum Source {
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) enum Chart {
-    /// x itself, whose modes are x and x². These alone are unbounded.
+    /// x itself, whose modes are x and x².
     Plain,
     /// The angle θ = arccot x. Its cosines are the rational Chebyshev functions (Boyd, J. Comput.
     /// Phys. 69, 1987), which level off outside the samples.
@@ -29,6 +29,15 @@ pub(crate) enum Chart {
     Circle,
     /// The angle θ = 2 arccot x, whose cosines are even in x, as a reflecting face needs.
     Mirror,
+    /// y = x/(1 + x²/2)^¼, whose modes are y and y². That grows as |x|, as ln ĥ does where W levels off.
+    Root,
+}
+
+impl Chart {
+    /// Whether the modes are two powers, which are unbounded, and not harmonics.
+    pub(crate) fn is_trend(self) -> bool {
+        matches!(self, Self::Plain | Self::Root)
+    }
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -85,7 +94,7 @@ impl Product {
     pub(crate) fn derivative(&self, variable: usize, chart: Chart) -> Option<Self> {
         let place = self.modes.iter().position(|mode| mode.variable == variable)?;
         let (mut result, index) = (self.clone(), self.modes[place].index);
-        if chart != Chart::Plain {
+        if !chart.is_trend() {
             let frequency = (index / 2 + 1) as f64;
             result.coefficient *= if index % 2 == 0 { -frequency } else { frequency };
             result.modes[place].index ^= 1;
@@ -137,7 +146,7 @@ impl Expansion {
 
     /// Whether it grows without bound in some direction.
     pub(crate) fn has_trend(&self) -> bool {
-        self.variables.iter().any(|variable| variable.chart == Chart::Plain)
+        self.variables.iter().any(|variable| variable.chart.is_trend())
     }
 
     /// Whether an expansion read from a file can be evaluated in this dimension.
@@ -163,9 +172,8 @@ impl Expansion {
         };
         let mode_is_sound = |mode: &Mode| {
             let variable = self.variables.get(mode.variable);
-            variable.is_some_and(|variable| {
-                mode.index < if variable.chart == Chart::Plain { 2 } else { MOST_MODES }
-            })
+            variable
+                .is_some_and(|variable| mode.index < if variable.chart.is_trend() { 2 } else { MOST_MODES })
         };
         self.variables.iter().all(variable_is_sound)
             && self.products.iter().all(|Product { coefficient, modes }| {

@@ -235,6 +235,14 @@ fn chart(variable: &Variable, z: Pack, modes: &mut [Pack]) -> (Pack, Pack) {
     let x = (z - Pack::splat(variable.centre)) * unit;
     let (cosine, sine, rate, bend) = match variable.chart {
         Chart::Plain => (x, x * x, Pack::splat(unit), Pack::ZERO),
+        Chart::Root => {
+            let (half_square, inverse) = (x * x * 0.5, (one + x * x * 0.5).map(f64::recip));
+            let root = inverse.map(f64::sqrt).map(f64::sqrt);
+            let rate = root * inverse * (one + half_square * 0.5) * unit;
+            let bend =
+                x * root * inverse * inverse * (Pack::splat(6.0) + half_square) * (-0.125 * unit * unit);
+            (x * root, x * x * root * root, rate, bend)
+        }
         Chart::Line => {
             let sine = (one + x * x).map(f64::sqrt).map(f64::recip);
             let rate = sine * sine * -unit;

@@ -100,6 +100,18 @@ impl Probe {
         self.is_level(values.growth[0] - self.growth) && self.changed(&values, 0).next().is_none()
     }
 
+    /// Whether E is quadratic and the drift linear, on the line through the two samples.
+    pub(super) fn is_linear(&self, problem: &mut dyn Problem) -> bool {
+        let entry = |(row, index): (usize, usize)| {
+            self.base[index] + (self.other[index] - self.base[index]) * row as f64 / 3.0
+        };
+        let values =
+            problem.values(&problem.flat(), Array2::from_shape_fn((4, self.base.len()), entry).view());
+        let bends = ndarray::aview1(&[1.0, -2.0, 1.0, 0.0]).dot(&values.drift);
+        self.is_level(ndarray::aview1(&[1.0, -3.0, 3.0, -1.0]).dot(&values.growth))
+            && bends.iter().zip(&self.drift_noise).all(|(bend, &noise)| bend.abs() <= noise)
+    }
+
     fn place(&self, moved: &[Range<usize>], mut point: ArrayViewMut1<'_, f64>) {
         point.assign(&self.base);
         moved.iter().cloned().flatten().for_each(|index| point[index] = self.other[index]);

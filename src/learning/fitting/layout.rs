@@ -1,6 +1,9 @@
 //! The variables of a fit, placed and scaled by the samples.
 
-use super::{Structure, couplings::Graph, linear::eigenvectors, pinning::FarField, structure::numbered};
+use super::{
+    Structure, couplings::Graph, lattice::Lattice, linear::eigenvectors, pinning::FarField,
+    structure::numbered,
+};
 use crate::learning::{
     LearntGuide,
     cloud::{Spread, project, thinned},
@@ -39,6 +42,7 @@ pub(super) struct Slot {
 pub(crate) struct Layout {
     pub(super) slots: Vec<Slot>,
     pub(super) neighbours: Graph,
+    pub(super) lattice: Lattice,
     pub(super) ends: Vec<[usize; 2]>,
     /// The spread of each of the structure's sources.
     pub(crate) spreads: Vec<Spread>,
@@ -88,11 +92,13 @@ impl Layout {
             let [count, centres, widths] = pooled[class];
             let slot =
                 Slot::new(source.clone(), axis_of(problem, source), centres / count, widths / count, class);
-            // Replicas leave any region in which a loose variable has been learnt.
-            if structure.far_fields[kind] == FarField::Pinned {
-                slot
-            } else {
-                Slot { plain: None, is_used: false, ..slot }
+            match structure.far_fields[kind] {
+                FarField::Pinned => slot,
+                FarField::Level => {
+                    Slot { plain: slot.plain.map(|plain| Variable { chart: Chart::Root, ..plain }), ..slot }
+                }
+                // Replicas leave any region in which a loose variable has been learnt.
+                FarField::Loose | FarField::Unbounded => Slot { plain: None, is_used: false, ..slot },
             }
         };
         let time = |((source, spread), diffusivity): ((&Source, &Spread), &f64)| {
@@ -112,11 +118,12 @@ impl Layout {
             .zip(&diffusivities)
             .map(time)
             .zip(&structure.kinds)
-            .filter(|(time, kind)| time.is_normal() && structure.far_fields[**kind] == FarField::Pinned)
+            .filter(|(time, kind)| time.is_normal() && structure.far_fields[**kind].is_pinned())
             .map(|(time, _)| time);
         let mut layout = Self {
             slots: structure.sources.iter().zip(&structure.kinds).zip(&classes).map(slot).collect(),
             neighbours: structure.neighbours.clone(),
+            lattice: structure.lattice.clone(),
             ends: structure.ends.clone(),
             times: [times.clone().fold(f64::INFINITY, f64::min), times.fold(0.0, f64::max)],
             spreads,
@@ -134,7 +141,10 @@ impl Layout {
     /// give way to their normal modes.
     fn turn_to_principal_axes(&mut self, values: ArrayView2<'_, f64>, diffusivities: &[f64]) {
         let is_free = |&index: &usize| {
-            self.slots[index].plain.is_some() && matches!(self.slots[index].bounded.source, Source::Linear(_))
+            matches!(
+                self.slots[index].plain,
+                Some(Variable { chart: Chart::Plain, source: Source::Linear(_), .. })
+            )
         };
         let free: Vec<usize> = (0..self.slots.len()).filter(is_free).collect();
         if self.is_tied() || free.len() > MOST_TURNED {
@@ -200,7 +210,7 @@ impl Slot {
                 (variable(Chart::Mirror, face, (face - centre).abs() + width), None)
             }
             (None, [None, None]) => (
-                variable(Chart::Line, centre, crate::learning::knob("W", CHART_WIDTHS) * width),
+                variable(Chart::Line, centre, CHART_WIDTHS * width),
                 Some(variable(Chart::Plain, centre, width)),
             ),
         };
@@ -208,15 +218,26 @@ impl Slot {
     }
 }
 
-/// Splits each kind where the samples have broken its symmetry, by sitting a width apart.
+/// Splits each kind where the samples have broken its symmetry, by sitting apart.
 fn classes(kinds: &[usize], spreads: &[Spread]) -> Vec<usize> {
+    /// The gap that splits a kind, in widths. Noise alone leaves small ones, so those count only if
+    /// the kind's centres range over the last figure.
+    const GAPS: [f64; 2] = [1.0, 0.03];
+    const BROKEN_RANGE: f64 = 6.0;
+    let mut is_broken = vec![false; kinds.len()];
+    for (&kind, spread) in kinds.iter().zip(spreads) {
+        let first = kinds.iter().position(|&other| other == kind).map_or(*spread, |index| spreads[index]);
+        is_broken[kind] |=
+            spread.gap(first.centre, spread.centre).abs() > BROKEN_RANGE * first.width.max(spread.width);
+    }
     let mut order: Vec<usize> = (0..kinds.len()).collect();
     order.sort_by(|&a, &b| kinds[a].cmp(&kinds[b]).then(spreads[a].centre.total_cmp(&spreads[b].centre)));
     let mut groups = vec![0; kinds.len()];
     for pair in order.windows(2) {
         let (before, after) = (spreads[pair[0]], spreads[pair[1]]);
         let is_apart = !after.fills_period()
-            && after.gap(before.centre, after.centre).abs() > before.width.max(after.width);
+            && after.gap(before.centre, after.centre).abs()
+                > GAPS[usize::from(is_broken[kinds[pair[1]]])] * before.width.max(after.width);
         groups[pair[1]] = groups[pair[0]] + usize::from(is_apart || kinds[pair[0]] != kinds[pair[1]]);
     }
     numbered(groups)

@@ -1,6 +1,7 @@
 //! Fits a guide to samples of the population that it steers.
 
 mod couplings;
+mod lattice;
 mod layout;
 mod linear;
 mod pinning;

@@ -14,8 +14,12 @@ use ndarray::{Array1, Array2, ArrayView2, ArrayViewMut1};
 /// The distances tried, in widths of the samples; one at which Φ always falls is enough. The near
 /// ones serve a metastable state, and the far ones a model with other wells.
 const DISTANCES: [f64; 4] = [8.0, 64.0, 1e3, 1e5];
+/// Where the weight grows without bound, a barrier this wide still holds a long-lived state.
+const BARRIER_DISTANCE: f64 = 2.5;
 /// The moves at each distance. Φ of a periodic potential falls in all of them once in 10⁴ times.
 const MOVES: usize = 64;
+/// Φ has levelled off if the second half of a move changes it by less than this share of the whole.
+const LEVEL: f64 = 0.25;
 
 /// The variance that holding each coordinate is charged at. A coordinate with no noise cannot be
 /// held at all, and gets one that takes far longer than a step to cross the samples.
@@ -47,9 +51,18 @@ pub(crate) fn resting_rate(values: &Values, row: usize, stand_ins: &Array1<f64>)
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum FarField {
     Pinned,
+    /// It is pinned, but Φ levels off on some side. ln ĥ then falls only linearly, and a quadratic guide
+    /// would keep the replicas from tails that matter.
+    Level,
     Loose,
     /// It is loose, and the weight grows without bound.
     Unbounded,
+}
+
+impl FarField {
+    pub(super) fn is_pinned(self) -> bool {
+        matches!(self, Self::Pinned | Self::Level)
+    }
 }
 
 pub(super) fn far_field(
@@ -58,40 +71,75 @@ pub(super) fn far_field(
     stand_ins: &Array1<f64>,
     coordinate: usize,
 ) -> FarField {
-    let (domain, width) = (problem.domain().clone(), points.column(coordinate).std(0.0));
     let mut growths = Vec::new();
     for distance in DISTANCES {
         if problem.is_fragile() {
             return FarField::Pinned;
         }
-        // Even rows are samples, and odd rows the same samples moved.
-        let (mut generator, mut pairs) = (problem.generator(), Array2::zeros((2 * MOVES, points.ncols())));
-        for index in 0..MOVES {
-            let sample = pick(points, &mut generator);
-            pairs.row_mut(2 * index).assign(&sample);
-            let mut moved = pairs.row_mut(2 * index + 1);
-            moved.assign(&sample);
-            moved[coordinate] +=
-                width * distance * (1.0 + uniform(&mut generator)) * if index % 2 == 0 { 1.0 } else { -1.0 };
-            confine(&domain, moved, sample);
-        }
-        let (mut rates, mut growth) = (Vec::new(), f64::NEG_INFINITY);
-        let place = |row: usize, mut point: ArrayViewMut1<'_, f64>| point.assign(&pairs.row(row));
-        for_each_point(problem, pairs.dim(), &place, &mut |_, values, row| {
-            rates.push(resting_rate(values, row, stand_ins));
-            growth = growth.max(values.growth[row].max(0.0));
-        });
-        // A move that a face has undone cannot escape, and a sample on a plateau cannot fall from it.
-        let falls = |&index: &usize| {
-            rates[2 * index + 1] < rates[2 * index]
-                || rates[2 * index + 1] == f64::NEG_INFINITY
-                || pairs.row(2 * index) == pairs.row(2 * index + 1)
-        };
-        let rises = |index: usize| rates[2 * index + 1] > rates[2 * index] && rates[2 * index].is_finite();
-        if !(0..MOVES).any(rises) && (0..MOVES).filter(falls).count() > MOVES / 4 {
-            return FarField::Pinned;
+        let (verdict, growth) = try_moves(problem, (points, stand_ins), coordinate, distance);
+        if verdict.is_pinned() {
+            return verdict;
         }
         growths.push(growth);
     }
-    if growths[3] > 10.0 * growths[2] { FarField::Unbounded } else { FarField::Loose }
+    if growths[3] <= 10.0 * growths[2] {
+        FarField::Loose
+    } else if try_moves(problem, (points, stand_ins), coordinate, BARRIER_DISTANCE).0.is_pinned() {
+        FarField::Pinned
+    } else {
+        FarField::Unbounded
+    }
+}
+
+/// Moves samples outwards by up to twice `distance`. Returns what that shows, and the greatest E met.
+fn try_moves(
+    problem: &mut dyn Problem,
+    (points, stand_ins): (ArrayView2<'_, f64>, &Array1<f64>),
+    coordinate: usize,
+    distance: f64,
+) -> (FarField, f64) {
+    let (domain, column) = (problem.domain().clone(), points.column(coordinate));
+    let (centre, width) = (column.mean().unwrap_or(0.0), column.std(0.0));
+    // Each move has three rows: a sample, and the same sample moved all the way and half of it.
+    let (mut generator, mut rows) = (problem.generator(), Array2::zeros((3 * MOVES, points.ncols())));
+    for index in 0..MOVES {
+        let (sample, side) = (pick(points, &mut generator), if index % 2 == 0 { 1.0 } else { -1.0 });
+        let edge = centre + side * (sample[coordinate] - centre).abs();
+        let shift = edge - sample[coordinate] + side * width * distance * (1.0 + uniform(&mut generator));
+        for (row, share) in (3 * index..).zip([0.0, 1.0, 0.5]) {
+            let mut moved = rows.row_mut(row);
+            moved.assign(&sample);
+            moved[coordinate] += share * shift;
+            confine(&domain, moved, sample);
+        }
+    }
+    let (mut rates, mut growth) = (Vec::new(), f64::NEG_INFINITY);
+    let place = |row: usize, mut point: ArrayViewMut1<'_, f64>| point.assign(&rows.row(row));
+    for_each_point(problem, rows.dim(), &place, &mut |_, values, row| {
+        rates.push(resting_rate(values, row, stand_ins));
+        growth = growth.max(values.growth[row].max(0.0));
+    });
+    let (mut falls, mut rises, mut rises_to_plateau, mut levels) = (0, 0, [0; 2], [0; 2]);
+    for (index, &[here, there, halfway]) in rates.as_chunks::<3>().0.iter().enumerate() {
+        let is_level = there.is_finite() && (there - halfway).abs() < LEVEL * (there - here).abs();
+        levels[index % 2] += usize::from(is_level && rows.row(3 * index + 1) != rows.row(3 * index + 2));
+        // A move that a face has undone cannot escape, and a sample on a plateau cannot fall from it.
+        if there < here || there == f64::NEG_INFINITY || rows.row(3 * index) == rows.row(3 * index + 1) {
+            falls += 1;
+        } else if is_level {
+            rises_to_plateau[index % 2] += 1;
+        } else if there > here && here.is_finite() {
+            rises += 1;
+        }
+    }
+    // A bond that can break has a plateau, below which lie only the few samples on its inner wall.
+    let verdict =
+        if rises > 0 || falls <= MOVES / 4 || rises_to_plateau.iter().any(|&count| count >= MOVES / 6) {
+            FarField::Loose
+        } else if levels.iter().any(|&count| count > MOVES / 4) {
+            FarField::Level
+        } else {
+            FarField::Pinned
+        };
+    (verdict, growth)
 }

@@ -14,7 +14,7 @@ use super::{
 use crate::learning::{
     LearntGuide,
     cloud::thinned,
-    features::{Expansion, Functions, Mode, Product, Source, Variable},
+    features::{Chart, Expansion, Functions, Mode, Product, Source, Variable},
     problem::Problem,
 };
 use ndarray::{Array2, ArrayView2, ArrayViewMut1, Axis, s};
@@ -29,7 +29,11 @@ const NEGLIGIBLE: f64 = 1e-7;
 /// The coordinate and the standardised variable of each slot that the equation covers; `None` if
 /// regression serves better.
 fn covered(layout: &Layout) -> Option<Vec<(usize, usize, Variable)>> {
-    let coordinate = |(slot, plain): (usize, Option<Variable>)| match &plain.as_ref()?.source {
+    let coordinate = |(slot, plain): (usize, Option<Variable>)| match &plain
+        .as_ref()
+        .filter(|plain| plain.chart == Chart::Plain)?
+        .source
+    {
         Source::Linear(weights) if weights.len() == 1 => Some((slot, weights[0].0, plain?)),
         _ => None,
     };

@@ -175,11 +175,11 @@ impl<'a> Learner<'a> {
                     return Some(fitted);
                 }
             }
-            // Where the weight grows without bound, bounded features would only hide that.
+            // Where the weight grows faster than linearly, bounded features would only hide that.
             let (rate, flat) = (self.site.rate(), problem.flat());
             let [near, far] =
                 [8.0, 64.0].map(|factor| tails::excursions(problem, &flat, points.view(), (rate, factor))[1]);
-            if far.is_finite() && far > 4.0 * near {
+            if far.is_finite() && far > 16.0 * near {
                 self.has_leaked = true;
                 return None;
             }
@@ -221,34 +221,15 @@ impl<'a> Learner<'a> {
     pub(crate) fn round(&mut self, problem: &mut dyn Problem) -> bool {
         let bar = self.site.rate() + 4.0 * self.site.trial.run.eigenvalue().std_error();
         let next = self.fit(problem).and_then(|guide| self.visit(problem, &guide));
-        if std::env::var("FK").is_ok() {
-            eprintln!(
-                "round {} level {} tau {:.2e} slow {:.2e} -> {:?} work {:.1e}",
-                self.rounds,
-                self.level,
-                self.time,
-                self.slowest_time(),
-                next.as_ref().map(|s| format!(
-                    "rate {:.7} scatter {:.2e} var {:.2e} dt {:.2e} terms {} at {:.3} {:.3}",
-                    s.rate(),
-                    s.scatter,
-                    s.variance(),
-                    s.time_step,
-                    s.guide.as_ref().unwrap().terms(),
-                    self.layout.spreads[0].centre,
-                    self.layout.spreads[0].width
-                )),
-                problem.work()
-            );
-        }
         // A few outliers make most of the scatter, so the two guides are compared on the same points.
         let old = self.site.guide.clone().unwrap_or_else(|| problem.flat());
         self.progress = next
             .as_ref()
             .map_or(f64::INFINITY, |site| site.scatter / scatter(problem, &old, site.trial.points.view()));
         let progress = self.progress;
-        let is_progress =
-            |site: &Site| progress.is_nan() || progress <= SETBACK || site.rate() - site.scatter > bar;
+        let is_progress = |site: &Site| {
+            progress.is_nan() || progress <= SETBACK || site.rate() - site.margin() - site.scatter > bar
+        };
         let is_kept = next.filter(is_progress).and_then(|site| self.accept(problem, site)).is_some();
         self.time = if is_kept {
             (self.time * TIME_GROWTH).min(1e6 * self.slowest_time())
@@ -306,9 +287,11 @@ impl<'a> Learner<'a> {
                 continue;
             }
             beside_best *= self.progress;
-            if beside_best < 1.0
-                || best.as_ref().is_none_or(|best| site.rate() - site.margin() > best.rate() + best.margin())
-            {
+            let is_better = |best: &Site| {
+                beside_best * beside_best * site.step_cost() < best.step_cost()
+                    || site.rate() - site.margin() > best.rate() + best.margin()
+            };
+            if best.as_ref().is_none_or(is_better) {
                 (best, beside_best) = (Some(site.clone()), 1.0);
             }
             let has_converged = times > NEWTON_TIMES && self.progress > STALLED;
@@ -336,6 +319,9 @@ impl<'a> Learner<'a> {
                     break;
                 }
                 self.level += 1;
+            } else if self.level == 0 && self.progress > FRUITLESS && !self.structure.is_linear {
+                // New features are safest to add while τ is short.
+                self.level = 1;
             }
         }
         self.is_steady = best.is_some();

@@ -1,7 +1,7 @@
 //! The features of a fit, in levels of growing richness.
 
 use super::{Layout, couplings::is_dense, layout::Slot, structure::FEW_VARIABLES};
-use crate::learning::features::{Chart, Mode, Product, Variable};
+use crate::learning::features::{Mode, Product, Variable};
 use std::collections::BTreeMap;
 
 /// The most parameters of a fit, whose cost grows as their square.
@@ -104,11 +104,7 @@ impl Features {
     /// The total degree of a function's modes.
     pub(super) fn degree(&self, function: usize) -> usize {
         let degree = |mode: &Mode| {
-            if self.variables[mode.variable].chart == Chart::Plain {
-                mode.index + 1
-            } else {
-                mode.index / 2 + 1
-            }
+            if self.variables[mode.variable].chart.is_trend() { mode.index + 1 } else { mode.index / 2 + 1 }
         };
         self.functions[function][0].modes.iter().map(degree).sum()
     }
@@ -215,10 +211,12 @@ impl Builder<'_> {
             }
         } else {
             // Alike sites of a lattice see each other at the same offsets, the short way round a ring.
-            let count = self.classes.len();
-            key.extend(factors[1..].iter().map(|&(slot, _)| (slot + count - factors[0].0) % count));
-            if factors.len() == 2 && 2 * key[1] > count {
-                key[1] = count - key[1];
+            let lattice = &self.layout.lattice;
+            key.extend(factors[1..].iter().map(|&(slot, _)| lattice.offset(factors[0].0, slot)));
+            if let [(k, _), (l, _)] = *factors
+                && lattice.offset(l, k) < key[1]
+            {
+                key[1] = lattice.offset(l, k);
                 labels.reverse();
             }
         }

@@ -2,7 +2,9 @@
 
 use super::{
     couplings::{self, Graph, Probe},
+    lattice::Lattice,
     pinning::{FarField, far_field, stand_in_variances},
+    selection::MOST_FULLY_COUPLED,
 };
 use crate::learning::{cloud::spreads, features::Source, problem::Problem};
 use ndarray::{Array1, Array2, ArrayView2, s};
@@ -12,6 +14,10 @@ use std::collections::BTreeMap;
 pub(super) const FEW_VARIABLES: usize = 6;
 /// A model with more kinds of coordinate than this counts as disordered.
 const MOST_KINDS: usize = 32;
+/// The most kinds that the layers beside an end are told apart into.
+const MOST_LAYERS: usize = 16;
+/// A linear lattice of more sites is fitted like any other, which costs D and not D³.
+const MOST_SOLVED: usize = 160;
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Structure {
@@ -19,6 +25,9 @@ pub(crate) struct Structure {
     /// Sources that a symmetry of the model exchanges have the same kind.
     pub(super) kinds: Vec<usize>,
     pub(super) neighbours: Graph,
+    pub(super) lattice: Lattice,
+    /// Whether the drift is linear and E quadratic.
+    pub(super) is_linear: bool,
     /// For a molecule, the particles at the ends of each distance. The origin counts as the last.
     pub(super) ends: Vec<[usize; 2]>,
     /// What the model does far along each kind of source.
@@ -55,6 +64,7 @@ impl Structure {
             structure.kinds.push(structure.kinds.iter().max().map_or(0, |last| last + 1));
             structure.sources.push(Source::Own(own));
         }
+        structure.lattice = Lattice::of(&structure.neighbours);
         let stand_ins = stand_in_variances(problem, points, time_step);
         for (source, &kind) in structure.sources.iter().zip(&structure.kinds) {
             if kind == structure.far_fields.len() {
@@ -76,8 +86,8 @@ impl Structure {
             sources,
             kinds,
             neighbours: vec![Vec::new(); dimension],
-            ends: Vec::new(),
             far_fields: vec![FarField::Pinned],
+            ..Self::default()
         }
     }
 
@@ -126,22 +136,35 @@ impl Structure {
             ),
             neighbours: sharing(&ends.iter().map(|ends| ends.to_vec()).collect::<Vec<_>>(), count + 1),
             ends,
-            far_fields: Vec::new(),
+            ..Self::default()
         }
     }
 
     fn of_coordinates(problem: &mut dyn Problem, points: ArrayView2<'_, f64>) -> Self {
         let (probe, dimension) = (Probe::new(problem, points), points.ncols());
         let (graph, matters) = couplings::find(problem, &probe);
-        let kinds =
-            if dimension > FEW_VARIABLES { kinds(problem, points, &graph) } else { (0..dimension).collect() };
         let floats = floating(problem, points, &probe, &matters);
+        // Riccati's equation gives a linear model its exact guide, whose range may be the whole lattice.
+        let is_linear = probe.is_linear(problem);
+        let is_solvable = dimension <= MOST_SOLVED && !floats.contains(&true) && is_linear;
+        let kinds = if dimension <= FEW_VARIABLES || is_solvable {
+            (0..dimension).collect()
+        } else {
+            kinds(problem, points, &graph)
+        };
         // Coordinates that can shift together for free enter through their differences alone, since a
         // slope along such a shift would change λ.
         let mut supports: Vec<Vec<usize>> =
             (0..dimension).filter(|&i| matters[i] && !floats[i]).map(|i| vec![i]).collect();
         for i in (0..dimension).filter(|&i| floats[i]) {
-            let partners = graph[i].iter().filter(|&&j| j > i && floats[j]);
+            // A difference that two shorter ones add up to would only make the fit singular.
+            let gap = |a: usize, b: usize| a.abs_diff(b).min(dimension - a.abs_diff(b));
+            let is_chord = |j: usize| {
+                graph[i]
+                    .iter()
+                    .any(|&k| floats[k] && gap(i, k).max(gap(k, j)) < gap(i, j) && graph[k].contains(&j))
+            };
+            let partners = graph[i].iter().filter(|&&j| j > i && floats[j] && !is_chord(j));
             supports.extend(
                 partners.take(if couplings::is_dense(&graph) { 1 } else { usize::MAX }).map(|&j| vec![i, j]),
             );
@@ -172,6 +195,7 @@ impl Structure {
             sources: supports.iter().map(source).collect(),
             kinds: numbered(supports.iter().map(kind)),
             neighbours,
+            is_linear,
             ..Self::default()
         }
     }
@@ -257,8 +281,22 @@ fn kinds(problem: &mut dyn Problem, points: ArrayView2<'_, f64>, graph: &Graph) 
         }
         kinds.push(kind);
     }
-    // The neighbours of a boundary differ from the bulk too.
-    numbered(graph.iter().zip(&kinds).map(|(neighbours, &kind)| {
+    // An end or an impurity sets its neighbours apart, and then theirs. Only a long lattice has a bulk.
+    kinds = refined(&kinds, graph);
+    loop {
+        let finer = refined(&kinds, graph);
+        if finer != kinds && dimension <= MOST_FULLY_COUPLED {
+            return (0..dimension).collect();
+        } else if finer == kinds || finer.iter().any(|&kind| kind >= MOST_LAYERS) {
+            return kinds;
+        }
+        kinds = finer;
+    }
+}
+
+/// Splits each kind by the kinds of its members' neighbours.
+fn refined(kinds: &[usize], graph: &Graph) -> Vec<usize> {
+    numbered(graph.iter().zip(kinds).map(|(neighbours, &kind)| {
         let mut around: Vec<usize> = neighbours.iter().map(|&other| kinds[other]).collect();
         around.sort_unstable();
         (kind, around)

@@ -10,7 +10,7 @@ use super::{
 use crate::learning::{
     LearntGuide,
     cloud::{project, stretched, thinned},
-    features::{Chart, Expansion, Functions, Mode, Product, Source, Variable},
+    features::{Expansion, Functions, Mode, Product, Source, Variable},
     problem::Problem,
 };
 use ndarray::{Array2, ArrayView2, Axis};
@@ -36,7 +36,7 @@ fn trend_variables(expansion: &Expansion) -> (Vec<Variable>, Vec<Option<usize>>)
     let places = expansion
         .variables
         .iter()
-        .map(|variable| (variable.chart == Chart::Plain).then(|| place(variable)))
+        .map(|variable| variable.chart.is_trend().then(|| place(variable)))
         .collect();
     (distinct, places)
 }

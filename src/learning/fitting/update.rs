@@ -21,6 +21,8 @@ use ndarray::{Array1, Array2, ArrayView2, Axis, s};
 /// guide sane where replicas go too rarely to be sampled.
 const SAMPLES_PER_TAIL_POINT: usize = 4;
 const TAIL_WEIGHT: f64 = 0.05;
+/// In one tail point in so many, a coordinate is placed anywhere on its period.
+const ROUND_SHARE: usize = 4;
 /// A point whose E is so many standard deviations out has half its weight (Cauchy's loss).
 const OUTLIER_DEVIATIONS: f64 = 6.0;
 /// The relative ridge that keeps the normal equations definite in `f64`.
@@ -47,6 +49,11 @@ fn tail_points(problem: &mut dyn Problem, layout: &Layout, points: ArrayView2<'_
             };
             *x = from[index] + reach * step;
         }
+        // Harmonics swing wildly on an arc of a period that no point reaches.
+        let index = (uniform(&mut generator) * (ROUND_SHARE * tail.len()) as f64) as usize;
+        if let Some(period) = (index < tail.len()).then(|| problem.domain().period(index)).flatten() {
+            tail[index] += period * uniform(&mut generator);
+        }
         confine(problem.domain(), tail, from);
     }
     tails
@@ -69,10 +76,10 @@ pub(super) fn update(
     let sampled = rows.partition_point(|&row| row < samples.nrows());
     let growth = values.growth.select(Axis(0), &rows);
     let (mean, scatter) = (growth.slice(s![..sampled]).mean()?, growth.slice(s![..sampled]).std(0.0));
-    let tail_weight = crate::learning::knob("T", TAIL_WEIGHT);
+
     let weights = Array1::from_shape_fn(rows.len(), |row| {
         let distance = (growth[row] - mean) / (OUTLIER_DEVIATIONS * scatter);
-        (if row < sampled { 1.0 } else { tail_weight }) / (1.0 + distance * distance)
+        (if row < sampled { 1.0 } else { TAIL_WEIGHT }) / (1.0 + distance * distance)
     });
 
     // The last function is the part of the old guide that the features replace.
@@ -111,7 +118,7 @@ pub(super) fn update(
         let parameters = solve(gram.view(), first, &prior)?;
         let residual =
             (parameters.dot(&design.slice(s![..count, ..])) - design.row(count)).mapv(|x| x * x).sum();
-        let negligible = crate::learning::knob("N", NEGLIGIBLE).powi(2) * residual / (count as f64).sqrt();
+        let negligible = NEGLIGIBLE * NEGLIGIBLE * residual / (count as f64).sqrt();
         let mut fitted = Expansion { variables: features.variables.clone(), products: Vec::new() };
         for (index, (products, &parameter)) in features.functions.iter().zip(&parameters).enumerate() {
             if parameter * parameter * gram[[index, index]] > negligible

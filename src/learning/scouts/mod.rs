@@ -16,7 +16,7 @@ use super::{
     site::{Effort, Site},
 };
 use crate::population::Snapshot;
-use ndarray::{Array1, Array2, ArrayView1, Axis};
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis};
 pub(super) use territory::Territory;
 
 /// The run that decides whether a prospect deserves a guide.
@@ -24,10 +24,14 @@ const SCREENING: Effort = Effort { replicas: 64, steps: 192, points: 1024 };
 /// The most prospects that get such a run, and the most that are then learnt.
 const MOST_SCREENED: usize = 6;
 const MOST_LEARNT: usize = 3;
+/// The most times that the search begins anew from a better state.
+const MOST_RELAYS: usize = 32;
 /// The most further runs in which a screened population may come to rest.
 const MOST_WAITS: usize = 3;
+/// A population that outgrows home by this logarithm in one of home's steps has fallen into a hole.
+const HOLE_GAIN: f64 = 1e6;
 /// The most variables in which one guide can span several wells, and the level that this takes.
-const MOST_BRIDGED: usize = 3;
+const MOST_BRIDGED: usize = 12;
 const BRIDGING_LEVEL: usize = 5;
 
 /// What the scouts may do.
@@ -45,6 +49,8 @@ pub(super) struct Orders {
 
 #[derive(Default)]
 pub(super) struct Findings {
+    /// A site that takes the place of home, since it also covers a well that home's guide shut out.
+    pub(super) home: Option<Site>,
     /// The sites that may be the best, besides home.
     pub(super) rivals: Vec<Site>,
     /// Whether a scout ran away, or found a rising rate where the model fails.
@@ -74,9 +80,6 @@ pub(super) fn search(
     let Some(territory) = Territory::new(problem, structure, home.trial.points.view()) else {
         return Findings::default();
     };
-    let prospects = prospects::search(problem, home, orders.allowance, structure.is_loose());
-    let findings =
-        Findings { has_runaway: prospects.has_runaway || problem.is_fragile(), ..Findings::default() };
     let mut search = Search {
         structure,
         orders,
@@ -84,32 +87,37 @@ pub(super) fn search(
         bar: home.rate() - home.margin(),
         ceiling: home.rate() + home.margin(),
         learnt: 0,
-        findings,
+        findings: Findings::default(),
     };
-    let mut screened = 0;
-    for (point, rate) in prospects.points {
-        if screened < MOST_SCREENED
-            && search.is_new(problem, point.view().insert_axis(Axis(0)))
-            && is_reachable(problem, home, point.view())
-        {
-            screened += 1;
-            if problem.work() < orders.deadline {
-                search.screen(problem, home, point);
-            } else {
-                search.findings.is_doubtful |= rate > search.ceiling;
-            }
+    // A better well is a new base, since the best may lie several steps away, one in each coordinate.
+    let mut base = home.clone();
+    for relay in 0.. {
+        search.search_around(problem, &base);
+        let best = search.findings.rivals.iter().max_by(|a, b| a.rate().total_cmp(&b.rate()));
+        let Some(best) = best.filter(|best| best.rate() - best.margin() > base.rate() + base.margin()) else {
+            break;
+        };
+        if relay == MOST_RELAYS || problem.work() > orders.deadline {
+            search.findings.is_doubtful |= relay > 0;
+            break;
         }
+        base = best.clone();
     }
     if let Some(goal) =
         orders.goal.filter(|_| orders.seeks_running_states && problem.work() < orders.deadline)
         && (search.territories[0].has_gap() || problem.domain().period(0).is_none())
         && let Some(site) = running::search(problem, structure, (home, &search.territories[0]), goal)
     {
-        search.settle(problem, site);
+        // Near the transition a state that runs now and then has few samples outside home.
+        if search.territories[0].has_gap() {
+            search.admit(problem, site)
+        } else {
+            search.settle(problem, site)
+        }
     }
     let (bar, mut findings) = (search.bar - orders.tolerance, search.findings);
     findings.rivals.retain(|site| site.rate() + site.margin() >= bar);
-    let contenders: Vec<&Site> = [home]
+    let contenders: Vec<&Site> = [findings.home.as_ref().unwrap_or(home)]
         .into_iter()
         .filter(|site| site.rate() + site.margin() >= bar)
         .chain(&findings.rivals)
@@ -156,32 +164,102 @@ fn bridge(problem: &mut dyn Problem, structure: &Structure, sites: &[&Site], goa
 }
 
 impl Search<'_> {
-    fn is_new(&self, problem: &mut dyn Problem, points: ndarray::ArrayView2<'_, f64>) -> bool {
+    fn is_new(&self, problem: &mut dyn Problem, points: ArrayView2<'_, f64>) -> bool {
         !self.territories.iter().any(|territory| territory.holds(problem, self.structure, points))
+    }
+
+    /// Sends scouts from `base`, and follows up the best of what they find.
+    fn search_around(&mut self, problem: &mut dyn Problem, base: &Site) {
+        let prospects = prospects::search(problem, base, self.orders.allowance, self.structure.is_loose());
+        self.findings.has_runaway |= prospects.has_runaway || problem.is_fragile();
+        self.learnt = 0;
+        let mut screened = 0;
+        for (point, rate) in prospects.points {
+            if screened < MOST_SCREENED
+                && !self
+                    .territories
+                    .iter()
+                    .any(|known| known.frequents(problem, self.structure, point.view().insert_axis(Axis(0))))
+                && is_reachable(problem, base, point.view())
+            {
+                screened += 1;
+                if problem.work() < self.orders.deadline {
+                    self.screen(problem, base, point);
+                } else {
+                    self.findings.is_doubtful |= rate > self.ceiling;
+                }
+            }
+        }
     }
 
     /// Runs a small population from a prospect, until it stays put. The rate of one that is still on
     /// its way bounds nothing.
-    fn screen(&mut self, problem: &mut dyn Problem, home: &Site, point: Array1<f64>) {
-        let start = evenly_weighted(point.insert_axis(Axis(0)));
+    fn screen(&mut self, problem: &mut dyn Problem, base: &Site, point: Array1<f64>) {
+        let point = point.insert_axis(Axis(0));
+        let start = evenly_weighted(point.clone());
         let mut latest =
-            start.and_then(|start| Site::explore(problem, None, Some(&start), home.time_step, SCREENING));
+            start.and_then(|start| Site::explore(problem, None, Some(&start), base.time_step, SCREENING));
         for _ in 0..MOST_WAITS {
             let Some(site) = latest else { break };
-            if !self.is_new(problem, site.trial.points.view()) {
+            let Some(territory) = Territory::new(problem, self.structure, site.trial.points.view()) else {
+                return;
+            };
+            if !self.is_new(problem, site.trial.points.view())
+                && !territory.frequents(problem, self.structure, point.view())
+            {
                 return;
             }
-            let territory = Territory::new(problem, self.structure, site.trial.points.view());
+            if (site.rate() - base.rate()) * base.time_step > HOLE_GAIN || is_singular(problem, &site) {
+                // A hole in the potential has no λ of its own.
+                self.findings.has_runaway = true;
+                return;
+            }
             latest = Site::visit(problem, None, &site.trial.end, site.time_step, SCREENING);
-            let has_stayed = |next: &mut Site| {
-                territory
-                    .is_some_and(|old| old.holds(problem, self.structure, next.trial.end.states().view()))
-            };
+            let has_stayed =
+                |next: &mut Site| territory.holds(problem, self.structure, next.trial.end.states().view());
             if let Some(site) = latest.take_if(has_stayed) {
-                return self.settle(problem, site);
+                return self.judge(problem, site, base, point.view());
             }
         }
         self.findings.has_runaway |= latest.is_none() && !problem.is_over();
+    }
+
+    /// A small population under a poor guide falls short of its site's rate by up to the scatter of E.
+    fn is_promising(&self, site: &Site) -> bool {
+        site.rate() + site.margin() + site.scatter >= self.bar
+    }
+
+    fn admit(&mut self, problem: &mut dyn Problem, site: Site) {
+        self.bar = self.bar.max(site.rate() - site.margin());
+        self.ceiling = self.ceiling.max(site.rate() + site.margin());
+        self.territories.extend(Territory::new(problem, self.structure, site.trial.points.view()));
+        self.findings.rivals.push(site);
+    }
+
+    /// Follows up a population that began at `prospect` and has come to rest.
+    fn judge(&mut self, problem: &mut dyn Problem, site: Site, base: &Site, prospect: ArrayView2<'_, f64>) {
+        let Some(territory) = Territory::new(problem, self.structure, site.trial.points.view()) else {
+            return;
+        };
+        let spans = territory.frequents(problem, self.structure, prospect)
+            && (territory.holds(problem, self.structure, base.trial.points.view())
+                || !self.is_new(problem, site.trial.points.view()));
+        if !spans {
+            return self.settle(problem, site);
+        }
+        // Replicas cross freely between the base and a well that its guide shuts out. A guide learnt
+        // here in the usual way would do so again.
+        self.territories.push(territory);
+        if self.is_promising(&site) {
+            let goal = self.orders.goal.filter(|_| self.structure.sources.len() <= MOST_BRIDGED);
+            match goal.and_then(|goal| bridge(problem, self.structure, &[&site, base], goal)) {
+                Some(both) if self.findings.rivals.is_empty() && self.is_promising(&both) => {
+                    self.bar = self.bar.max(both.rate() - both.margin());
+                    self.findings.home = Some(both);
+                }
+                both => self.admit(problem, both.unwrap_or(site)),
+            }
+        }
     }
 
     /// Learns a site that is new and may be the best.
@@ -192,8 +270,7 @@ impl Search<'_> {
         let Some(territory) = Territory::new(problem, self.structure, site.trial.points.view()) else {
             return;
         };
-        // A small population without a guide falls short of its site's rate by up to the scatter of E.
-        let is_promising = site.rate() + site.margin() + site.scatter >= self.bar;
+        let is_promising = self.is_promising(&site);
         if is_promising && (self.learnt == MOST_LEARNT || problem.work() > self.orders.deadline) {
             self.findings.is_doubtful |= site.rate() - site.margin() > self.ceiling;
         } else if is_promising {
@@ -203,17 +280,16 @@ impl Search<'_> {
                 .goal
                 .and_then(|goal| Learner::new(problem, self.structure, site.clone(), None, goal))
             {
-                let learnt = learner
-                    .finish(problem, &mut |problem, site| !self.is_new(problem, site.trial.points.view()));
-                if learner.is_steady || !self.is_new(problem, learnt.trial.points.view()) {
+                let mut is_abandoned = |problem: &mut dyn Problem, site: &Site| {
+                    !self.is_promising(site) || !self.is_new(problem, site.trial.points.view())
+                };
+                let learnt = learner.finish(problem, &mut is_abandoned);
+                if learner.is_steady || is_abandoned(problem, &learnt) {
                     site = learnt;
                 }
             }
             if self.is_new(problem, site.trial.points.view()) {
-                self.bar = self.bar.max(site.rate() - site.margin());
-                self.ceiling = self.ceiling.max(site.rate() + site.margin());
-                self.territories.extend(Territory::new(problem, self.structure, site.trial.points.view()));
-                self.findings.rivals.push(site);
+                self.admit(problem, site);
             }
         }
         self.territories.push(territory);

@@ -17,8 +17,10 @@ const FREE_TILTS: [f64; 1] = [2.0];
 const FREE_WORK: f64 = 4e4;
 /// What each stage multiplies the factor by.
 const COOLING: f64 = 0.75;
-/// The rounds of learning at each stage.
-const ROUNDS: usize = 2;
+/// The fewest and the most rounds of learning at each stage. They go on until the scatter of E is
+/// this share of what it was with no guide.
+const ROUNDS: [usize; 2] = [2, 8];
+const LEARNT_SHARE: f64 = 0.02;
 /// A running state spends its time at a bottleneck, which takes this level of features to resolve.
 const LEVEL: usize = 4;
 
@@ -50,17 +52,28 @@ fn descend(
     })?;
     let goal =
         if has_gap { goal } else { Goal { allowance: FREE_WORK, replicas: SCREENING.replicas, ..goal } };
-    let (began, mut learner) = (problem.work(), Learner::new(problem, structure, site, None, goal)?);
+    // Under a poor guide the population stops going round, so every fit keeps these points that did.
+    let (anchors, scatter) = (has_gap.then(|| site.trial.points.clone()), site.scatter);
+    let (began, mut learner) = (problem.work(), Learner::new(problem, structure, site, anchors, goal)?);
     if has_gap {
         learner.enrich(LEVEL);
     }
     loop {
-        let kept = (0..ROUNDS).filter(|_| learner.round(problem)).count();
+        let mut kept = 0;
+        for round in 0..ROUNDS[1] {
+            if round >= ROUNDS[0] && (!has_gap || learner.site.scatter < LEARNT_SHARE * scatter) {
+                break;
+            }
+            kept += usize::from(learner.round(problem));
+        }
         let is_spent = kept == 0 || problem.is_over() || problem.work() - began > goal.allowance;
-        if is_spent || territory.holds(problem, structure, learner.site.trial.points.view()) {
+        // A poor guide may hold the replicas at home, but their weights are then far from even.
+        let is_home = learner.site.is_healthy()
+            && territory.holds(problem, structure, learner.site.trial.points.view());
+        if is_spent || is_home {
             return None;
         } else if tilt == 1.0 {
-            return Some(learner.site);
+            return Some(if has_gap { learner.finish(problem, &mut |_, _| false) } else { learner.site });
         }
         tilt = (tilt * COOLING).max(1.0);
         problem.set_tilt(tilt);

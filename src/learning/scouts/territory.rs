@@ -5,12 +5,14 @@ use crate::learning::{
     fitting::{Structure, source_spreads},
     problem::Problem,
 };
-use ndarray::{Array2, ArrayView2};
+use ndarray::{Array2, ArrayView1, ArrayView2};
 
 /// A point is outside once one of its variables is so many widths from every sample's.
 const OUTSIDE_WIDTHS: f64 = 1.5;
-/// A population is another one if more than this share of it is outside.
-const OUTSIDE_SHARE: f64 = 0.2;
+/// A population is another one if more than this share of it is outside. A running state spends most
+/// of its time where the locked one sits, so the share is small.
+const OUTSIDE_SHARE: f64 = 0.03;
+const FAIR_SHARE: f64 = 0.15;
 const POINTS: usize = 512;
 /// A period is gone round if each of so many equal arcs has a sample.
 const ARCS: usize = 8;
@@ -70,6 +72,32 @@ impl Territory {
         (0..self.spreads.len()).any(|index| other.is_broken(index) && !self.is_broken(index))
     }
 
+    /// Whether a fair share of the population is near a point, which a few strays are not.
+    pub(super) fn frequents(
+        &self,
+        problem: &mut dyn Problem,
+        structure: &Structure,
+        point: ArrayView2<'_, f64>,
+    ) -> bool {
+        let Some(values) = variables(problem, structure, point) else { return false };
+        let is_nearer_than_centre = |sample: &ArrayView1<'_, f64>| {
+            let terms = self
+                .spreads
+                .iter()
+                .zip(sample)
+                .zip(values.row(0))
+                .filter(|((spread, _), _)| spread.width > 0.0);
+            let gain = |((spread, &sample), &z): ((&Spread, &f64), &f64)| {
+                (spread.gap(sample, spread.centre).powi(2) - spread.gap(sample, z).powi(2))
+                    / spread.width.powi(2)
+            };
+            terms.map(gain).sum::<f64>() >= 0.0
+        };
+        self.holds(problem, structure, point)
+            && self.values.outer_iter().filter(is_nearer_than_centre).count() as f64
+                > FAIR_SHARE * self.values.nrows() as f64
+    }
+
     /// Whether most of these points are inside.
     pub(crate) fn holds(
         &self,
@@ -77,7 +105,7 @@ impl Territory {
         structure: &Structure,
         points: ArrayView2<'_, f64>,
     ) -> bool {
-        let Some(values) = variables(problem, structure, thinned(points, 32)) else { return false };
+        let Some(values) = variables(problem, structure, thinned(points, POINTS / 4)) else { return false };
         let is_far = |(index, &z): (usize, &f64)| {
             let spread = self.spreads[index];
             self.values

@@ -16,6 +16,9 @@ use crate::{
 };
 use ndarray::{Array2, s};
 
+/// Beyond this a log-weight is rounded by an eighth or more, so weights cannot be compared.
+const LARGEST_LOG_GAIN: f64 = (1u64 << 50) as f64;
+
 /// How far an ensemble has come.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Clock {
@@ -115,6 +118,9 @@ impl<X: State> Replicas<X> {
         self.advance(scheme, Some(recorder).filter(|_| !measures_offspring))?;
         let resampled = self.totals.gain.effective_size < recorder.plan.threshold * count as f64;
         if resampled || shape.cells > 0 {
+            if self.totals.gain.log_gain.abs() > LARGEST_LOG_GAIN {
+                return Err(self.diverged(step, scheme.time_step()));
+            }
             let log_total = self.totals.gain.log_gain + ln(count as f64);
             self.workers.for_weights(&self.network).each(
                 &mut self.counts,
@@ -156,6 +162,14 @@ impl<X: State> Replicas<X> {
             effective_size: if resampled { count as f64 } else { self.totals.gain.effective_size },
         };
         Ok(())
+    }
+
+    fn diverged(&self, step: u64, time_step: f64) -> Error {
+        Error::Diverged {
+            step,
+            time_step,
+            state: self.sample(1).map_or_else(Vec::new, |block| block.point(0)),
+        }
     }
 
     /// Moves and weighs every block, and lets the `recorder` measure it while it is in the cache.

@@ -13,7 +13,7 @@ use crate::{
     math::exp,
     population::results::{Run, is_biased},
     stats::{
-        Estimate, Warning, Warnings, autocorrelation::spread, oscillation::Oscillation,
+        Estimate, UNSEEN_COUNT, Warning, Warnings, autocorrelation::spread, oscillation::Oscillation,
         series::ENOUGH_SAMPLES,
     },
 };
@@ -22,10 +22,6 @@ use crate::{
 /// hundred terms may, and so many ε more for the exponential that makes them weights.
 const RELATIVE_ROUNDING: f64 = 256.0;
 const ABSOLUTE_ROUNDING: f64 = 8.0;
-
-/// An event that was never seen has an expected count below 3 with 95% confidence. As an error bar,
-/// that is 3/1.96.
-const UNSEEN_COUNT: f64 = 1.53;
 
 /// Δt λ, and how the finite-population bias was dealt with.
 struct Debiased {

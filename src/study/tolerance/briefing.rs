@@ -4,7 +4,10 @@ use super::{
     planner::{Brief, Planner},
     runner::Measurement,
 };
-use crate::learning::{Candidate, Fade};
+use crate::{
+    learning::{Candidate, Fade},
+    stats::UNSEEN_COUNT,
+};
 
 /// A guided ladder's finest step, beside that of the short runs, and its roughness. The coarsest is
 /// then well inside the range where Heun's step is stable.
@@ -12,6 +15,8 @@ const GUIDED_STEP_SHARE: f64 = 0.7;
 const GUIDED_ROUGHNESS: f64 = 0.2;
 /// E counts as flat if it stays within this share of the tolerance.
 const FLAT_SHARE: f64 = 0.2;
+/// A wrong law of the replicas is taken to move λ by this share of the range of E.
+const RIPPLE_SHARE: f64 = 0.25;
 /// A driven average looks back so many of the slowest times.
 const LAG_TIMES: f64 = 8.0;
 /// A run with fades lasts at least so many of them, per slowest time of a run without.
@@ -65,7 +70,7 @@ impl Briefing {
         Measurement {
             planner: Planner::new(brief, budget),
             guide,
-            is_flat: false,
+            flat: None,
             may_be_singular: candidate.is_none_or(|candidate| candidate.may_be_singular),
             warm,
             runs: Vec::new(),
@@ -79,24 +84,27 @@ impl Briefing {
         tolerance: f64,
         budget: f64,
     ) -> Measurement {
-        let (mut brief, mut is_flat) = (self.brief(candidate, vec![tolerance], 0), false);
+        let (mut brief, mut flat) = (self.brief(candidate, vec![tolerance], 0), None);
         if let Some(candidate) = candidate.filter(|candidate| candidate.guide.is_some()) {
             // A guide's noise says nothing of where no replica went. A visit there, as rare as one in the
             // whole exposure, changes the log-weight by what E is off over a correlation time, or about 1.
             if self.counts_unseen {
-                brief.unseen = (candidate.ripple[1] * candidate.slowest_time).min(1.0);
+                brief.unseen = UNSEEN_COUNT * (candidate.ripple[1] * candidate.slowest_time).min(1.0);
             }
             // E is a small difference of large terms, some of them finite differences.
             let size = candidate.run.eigenvalue().value().abs() + candidate.slowest_time.recip();
             brief.floor =
                 (self.precision.sqrt() * size).min(0.1 * tolerance).max(4.0 * self.precision * size);
-            is_flat = candidate.ripple[0] < FLAT_SHARE * tolerance;
-            if is_flat {
-                brief.floor = brief.floor.max(candidate.ripple[0].min(candidate.ripple[1]) * 0.25);
+            // Runs whose noise is far below the tolerance are too short and too coarse to vouch for that.
+            let ripple = candidate.ripple[0].min(candidate.ripple[1]);
+            brief.floor = brief.floor.max((RIPPLE_SHARE * ripple).min(FLAT_SHARE * tolerance));
+            if candidate.ripple[0] < FLAT_SHARE * tolerance {
+                let rate = candidate.run.eigenvalue().value();
+                flat = Some(rate - tolerance..=rate + tolerance);
                 brief.scales = Some([GUIDED_ROUGHNESS, candidate.time_step]);
             }
         }
-        Measurement { is_flat, ..Self::measurement(candidate, brief, budget) }
+        Measurement { flat, ..Self::measurement(candidate, brief, budget) }
     }
 
     pub(super) fn averages(

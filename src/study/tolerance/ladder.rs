@@ -16,6 +16,11 @@ const LEAST_ORDER_SHARE: f64 = 0.7;
 /// The least ratio of successive differences that is believed. The bias left is then ten times the last.
 const LEAST_RATIO: f64 = 1.1;
 
+/// The orders of a model with a jump and of one with a root, each with its odds against the declared order.
+const ROUGH_ORDERS: [(f64, f64); 2] = [(1.0, 0.25), (0.5, 0.06)];
+/// The coarsest rung gets the work of at least this weight. It is cheap, and it is what tells orders apart.
+const LEAST_WEIGHT: f64 = 0.15;
+
 /// The runs at one time step.
 #[derive(Clone, Debug)]
 pub(super) struct Rung {
@@ -164,7 +169,11 @@ impl Ladder {
             Estimate::linear(full.into_iter().zip(self.rungs.iter().map(|rung| rung.bias(target))));
         Some(Verdict {
             noisy,
-            time_step_error: if noisy.std_error().is_finite() { largest(0.0) } else { f64::INFINITY },
+            time_step_error: if noisy.std_error().is_finite() {
+                largest(0.0).max(self.order_risk(values))
+            } else {
+                f64::INFINITY
+            },
             certain_time_step_error: largest(2.0),
             population_error: population.value().hypot(population.std_error()),
             is_off_order: slow.is_some() || self.is_irregular(),
@@ -184,10 +193,32 @@ impl Ladder {
             .then(|| fine.value() / (ratio - 1.0))
     }
 
+    /// The root-mean-square bias left by lower orders that the rungs are too noisy to rule out.
+    fn order_risk(&self, values: [Estimate; 3]) -> f64 {
+        if !self.checks_order || self.is_irregular() {
+            return 0.0;
+        }
+        let combine = |weights: [f64; 3]| Estimate::linear(weights.into_iter().zip(values));
+        let ratio = |order: f64| exp(order * ln(2.0));
+        // χ² of the one combination that a pure power of Δt makes zero.
+        let misfit = |order: f64| {
+            let residual = combine([1.0, -1.0 - ratio(order), ratio(order)]);
+            (residual.value() / residual.std_error()).powi(2)
+        };
+        let (declared, fine) = (f64::from(self.order), combine([0.0, 1.0, -1.0]));
+        let difference = (fine.value().abs() - fine.std_error()).max(0.0);
+        let risk = |(order, odds): (f64, f64)| {
+            let chance = 1.0 / (1.0 + exp(0.5 * (misfit(order) - misfit(declared))) / odds);
+            chance.sqrt() * difference * ((ratio(order) - 1.0).recip() - (ratio(declared) - 1.0).recip())
+        };
+        ROUGH_ORDERS.into_iter().map(risk).fold(0.0, f64::max)
+    }
+
     /// The exposures that give a target this noise for the least work.
     pub(super) fn exposures(&self, target: usize, noise: f64) -> [f64; 3] {
         let weights = self.weights()[1];
-        let strength = |rung: usize| weights[rung].abs() * self.rungs[rung].variance(target).sqrt();
+        let strength =
+            |rung: usize| weights[rung].abs().max(LEAST_WEIGHT) * self.rungs[rung].variance(target).sqrt();
         let total: f64 = (0..3).map(|rung| strength(rung) / self.rungs[rung].time_step.sqrt()).sum();
         std::array::from_fn(|rung| {
             strength(rung) * self.rungs[rung].time_step.sqrt() * total / (noise * noise)

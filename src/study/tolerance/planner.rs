@@ -68,6 +68,12 @@ pub(super) struct Task {
     pub(super) lag: f64,
 }
 
+impl Task {
+    fn work(self) -> f64 {
+        self.replicas * (self.steps + self.burn_in.unwrap_or(0.0) / self.time_step)
+    }
+}
+
 /// What became of a task.
 #[derive(Debug)]
 pub(super) struct Outcome {
@@ -84,6 +90,12 @@ pub(super) struct Outcome {
 pub(super) struct Finding {
     pub(super) verdict: Verdict,
     pub(super) runs: Vec<usize>,
+}
+
+impl Finding {
+    fn is_known(&self) -> bool {
+        self.verdict.total().std_error().is_finite()
+    }
 }
 
 /// It makes no run itself. The targets are brought to their tolerances in turn, on shared runs.
@@ -264,6 +276,11 @@ impl Planner {
             }
         }
         self.ladder = Some(ladder);
+        // A run that the budget would cut short adds nothing to an estimate that exists.
+        let is_known = self.findings.iter().all(|finding| finding.as_ref().is_some_and(Finding::is_known));
+        if is_known && self.next().is_some_and(|task| task.work() > self.work_left) {
+            self.queue.clear();
+        }
     }
 
     /// Updates what is known of a target. A ladder that has just descended may know less than it did before.
@@ -272,13 +289,10 @@ impl Planner {
         let noise =
             verdict.noisy.std_error().hypot(self.brief.unseen / ladder.exposure()).hypot(self.brief.floor);
         verdict.noisy = verdict.noisy.with_error(noise);
-        let is_known = |verdict: &Verdict| verdict.total().std_error().is_finite();
-        if is_known(&verdict)
-            || !self.findings[target].as_ref().is_some_and(|finding| is_known(&finding.verdict))
-        {
-            let runs =
-                ladder.rungs.iter().flat_map(|rung| &rung.samples).map(|sample| sample.index).collect();
-            self.findings[target] = Some(Finding { verdict, runs });
+        let runs = ladder.rungs.iter().flat_map(|rung| &rung.samples).map(|sample| sample.index).collect();
+        let finding = Finding { verdict, runs };
+        if finding.is_known() || !self.findings[target].as_ref().is_some_and(Finding::is_known) {
+            self.findings[target] = Some(finding);
         }
     }
 

@@ -22,7 +22,7 @@ use crate::{
     scheme::stepper::Stepper,
     stats::{Estimate, Warning, Warnings},
 };
-use std::cell::Cell;
+use std::{cell::Cell, ops::RangeInclusive};
 
 /// What the runs of a measurement estimate.
 #[derive(Clone)]
@@ -39,8 +39,8 @@ pub(super) enum Targets<'t, 'a, X: State> {
 pub(super) struct Measurement {
     pub(super) planner: Planner,
     pub(super) guide: Option<LearntGuide>,
-    /// Whether E is so flat that the law of the replicas does not matter.
-    pub(super) is_flat: bool,
+    /// If E is so flat that the law of the replicas does not matter, the range that a run's rate must lie in.
+    pub(super) flat: Option<RangeInclusive<f64>>,
     pub(super) may_be_singular: bool,
     /// The replicas of the latest sound run, from which the next starts.
     pub(super) warm: Option<Snapshot>,
@@ -135,14 +135,15 @@ impl<'a, X: State> Runner<'_, '_, 'a, X> {
                     estimate.warnings = estimate.warnings.without(Warning::SingularWeight)
                 });
             }
-            if measurement.is_flat {
-                let warnings = &mut sample.targets[0][0].warnings;
-                *warnings = warnings.without(Warning::TooShort).without(Warning::NotStationary);
-            } else if measurement.guide.as_ref().is_some_and(|guide| self.has_strayed(guide, &end)) {
-                // An unstable step does this too, so smaller ones are tried before the guide is blamed.
-                sample.targets[0][0].warnings =
-                    sample.targets[0][0].warnings.with(Warning::UnstableStep, true);
-            }
+            let first = &mut sample.targets[0][0];
+            let has_strayed = if let Some(range) = &measurement.flat {
+                first.warnings = first.warnings.without(Warning::TooShort).without(Warning::NotStationary);
+                !range.contains(&first.value())
+            } else {
+                measurement.guide.as_ref().is_some_and(|guide| self.has_strayed(guide, &end))
+            };
+            // An unstable step does this too, so smaller ones are tried before the guide is blamed.
+            first.warnings = first.warnings.with(Warning::UnstableStep, has_strayed);
             if !sample.needs_smaller_step() {
                 if task.burn_in.is_none() {
                     roughness = decorrelation(&*stepper, transform.map(|_| self.model), &end)

@@ -40,6 +40,17 @@ struct Rate {
     runs: Vec<Run>,
 }
 
+impl Rate {
+    fn value(&self) -> f64 {
+        self.verdict.noisy.value()
+    }
+
+    fn is_sound(&self) -> bool {
+        self.verdict.noisy.warnings.without(Warning::ShortOfTolerance) == Warnings::default()
+            && self.verdict.total().std_error().is_finite()
+    }
+}
+
 pub(super) struct Search<'r, 's, 'a, X: State> {
     options: &'r Tolerance<'a, X>,
     runner: Runner<'r, 's, 'a, X>,
@@ -151,20 +162,15 @@ impl<'r, 's, 'a, X: State> Search<'r, 's, 'a, X> {
     ) -> Result<(Answer, Option<Candidate>), Error> {
         let mut rates = self.rates(preparation)?;
         // A doubtful rate wins only if there is no other, since a flaw may have raised it.
-        let is_sound = |rate: &Rate| {
-            rate.verdict.noisy.warnings.without(Warning::ShortOfTolerance) == Warnings::default()
-                && rate.verdict.total().std_error().is_finite()
-        };
-        let value = |rate: &Rate| rate.verdict.noisy.value();
-        rates.sort_by(|a, b| is_sound(a).cmp(&is_sound(b)).then(value(a).total_cmp(&value(b))));
+        rates.sort_by(|a, b| a.is_sound().cmp(&b.is_sound()).then(a.value().total_cmp(&b.value())));
         let mut best =
             rates.pop().ok_or_else(|| Error::invalid("budget", self.options.budget, "enough for one run"))?;
         let (mut scouting, mut is_doubtful) = (preparation.scouting.clone(), preparation.is_doubtful);
         let mut is_home = best.candidate.as_ref().is_none_or(|candidate| candidate.is_home);
         let (error, mut widest) = (best.verdict.total().std_error(), 0f64);
         for rival in &rates {
-            let (gap, rival_error) = (value(&best) - value(rival), rival.verdict.total().std_error());
-            if !is_sound(rival) {
+            let (gap, rival_error) = (best.value() - rival.value(), rival.verdict.total().std_error());
+            if !rival.is_sound() {
                 is_doubtful |= -gap > DISTINCT_ERRORS * error.hypot(rival.verdict.noisy.std_error());
             } else if gap < DISTINCT_ERRORS * error.hypot(rival_error) {
                 // The error must cover the rival's being the true one.
@@ -180,7 +186,7 @@ impl<'r, 's, 'a, X: State> Search<'r, 's, 'a, X> {
             .with(Warning::HiddenState, is_doubtful)
             .with(
                 Warning::Unbounded,
-                preparation.learning.reason() == Some(NoGuide::Unbounded) && !is_sound(&best),
+                preparation.learning.reason() == Some(NoGuide::Unbounded) && !best.is_sound(),
             );
         best.verdict.noisy = noisy.warned(warnings);
         if !is_home {
@@ -199,6 +205,12 @@ impl<'r, 's, 'a, X: State> Search<'r, 's, 'a, X> {
         // Rivals must be told apart, or both be covered, within the tolerance.
         let tolerance = self.options.tolerance * if count > 1 { 0.5 } else { 1.0 };
         for (index, candidate) in preparation.candidates.iter().enumerate() {
+            let highest = candidate.run.eigenvalue().value() + candidate.margin + self.options.tolerance;
+            if rates.iter().any(|rate: &Rate| {
+                rate.is_sound() && rate.value() - DISTINCT_ERRORS * rate.verdict.total().std_error() > highest
+            }) {
+                continue;
+            }
             let reserve = for_averages
                 + (self.share(1.0) - for_averages) * (count - 1 - index) as f64 / (count - index) as f64;
             rates.extend(self.rate_or_plain(candidate, tolerance, reserve)?);

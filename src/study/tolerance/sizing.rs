@@ -20,9 +20,8 @@ const DURATION_TIMES: f64 = 300.0;
 /// Under a guide, the same in the slowest time of the samples, which is far longer than that of the growth.
 const GUIDED_BURN_IN_TIMES: f64 = 5.0;
 const GUIDED_DURATION_TIMES: f64 = 80.0;
-/// Under a guide, the replicas of the shortest run, and its work if it has many steps.
-const GUIDED_REPLICAS: f64 = 256.0;
-const GUIDED_WORK: f64 = 5e4;
+/// Under a guide, the work of the shortest run.
+const GUIDED_WORK: f64 = 6e4;
 /// The most times that warnings double the burn-in and the duration.
 const MOST_CURES: u32 = 8;
 
@@ -54,7 +53,7 @@ impl Sizing {
     pub(super) fn follow_guide(&mut self, slowest_time: f64, time_step: f64) {
         (self.burn_in, self.duration) =
             (GUIDED_BURN_IN_TIMES * slowest_time, GUIDED_DURATION_TIMES * slowest_time);
-        let replicas = (GUIDED_WORK * time_step / self.duration).clamp(FEWEST_REPLICAS, GUIDED_REPLICAS);
+        let replicas = (GUIDED_WORK / (self.duration / time_step).max(FEWEST_STEPS)).max(FEWEST_REPLICAS);
         self.fewest_replicas =
             self.fewest_replicas.min(FEWEST_REPLICAS * (replicas / FEWEST_REPLICAS).floor());
     }

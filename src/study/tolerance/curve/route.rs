@@ -20,6 +20,10 @@ const FINEST_SHARE: f64 = 1e-6;
 pub(super) const TILT_SHARE: f64 = 0.5;
 /// An interval is split if the curve's error in it passes this share of the tolerance.
 const SPLIT_SHARE: f64 = 0.8;
+/// A kink in an interval of length h leaves an error of about this share of h² times the change of curvature.
+const KINK_SHARE: f64 = 0.25;
+/// A curvature so many errors below zero shows that some station is on a lower branch.
+const CONCAVE_ERRORS: f64 = 4.0;
 /// An interval is split if it is this many times as long as a neighbour, which would amplify noise.
 const MOST_GRADING: f64 = 4.5;
 
@@ -120,8 +124,22 @@ impl Route {
         let place = self.stations.partition_point(|station| station.tilt < visit.tilt);
         let is_known = self.stations.get(place).is_some_and(|station| station.tilt == visit.tilt);
         match finding {
-            Finding::Solved(station) if is_known => self.stations[place] = *station,
-            Finding::Solved(station) => self.stations.insert(place, *station),
+            Finding::Solved(station) if is_known => {
+                let rise = station.eigenvalue.value() - self.stations[place].eigenvalue.value();
+                self.stations[place] = *station;
+                if rise > self.tolerance {
+                    self.revisit_beside(place);
+                }
+            }
+            Finding::Solved(station) => {
+                self.stations.insert(place, *station);
+                if self
+                    .curvature(place)
+                    .is_some_and(|curvature| curvature.value() < -CONCAVE_ERRORS * curvature.std_error())
+                {
+                    self.revisit_beside(place);
+                }
+            }
             Finding::Infinite if self.stations.is_empty() => {
                 return Err(Error::NoEigenvalue {
                     reason: format!("λ(k) looks infinite at k = {}, where the curve begins", visit.tilt),
@@ -140,18 +158,49 @@ impl Route {
         Ok(())
     }
 
+    /// A station that stands above its neighbours has found a branch that may be better for them too.
+    fn revisit_beside(&mut self, place: usize) {
+        let beside =
+            [place.wrapping_sub(1), place + 1].into_iter().filter_map(|side| self.stations.get(side));
+        self.queue
+            .extend(beside.map(|station| Visit { tilt: station.tilt, reconnaissance: Reconnaissance::None }));
+    }
+
+    /// The second divided difference about a station, which is λ″/2.
+    fn curvature(&self, place: usize) -> Option<Estimate> {
+        let three = self.stations.get(place.checked_sub(1)?..place + 2)?;
+        let weight = |index: usize| {
+            [1, 2]
+                .map(|other| three[index].tilt - three[(index + other) % 3].tilt)
+                .iter()
+                .product::<f64>()
+                .recip()
+        };
+        Some(Estimate::linear((0..3).map(|index| (weight(index), three[index].eigenvalue))))
+    }
+
     fn interpolant(&self) -> Result<LargeDeviations, Error> {
         LargeDeviations::through(
             &self.stations.iter().map(|station| (station.tilt, station.eigenvalue)).collect::<Vec<_>>(),
         )
     }
 
-    /// The greatest error of the curve in an interval.
-    fn error(curve: &LargeDeviations, [from, to]: [f64; 2]) -> f64 {
+    /// The greatest error of the curve in the interval after a station. A polynomial does not know of
+    /// its own error at a kink, which shows as a curvature that changes from one station to the next.
+    fn error(&self, curve: &LargeDeviations, interval: usize) -> f64 {
+        let (from, to) = (self.stations[interval].tilt, self.stations[interval + 1].tilt);
         let at = |share: f64| {
             curve.eigenvalue(from + share * (to - from)).map_or(f64::INFINITY, |lambda| lambda.std_error())
         };
-        [0.25, 0.5, 0.75].map(at).into_iter().fold(0.0, f64::max)
+        let kink = |place: usize| {
+            let change =
+                Estimate::linear([(1.0, self.curvature(place)?), (-1.0, self.curvature(place + 1)?)]);
+            Some(KINK_SHARE * (to - from).powi(2) * (change.value().abs() - 2.0 * change.std_error()))
+        };
+        (interval.saturating_sub(1)..interval + 2)
+            .filter_map(kink)
+            .chain([0.25, 0.5, 0.75].map(at))
+            .fold(0.0, f64::max)
     }
 
     /// The interval that most needs another tilt, if any does.
@@ -175,7 +224,7 @@ impl Route {
                     .map(|station| station.eigenvalue.std_error() / TILT_SHARE)
                     .fold(self.tolerance, f64::max)
         };
-        let excess = |index: usize| Self::error(&curve, intervals[index]) / bar(index);
+        let excess = |index: usize| self.error(&curve, index) / bar(index);
         let worst = splittable()
             .filter(|&index| excess(index) > 1.0)
             .max_by(|&a, &b| excess(a).total_cmp(&excess(b)))?;
@@ -198,10 +247,7 @@ impl Route {
             });
         };
         let is_unswept = self.queue.iter().any(|visit| visit.reconnaissance != Reconnaissance::None);
-        let is_rough = self
-            .stations
-            .windows(2)
-            .any(|pair| Self::error(&curve, [pair[0].tilt, pair[1].tilt]) > self.tolerance);
+        let is_rough = (1..self.stations.len()).any(|next| self.error(&curve, next - 1) > self.tolerance);
         Ok(curve.reported(
             self.limits,
             work,
