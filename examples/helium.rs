@@ -45,7 +45,8 @@ fn main() -> Result<(), Error> {
     guided.check_derivatives(&[start])?;
     let scheme =
         FeynmanKacScheme::new(guided.clone(), Heun, Trapezoid::new(guided.weight(minus_potential)), 0.02)?;
-    let answer = Tolerance::new(2e-4, 2e9).start(Start::point(start)).solve(&scheme)?;
+    let answer =
+        Tolerance::new(2e-4, 2e9).start(Start::point(start)).basis(Basis::particles(3)).solve(&scheme)?;
     let lambda = answer.eigenvalue();
     println!("{answer}\n\nenergy = {}", -lambda);
     Ok(())

@@ -1,26 +1,22 @@
 //! `Tolerance` on hard models: work, time, and how often the 95% interval holds the exact λ.
 //!
 //! `cargo bench --bench hard -- [seeds] [name…]` runs so many seeds, 1 by default, of the models named.
+//! The names `speed` and `averages` give ratios of times, and averages beside their exact values.
 
 mod models;
+mod ratios;
 
 use feynman_kac::Error;
-use models::{Case, Settings};
+use models::Case;
 use std::time::Instant;
 
 fn row(case: &Case, seeds: u64) -> Result<(), Error> {
     let (mut met, mut covered, mut squares, mut most_work, start) = (0, 0, 0.0, 0f64, Instant::now());
     for seed in 0..seeds {
-        let answer = (case.solve)(Settings {
-            tolerance: case.tolerance,
-            budget: case.budget,
-            seed,
-            threads: 1,
-            learns: true,
-        })?;
+        let answer = (case.solve)(case.settings(seed))?;
         let (lambda, (exact, uncertainty)) = (answer.eigenvalue(), case.exact);
         let miss = lambda.value() - exact;
-        if seeds == 1 || !lambda.is_reliable() || miss.abs() > 4.0 * lambda.std_error().hypot(uncertainty) {
+        if !lambda.is_reliable() || miss.abs() > 4.0 * lambda.std_error().hypot(uncertainty) {
             eprintln!("{}, seed {seed}, exact {exact}:\n{answer}", case.name);
         }
         met += u64::from(answer.meets_tolerance() && lambda.is_reliable());
@@ -41,6 +37,11 @@ fn main() -> Result<(), Error> {
         std::env::args().skip(1).filter(|argument| !argument.starts_with("--")).collect();
     let seeds = arguments.iter().find_map(|argument| argument.parse().ok()).unwrap_or(1);
     let names: Vec<&String> = arguments.iter().filter(|argument| argument.parse::<u64>().is_err()).collect();
+    match names.first().map(|name| name.as_str()) {
+        Some("speed") => return ratios::speed(),
+        Some("averages") => return ratios::averages(seeds),
+        _ => {}
+    }
     println!(
         "| model | tolerance | met and reliable | intervals that hold λ | RMS error / tolerance | most work | budget | time |"
     );

@@ -17,6 +17,8 @@ pub struct Settings {
     pub seed: u64,
     pub threads: usize,
     pub learns: bool,
+    /// The tolerances of the case's average at the ends of paths and in their middles, if it is wanted.
+    pub averages: Option<[f64; 2]>,
 }
 
 pub struct Case {
@@ -28,21 +30,48 @@ pub struct Case {
     pub solve: Box<dyn Fn(Settings) -> Result<Answer, Error>>,
 }
 
+impl Case {
+    pub fn settings(&self, seed: u64) -> Settings {
+        Settings {
+            tolerance: self.tolerance,
+            budget: self.budget,
+            seed,
+            threads: 1,
+            learns: true,
+            averages: None,
+        }
+    }
+}
+
+/// exp(cos 2πq) on a ring of one coordinate, and the mean of qᵢ² otherwise.
+#[derive(Clone, Copy)]
+struct Average;
+
+impl<X: feynman_kac::State<Scalar = f64>> Observable<X> for Average {
+    fn value(&self, q: &X) -> Result<f64, ModelError> {
+        let square = (0..q.dimension()).map(|i| q.coordinate(i).powi(2)).sum::<f64>() / q.dimension() as f64;
+        Ok(if q.dimension() == 1 { exp(cos_2pi(q.coordinate(0))) } else { square })
+    }
+}
+
 type Row = (&'static str, (f64, f64), f64, f64);
 
-fn case_with<S: Dynamics + 'static>(
+fn case_with<S: Dynamics<State: feynman_kac::State<Scalar = f64>> + 'static>(
     (name, exact, tolerance, budget): Row,
     scheme: FeynmanKacScheme<S, impl Integrator<S> + 'static, impl WeightRule<S> + 'static>,
     adjust: impl Fn(Tolerance<'static, S::State>) -> Tolerance<'static, S::State> + 'static,
 ) -> Case {
-    let solve = move |Settings { tolerance, budget, seed, threads, learns }: Settings| {
-        let search = adjust(Tolerance::new(tolerance, budget).seed(seed).threads(threads));
-        if learns { search.solve(&scheme) } else { search.without_learning().solve(&scheme) }
+    let solve = move |Settings { tolerance, budget, seed, threads, learns, averages }: Settings| {
+        let mut search = adjust(Tolerance::new(tolerance, budget).seed(seed).threads(threads));
+        if let Some([ends, middles]) = averages {
+            search = search.observe(Average, ends).observe_driven(Average, middles);
+        }
+        if learns { search.solve(&scheme) } else { search.without_learning().local().solve(&scheme) }
     };
     Case { name, exact, tolerance, budget, solve: Box::new(solve) }
 }
 
-fn case<S: Dynamics + 'static>(
+fn case<S: Dynamics<State: feynman_kac::State<Scalar = f64>> + 'static>(
     row: Row,
     scheme: FeynmanKacScheme<S, impl Integrator<S> + 'static, impl WeightRule<S> + 'static>,
 ) -> Case {

@@ -31,6 +31,8 @@ pub enum Style {
     Dashed(u32),
     /// Markers with error bars, and their radius.
     Markers(i32),
+    /// A line within a band of one error either way.
+    Band,
 }
 
 #[derive(Clone)]
@@ -183,6 +185,14 @@ fn trace(area: &Area<'_>, style: Style, colour: usize, marks: Vec<([(i32, i32); 
     let (stroke, centres) = (COLOURS[colour].stroke_width(2), marks.iter().map(|(pixels, _)| pixels[1]));
     match style {
         Style::Solid => area.draw(&PathElement::new(centres.collect::<Vec<_>>(), stroke))?,
+        Style::Band => {
+            let edge = |side: usize| marks.iter().map(move |(pixels, _)| pixels[side]);
+            area.draw(&Polygon::new(
+                edge(0).chain(edge(2).rev()).collect::<Vec<_>>(),
+                COLOURS[colour].mix(0.3),
+            ))?;
+            area.draw(&PathElement::new(centres.collect::<Vec<_>>(), COLOURS[colour]))?;
+        }
         Style::Dashed(dash) => area.draw(&DashedPathElement::new(centres, dash, 5, stroke))?,
         Style::Markers(radius) => {
             for &([low, (x, y), high], is_lost) in &marks {
