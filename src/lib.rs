@@ -19,6 +19,7 @@ mod stats;
 #[cfg(feature = "serde")]
 mod stored;
 mod study;
+pub mod topics;
 
 pub use checks::Check;
 pub use error::{CheckpointFault, Error, ModelError};
@@ -54,4 +55,6 @@ pub mod prelude {
 #[doc = include_str!("../README.md")]
 #[doc = include_str!("../docs/models.md")]
 #[doc = include_str!("../docs/errors.md")]
+#[doc = include_str!("../docs/learning.md")]
+#[doc = include_str!("../docs/operator.md")]
 mod manual {}
