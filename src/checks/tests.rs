@@ -251,7 +251,7 @@ impl<S: Dynamics, W: Observable<S::State>> WeightRule<S> for Own<W> {
     }
 }
 
-/// A wrapper that forwards the hidden method of version 0.1.
+/// A wrapper that forwards the hidden method of 0.1.0.
 struct Forwarding<W>(W);
 
 impl<W: Observable<f64>> Observable<f64> for Forwarding<W> {

@@ -30,6 +30,8 @@ pub(crate) struct Candidate {
     pub(crate) slowest_time: f64,
     /// Under a guide, how far E is from the rate anywhere that replicas may go, and well beyond.
     pub(crate) ripple: [f64; 2],
+    /// What tunnelling may add to λ, unseen by its runs.
+    pub(crate) missed_tunnelling: f64,
     /// Whether W may be singular. If not, a rare large weight under a guide is only a visit to its tails.
     pub(crate) may_be_singular: bool,
 }
@@ -57,7 +59,8 @@ impl Candidate {
             run,
             variance: site.variance(),
             margin: site.margin(),
-            slowest_time,
+            slowest_time: slowest_time.max(site.hopping_time),
+            missed_tunnelling: site.missed_tunnelling,
             ripple: reach.map(|factor| ripple(problem, site, factor)),
             may_be_singular: site.guide.is_none() || scouts::is_singular(problem, site),
         }

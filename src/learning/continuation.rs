@@ -102,7 +102,8 @@ fn follow_all(
     let learning =
         Learning::none(if has_leaked { NoGuide::Unbounded } else { NoGuide::Failed }, problem.work());
     let mut preparation = Preparation { learning, ..Preparation::empty(NoGuide::Failed, 0.0) };
-    let Some(home) = sites.iter().max_by(|a, b| a.rate().total_cmp(&b.rate())) else {
+    sites.sort_by(|a, b| a.rate().total_cmp(&b.rate()));
+    let Some(home) = sites.last() else {
         return (has_leaked || continuation.known.is_some()).then_some(preparation);
     };
     if wishes.scouts && continuation.reconnaissance != Reconnaissance::None {
@@ -111,15 +112,16 @@ fn follow_all(
             allowance: SCOUTING_WORK[usize::from(is_full)],
             goal: Some(goal),
             tolerance: wishes.tolerance,
-            seeks_running_states: is_full
-                && has_current
-                && ripple(problem, home, REACH[1]) > wishes.tolerance,
+            running: (is_full && has_current && ripple(problem, home, REACH[1]) > wishes.tolerance)
+                .then_some(goal),
             deadline: 2.0 * LEARNING_SHARE * wishes.budget,
         };
         let findings = scouts::search(problem, structure, home, orders);
         preparation.scouting = Scouting { has_runaway: findings.has_runaway, ..Scouting::default() };
         preparation.is_doubtful = findings.is_doubtful;
-        sites.extend(findings.home.into_iter().chain(findings.rivals));
+        sites.pop();
+        sites.push(findings.home);
+        sites.extend(findings.rivals);
     }
     let mut candidates: Vec<Candidate> =
         sites.iter().map(|site| Candidate::new(problem, structure, site, true)).collect();

@@ -14,7 +14,7 @@ use crate::{
 };
 
 /// With a smaller budget nothing is learnt.
-const LEAST_BUDGET: f64 = 3e5;
+const LEAST_LEARNING_BUDGET: f64 = 3e5;
 /// The fewest and the most replicas of a short run, and the budget that each takes.
 const REPLICAS: [f64; 2] = [32.0, 256.0];
 const BUDGET_PER_REPLICA: f64 = 8e3;
@@ -83,7 +83,7 @@ pub(crate) fn prepare<X: State>(problem: &mut Adapter<'_, '_, '_, X>, wishes: Wi
     let mut refusal = if wishes.learns { obstacle } else { Some(NoGuide::TurnedOff) };
     if refusal.is_some() && !wishes.scouts {
         return Preparation::empty(refusal.unwrap_or(NoGuide::TurnedOff), 0.0);
-    } else if wishes.budget < LEAST_BUDGET {
+    } else if wishes.budget < LEAST_LEARNING_BUDGET {
         refusal = refusal.or(Some(NoGuide::NoTime));
     }
     let replicas = (wishes.budget / BUDGET_PER_REPLICA).clamp(REPLICAS[0], REPLICAS[1]) as usize;
@@ -94,14 +94,16 @@ pub(crate) fn prepare<X: State>(problem: &mut Adapter<'_, '_, '_, X>, wishes: Wi
     let Some(first) = first else {
         return Preparation::empty(refusal.unwrap_or(NoGuide::Failed), problem.work() - began);
     };
-    if refusal.is_none() && !problem.currents_are_smooth(first.trial.points.view()) {
-        refusal = Some(NoGuide::RoughCurrent);
+    let is_learnable = obstacle.is_none() && problem.currents_are_smooth(first.trial.points.view());
+    if !is_learnable {
+        refusal = refusal.or(Some(NoGuide::RoughCurrent));
     }
     let structure = match obstacle {
         Some(NoGuide::OwnRule | NoGuide::Wall) => Structure::of_hidden(model.scheme.dimension()),
         _ => Structure::probe(problem, first.trial.points.view(), first.time_step, wishes.axes),
     };
-    let preparer = Preparer { wishes, structure: &structure, replicas, has_current: model.has_current() };
+    let has_current = is_learnable && model.has_current();
+    let preparer = Preparer { wishes, structure: &structure, replicas, has_current };
     preparer.prepare(problem, first, refusal, began)
 }
 
@@ -123,6 +125,7 @@ struct Preparer<'a> {
     wishes: Wishes<'a>,
     structure: &'a Structure,
     replicas: usize,
+    /// Whether there is a current that can be moved into the drift.
     has_current: bool,
 }
 
@@ -154,31 +157,29 @@ impl Preparer<'_> {
         let learning_work = problem.work() - began;
         let home = learnt.as_ref().unwrap_or(&first);
 
-        let mut findings = Findings::default();
+        let mut findings = Findings::none(home);
         if self.wishes.scouts && !problem.is_over() {
             // A quadratic that flattens E far out has solved a linear model, which has no other state.
             let is_exact = self.has_current && ripple(problem, home, REACH[1]) < first.scatter;
+            let goal = Goal {
+                allowance: (LEARNING_SHARE * 0.5 * budget).min(LEARNING_WORK[1]).min(4.0 * allowance),
+                ..goal
+            };
+            let may_run = self.has_current && !is_exact && budget >= LEAST_LEARNING_BUDGET;
             let orders = Orders {
                 allowance: (SCOUTING_SHARE * learning_work)
                     .clamp(SCOUTING_WORK[0], SCOUTING_WORK[1])
                     .min(SCOUTING_SHARE * budget),
-                goal: refusal.is_none().then_some(Goal {
-                    allowance: (LEARNING_SHARE * 0.5 * budget).min(LEARNING_WORK[1]).min(4.0 * allowance),
-                    ..goal
-                }),
+                goal: refusal.is_none().then_some(goal),
                 tolerance,
-                seeks_running_states: self.has_current && !is_exact,
+                running: (may_run && matches!(refusal, None | Some(NoGuide::TurnedOff))).then_some(goal),
                 deadline: began + PREPARING_SHARE * budget,
             };
             findings = scouts::search(problem, self.structure, home, orders);
         }
         let scouting_work = problem.work() - began - learning_work;
 
-        let sites = findings
-            .rivals
-            .iter()
-            .map(|site| (site, false))
-            .chain([(findings.home.as_ref().unwrap_or(home), true)]);
+        let sites = findings.rivals.iter().map(|site| (site, false)).chain([(&findings.home, true)]);
         Preparation {
             candidates: shortlist(
                 sites.map(|(site, is_home)| Candidate::new(problem, self.structure, site, is_home)).collect(),

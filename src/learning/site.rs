@@ -43,6 +43,10 @@ pub(crate) struct Site {
     pub(crate) time_step: f64,
     /// The standard deviation of E over the points.
     pub(crate) scatter: f64,
+    /// What tunnelling may add to λ, unseen by runs here.
+    pub(crate) missed_tunnelling: f64,
+    /// The time in which replicas change wells, if runs must outlast that.
+    pub(crate) hopping_time: f64,
 }
 
 /// The step that should have the roughness aimed at. A model that is constant shows no roughness.
@@ -135,7 +139,14 @@ impl Site {
                 let guide = guide.cloned();
                 let judged = guide.clone().unwrap_or_else(|| problem.flat());
                 let scatter = scatter(problem, &judged, trial.points.view());
-                return Some(Self { guide, trial, time_step, scatter });
+                return Some(Self {
+                    guide,
+                    trial,
+                    time_step,
+                    scatter,
+                    missed_tunnelling: 0.0,
+                    hopping_time: 0.0,
+                });
             }
             if problem.is_over() {
                 break;

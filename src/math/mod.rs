@@ -22,6 +22,7 @@ pub(crate) mod transpose;
 
 pub use real::Real;
 pub(crate) use real::precision;
+pub(crate) use real::rounding_allowance;
 
 /// eˣ, with a relative error below 2ε, or one unit in the last place of a subnormal result.
 /// It overflows to +∞ and underflows to 0.

@@ -31,6 +31,12 @@ pub(crate) fn precision<F: Real>() -> f64 {
     F::epsilon().into_f64()
 }
 
+/// The relative difference within which two responses of a model are the same. It allows for another
+/// processor's rounding, also through finite differences.
+pub(crate) fn rounding_allowance(precision: f64) -> f64 {
+    precision.powf(0.4)
+}
+
 impl Real for f64 {
     #[inline(always)]
     fn from_f64(value: f64) -> Self {

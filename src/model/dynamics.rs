@@ -120,7 +120,7 @@ pub trait Dynamics: Send + Sync {
         Vec::new()
     }
 
-    /// The number of guides. Wrappers written for version 0.1 forward this in place of the list.
+    /// The number of guides. Wrappers written for 0.1.0 forward this in place of the list.
     #[doc(hidden)]
     fn guide_mark(&self) -> usize {
         self.applied_guides().len()

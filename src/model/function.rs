@@ -65,7 +65,7 @@ pub trait Observable<X: State>: Send + Sync {
         Vec::new()
     }
 
-    /// The number of guides. Wrappers written for version 0.1 forward this in place of the list.
+    /// The number of guides. Wrappers written for 0.1.0 forward this in place of the list.
     #[doc(hidden)]
     fn guide_mark(&self) -> usize {
         self.guide_terms().len()

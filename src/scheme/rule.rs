@@ -51,7 +51,7 @@ pub trait WeightRule<S: Dynamics>: Send + Sync {
         vec![Term::Hidden]
     }
 
-    /// Unused, and kept for wrappers written for version 0.1, which forward it.
+    /// Unused, and kept for wrappers written for 0.1.0, which forward it.
     #[doc(hidden)]
     fn guide_mark(&self) -> Option<usize> {
         None

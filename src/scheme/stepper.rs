@@ -1,4 +1,4 @@
-//! One checked step of a scheme: the single entry that both back ends use.
+//! A scheme with its types erased: one checked step, and the continuous model behind it.
 
 use super::{
     FeynmanKacScheme, Gaussians, Integrator, Motion, Orders, Segment, WeightRule, Weights, faces,

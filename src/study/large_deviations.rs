@@ -20,7 +20,8 @@ use std::{fmt, ops::RangeInclusive};
 ///
 /// I(a) = supₖ (ka − λ(k)), so that P(A ≈ a) ≈ exp(−T I(a)).
 ///
-/// [`Population::large_deviations`] and `Galerkin::large_deviations` make one from a family of
+/// [`Tolerance::large_deviations`](crate::Tolerance::large_deviations) makes one, and so do
+/// [`Population::large_deviations`] and `Galerkin::large_deviations`. Each takes a family of
 /// schemes whose weight is linear in k: kW, or a current with the field kf. Between the tilts λ is
 /// interpolated by local polynomials, and every error bar counts noise, time-step bias and
 /// interpolation. An estimate has the warnings of the tilts near it; collapsed weights or a lack of

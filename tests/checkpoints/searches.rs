@@ -20,16 +20,16 @@ pub fn full_search<'a>(tolerance: f64, budget: f64) -> Tolerance<'a, f64> {
 type Observer<'o> = &'o mut dyn FnMut(&Progress) -> ControlFlow<()>;
 
 /// Stops a `job` again and again, after ever more calls of its observer, until it ends by itself.
-/// Returns its result, and the number of sessions.
-fn in_sessions<R>(job: impl Fn(Observer<'_>) -> Result<R, Error>) -> Result<(R, usize), Error> {
-    for session in 1.. {
+/// Returns its result, and the number of starts.
+fn in_restarts<R>(job: impl Fn(Observer<'_>) -> Result<R, Error>) -> Result<(R, usize), Error> {
+    for start in 1.. {
         let mut calls = 0;
         let outcome = job(&mut |_| {
             calls += 1;
-            if calls > session * session { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+            if calls > start * start { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         });
-        if calls <= session * session {
-            return outcome.map(|result| (result, session));
+        if calls <= start * start {
+            return outcome.map(|result| (result, start));
         }
     }
     unreachable!()
@@ -77,8 +77,8 @@ fn a_search_that_is_killed_or_stopped_resumes_to_the_same_bits() -> Outcome {
             assert!(saving.clone().threads(2).solve(&scheme)? == unbroken);
         }
         fs::remove_file(&path)?;
-        let (answer, sessions) = in_sessions(solve)?;
-        assert!(answer == unbroken && sessions > 3);
+        let (answer, starts) = in_restarts(solve)?;
+        assert!(answer == unbroken && starts > 3);
     }
     Ok(())
 }
@@ -88,18 +88,18 @@ fn a_stop_loses_neither_the_preparation_nor_the_run_in_progress() -> Outcome {
     let (folder, scheme) = (tempfile::tempdir()?, quartic(1.0));
     let search = full_search(1e-3, 1e8).checkpoint(folder.path().join("search.fk"));
     let learning = search.learn(&scheme)?;
-    let (mut reached, mut sessions) = (learning.work(), 0);
-    // Each session stops at its first call, and must have begun where the last one ended.
+    let (mut reached, mut starts) = (learning.work(), 0);
+    // Each start stops at its first call, and must have begun where the last one ended.
     while let (_, Some(work)) = first_work(|observer| {
         search.solve_with_observer(&scheme, |progress| {
             let _ = observer(progress);
             ControlFlow::Break(())
         })
     })? {
-        assert!(work >= reached && sessions < 5_000);
-        (reached, sessions) = (work, sessions + 1);
+        assert!(work >= reached && starts < 5_000);
+        (reached, starts) = (work, starts + 1);
     }
-    assert!(sessions > 50 && search.solve(&scheme)? == full_search(1e-3, 1e8).solve(&scheme)?);
+    assert!(starts > 50 && search.solve(&scheme)? == full_search(1e-3, 1e8).solve(&scheme)?);
     Ok(())
 }
 
@@ -131,7 +131,7 @@ fn a_tighter_tolerance_or_a_larger_budget_keeps_the_work() -> Outcome {
         assert_near(fine.eigenvalue().value(), EIGENVALUE, 4.0 * fine.eigenvalue().std_error());
         // An extension resumes too, and the first search needs no new run.
         fs::write(&path, before)?;
-        assert!(in_sessions(solve)?.0 == fine);
+        assert!(in_restarts(solve)?.0 == fine);
         assert_eq!(first_work(|observer| first.solve_with_observer(&scheme, observer))?.1, None);
     }
     Ok(())
@@ -222,7 +222,9 @@ fn a_curve_resumes_extends_and_refuses_another_family() -> Outcome {
     let (curve, began) = first_work(trace)?;
     assert!(curve == unbroken && began > Some(0.2 * unbroken.work().unwrap()));
     fs::remove_file(&path)?;
-    assert!(in_sessions(trace)?.0 == unbroken);
+    assert!(in_restarts(trace)?.0 == unbroken);
+    assert!(postcard::from_bytes::<LargeDeviations>(&postcard::to_stdvec(&unbroken)?)? == unbroken);
+    assert!(serde_json::from_str::<LargeDeviations>(&serde_json::to_string(&unbroken)?)? == unbroken);
 
     // The two families agree at k = 0, and the two ranges have no other tilt in common.
     let other = || search.large_deviations(-0.9..=0.1, |k| family(2.0 * k));

@@ -111,7 +111,8 @@ fn a_curve_that_is_cut_short_says_so_and_bad_ones_are_refused() -> Outcome {
         assert!(
             curve.eigenvalue(-0.5)?.warnings().contains(&Warning::ShortOfTolerance)
                 && curve.work() < Some(1.05 * half),
-            "{curve}"
+            "{curve}\n{:?} of {half}",
+            curve.work()
         );
     }
     for (from, to) in [(1.0, 0.0), (0.0, 0.0), (0.0, f64::NAN)] {

@@ -4,8 +4,13 @@ use crate::support::*;
 use feynman_kac::{LearntGuide, NoGuide, prelude::*};
 use std::{
     convert::identity,
+    f64::consts::{SQRT_2, TAU},
     ops::ControlFlow,
-    sync::atomic::{AtomicU64, Ordering},
+    sync::{
+        Mutex,
+        atomic::{AtomicU64, Ordering},
+    },
+    thread::{self, ThreadId},
 };
 
 const QUARTIC: f64 = -0.66798625916;
@@ -32,9 +37,9 @@ fn the_report_gives_the_gain_and_the_cost() -> Outcome {
 
 #[test]
 fn a_loose_tolerance_costs_little_more_than_without_learning() -> Outcome {
-    let plain =
-        assert_solves(&quartic(1.0)?, QUARTIC, (3e-2, 1e9), |search| search.without_learning().local());
-    let usual = assert_solves(&quartic(1.0)?, QUARTIC, (3e-2, 1e9), identity);
+    let ring = on(Torus::unit(), |q| TAU * math::sin_2pi(q) + 1.0, SQRT_2, |q| math::cos_2pi(q).powi(2))?;
+    let plain = assert_solves(&ring, 0.552766202057, (1e-2, 1e9), |search| search.without_learning().local());
+    let usual = assert_solves(&ring, 0.552766202057, (1e-2, 1e9), identity);
     assert_eq!(
         [plain.learning().reason(), usual.learning().reason()],
         [Some(NoGuide::TurnedOff), Some(NoGuide::NotNeeded)]
@@ -49,6 +54,21 @@ fn threads_change_no_bit() -> Outcome {
     let solve = |threads: usize| Tolerance::new(3e-3, 1e7).seed(5).threads(threads).solve(&scheme);
     let answer = solve(1)?;
     assert!(answer.guide().is_some() && answer == solve(3)?);
+    Ok(())
+}
+
+#[test]
+fn one_thread_calls_the_model_throughout() -> Outcome {
+    static CALLERS: Mutex<Vec<ThreadId>> = Mutex::new(Vec::new());
+    let watched = free(12, |q| {
+        let mut callers = CALLERS.lock().unwrap();
+        if !callers.contains(&thread::current().id()) {
+            callers.push(thread::current().id());
+        }
+        ring_of_oscillators(q)
+    })?;
+    let answer = Tolerance::new(3e-3, 1e7).threads(1).solve(&watched)?;
+    assert!(answer.guide().is_some() && CALLERS.lock().unwrap().len() == 1);
     Ok(())
 }
 
@@ -174,5 +194,9 @@ fn what_hides_its_weight_runs_plain_and_says_why() -> Outcome {
         FeynmanKacScheme::new(dynamics()?, Heun, Trapezoid::new(w()) + Absorption::new(boxed(|q| q)), 0.05)?;
     let walled = assert_solves(&walled, -1.5, (2e-2, 1e8), |search| search.start(Start::point(1.0)));
     assert_eq!(walled.learning().reason(), Some(NoGuide::Wall));
+    let reason =
+        |scheme: Line, budget: f64| Ok::<_, Error>(Tolerance::new(1e-3, budget).learn(&scheme)?.reason());
+    assert_eq!(reason(quartic(1.0)?, 1e5)?, Some(NoGuide::NoTime));
+    assert_eq!(reason(line(|q| -q, |q| 0.6 * q * q)?, 1e7)?, Some(NoGuide::Unbounded));
     Ok(())
 }

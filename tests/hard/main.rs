@@ -4,6 +4,7 @@
 
 mod averages;
 mod curves;
+mod faults;
 mod guides;
 mod models;
 mod properties;

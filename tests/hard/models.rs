@@ -305,70 +305,37 @@ fn a_periodic_model_left_on_the_line() -> Outcome {
     Ok(())
 }
 
-/// For b = −q and W = kq², a plain population's variance is infinite from k = 4/9 on, and λ from ½ on.
 #[test]
-fn tilts_short_of_their_limit_are_solved_and_those_past_it_flagged() -> Outcome {
-    for k in [0.45, 0.49, 0.499] {
-        assert_solves(
-            &line(|q| -q, move |q| k * q * q)?,
-            0.5 * (1.0 - (1.0 - 2.0 * k).sqrt()),
-            (1e-3, 1e7),
-            identity,
-        );
-    }
-    for k in [0.5, 0.501, 0.6, 2.0] {
-        match Tolerance::new(0.02, 1e7).solve(&line(|q| -q, move |q| k * q * q + 0.1 * cos(q))?) {
-            Ok(answer) => {
-                assert!(answer.eigenvalue().warnings().contains(&Warning::Unbounded), "k = {k}: {answer}")
-            }
-            Err(error) => assert!(matches!(error, Error::Diverged { .. }), "k = {k}: {error}"),
-        }
-    }
+fn a_box_with_corners() -> Outcome {
+    let domain = Euclidean.bounded(0, Face::Absorbing(0.0), Face::Open)?.bounded(
+        1,
+        Face::Reflecting(0.0),
+        Face::Open,
+    )?;
+    let dynamics =
+        Diffusion::with_dimension(2, domain, Box::new(|_: &[f64], _: &mut [f64]| {}) as Drift, 1.0)?;
+    let w: Weight = Box::new(|q| -0.5 * (q[0] * q[0] + q[1] * q[1]));
+    let scheme = FeynmanKacScheme::new(dynamics, Heun, Trapezoid::new(w), 0.02)?;
+    // The first odd state of one oscillator, and the ground state of another.
+    assert_solves(&scheme, -2.0, (1e-2, 1e8), |search| search.start(Start::point(vec![1.0; 2])));
     Ok(())
 }
 
 #[test]
-fn a_first_step_that_is_unstable() -> Outcome {
-    let scheme = line(|q| -20.0 * q, |q| -20.0 * q * q)?;
-    for step in [0.1, 0.11, 1.0] {
-        assert_solves(&scheme.with_time_step(step)?, -0.48808848, (2e-3, 1e7), identity);
-        assert_solves(&scheme.with_time_step(step)?, -0.48808848, (2e-3, 1e8), |search| {
-            search.without_learning().local()
-        });
-    }
-    Ok(())
-}
-
-#[test]
-fn a_population_names_an_unstable_step() -> Outcome {
-    let scheme = line(|q| -20.0 * q, |q| -20.0 * q * q)?;
-    let run = |step: f64| Population::new(200).burn_in(0.5).duration(2.0).run(&scheme.with_time_step(step)?);
-    assert!(run(0.101)?.eigenvalue().warnings().contains(&Warning::UnstableStep));
-    assert!(!run(0.04)?.eigenvalue().warnings().contains(&Warning::UnstableStep));
-    Ok(())
-}
-
-/// The noise has no derivative at 0, where these paths spend most of their time.
-#[test]
-fn a_declared_order_that_does_not_hold() -> Outcome {
-    for (level, seed) in [(0.02, 0), (0.02, 1), (0.05, 2)] {
-        let dynamics =
-            Diffusion::new(Euclidean, boxed(move |q| level - q), ScalarNoise(boxed(|q| q.max(0.0).sqrt())))?;
-        let scheme = FeynmanKacScheme::new(dynamics, Platen, Trapezoid::new(boxed(|q| -q)), 0.01)?;
-        for search in [Tolerance::new(3e-4, 3e7), Tolerance::new(3e-4, 3e7).without_learning()] {
-            let answer = search.seed(seed).solve(&scheme)?;
-            println!("{answer}");
-            let (lambda, exact) = (answer.eigenvalue(), level * (1.0 - 3f64.sqrt()));
-            let is_right = (lambda.value() - exact).abs() < 3.0 * lambda.std_error();
-            assert!(
-                if lambda.is_reliable() {
-                    is_right
-                } else {
-                    lambda.warnings().contains(&Warning::NotAsymptotic)
-                },
-                "{lambda} for {exact}"
-            );
-        }
-    }
+fn a_batched_weight() -> Outcome {
+    let w = Batched(|states: &Block<f64>, values: &mut Block<f64>| {
+        values
+            .coordinate_mut(0)
+            .iter_mut()
+            .zip(states.coordinate(0))
+            .for_each(|(value, q)| *value = -q.powi(4));
+    });
+    let scheme = FeynmanKacScheme::new(
+        Diffusion::new(Euclidean, boxed(|_| 0.0), 1.0)?,
+        Heun,
+        Trapezoid::new(w),
+        0.05,
+    )?;
+    assert!(assert_solves(&scheme, -0.66798625916, (1e-4, 4e6), identity).guide().is_some());
     Ok(())
 }

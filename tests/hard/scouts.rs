@@ -85,6 +85,35 @@ fn wells_that_tie_and_tunnel() -> Outcome {
     Ok(())
 }
 
+/// Tunnelling adds 1.7e-3 here, and a replica changes wells once in 600 units of time.
+#[test]
+fn slow_tunnelling_is_measured_or_counted_in_the_error() -> Outcome {
+    let w = |q: f64| -(q * q - 1.7 * 1.7).powi(2);
+    let (scheme, exact) = (line(|_| 0.0, w)?, ground_state(w, -5.0..5.0));
+    for seed in 0..4 {
+        let solve = |tolerance: f64, budget: f64| {
+            Tolerance::new(tolerance, budget).seed(seed).threads(1).solve(&scheme)
+        };
+        let short = solve(1e-3, 1e7)?.eigenvalue();
+        assert!(!short.is_reliable() || (short.value() - exact).abs() < 3.0 * short.std_error(), "{short}");
+        assert_holds(solve(4e-3, 1e8)?.eigenvalue(), exact, 4e-3);
+    }
+    Ok(())
+}
+
+#[test]
+fn an_average_in_one_of_two_equal_wells_is_flagged() -> Outcome {
+    let scheme = line(|_| 0.0, |q| -0.5 * (q.abs() - 20.0).powi(2))?;
+    let answer =
+        Tolerance::new(1e-3, 1e8).start(Start::point(20.0)).observe(boxed(|q| q), 0.1).solve(&scheme)?;
+    assert_holds(answer.eigenvalue(), -0.5, 1e-3);
+    assert!(
+        answer.scouting().rivals() == 1 && answer.averages()[0].warnings().contains(&Warning::HiddenState),
+        "{answer}"
+    );
+    Ok(())
+}
+
 #[test]
 fn running_states() -> Outcome {
     // The last runs against the force. Its λ is the operator back end's.
@@ -96,6 +125,8 @@ fn running_states() -> Outcome {
         for seed in 0..8 {
             assert_solves(&scheme, exact, (2e-3, 1e8), |search| search.seed(seed));
         }
+        let plain = Tolerance::new(2e-2, 1e7).without_learning().solve(&scheme)?.eigenvalue();
+        assert!(plain.warnings().contains(&Warning::HiddenState), "{plain}");
     }
     Ok(())
 }

@@ -1,6 +1,11 @@
 //! Rounds of fitting and sampling, until a richer guide would not pay.
 
-use super::{Layout, Structure, riccati, selection::Features, tails, update::update};
+use super::{
+    Layout, Structure, riccati,
+    selection::Features,
+    tails,
+    update::{Sides, update},
+};
 use crate::learning::{
     LearntGuide,
     cloud::{Spread, joined},
@@ -69,6 +74,8 @@ pub(crate) struct Learner<'a> {
     layout: Layout,
     /// Points that every fit covers, besides its samples.
     anchors: Array2<f64>,
+    /// Two wells whose weights the fits must balance.
+    pub(crate) sides: Option<Sides<'a>>,
     /// The part of the guide that is not refitted.
     fixed: Expansion,
     level: usize,
@@ -114,6 +121,7 @@ impl<'a> Learner<'a> {
             site,
             layout,
             anchors,
+            sides: None,
             fixed,
             level: 0,
             time,
@@ -168,8 +176,13 @@ impl<'a> Learner<'a> {
                 .features(self.level.max(usize::from(!has_trend)), has_trend)
                 .filter(|features| !features.functions.is_empty())?;
             let fixed = if has_trend { &self.fixed } else { &Expansion::default() };
-            for expansion in update(problem, (&self.layout, &features), (&guide, fixed), points.view(), time)?
-            {
+            for expansion in update(
+                problem,
+                (&self.layout, &features),
+                (&guide, fixed),
+                (points.view(), self.sides),
+                time,
+            )? {
                 let fitted = guide.with_expansion(expansion);
                 if tails::is_confining(problem, &fitted, points.view()) {
                     return Some(fitted);

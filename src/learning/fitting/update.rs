@@ -15,7 +15,7 @@ use crate::learning::{
     features::{Expansion, Functions, PACK_LEN, Pack},
     problem::Problem,
 };
-use ndarray::{Array1, Array2, ArrayView2, Axis, s};
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, s};
 
 /// One point in so many is added in the tails of the samples, each with this weight. They keep the
 /// guide sane where replicas go too rarely to be sampled.
@@ -31,6 +31,18 @@ const RIDGE: f64 = 1e-13;
 const PRIOR_AMPLITUDE: f64 = 10.0;
 /// A feature that moves E by less than this share of the residual is not worth its cost.
 const NEGLIGIBLE: f64 = 0.02;
+
+/// The weight of the condition that E has one mean in two wells, beside that of all the points together.
+const BALANCE_WEIGHT: f64 = 100.0;
+
+/// 1 for a point in one well, −1 for one in the other, and 0 on the barrier between them.
+pub(crate) type Sides<'a> = &'a dyn Fn(ArrayView1<'_, f64>) -> i8;
+
+/// The coefficients that give the mean over one side less that over the other.
+fn contrast(sides: &[i8]) -> Array1<f64> {
+    let counts = [-1, 0, 1].map(|side| sides.iter().filter(|&&other| other == side).count() as f64);
+    sides.iter().map(|&side| f64::from(side) / counts[(side + 1) as usize]).collect()
+}
 
 /// Points at up to twice the samples' spread, and between their modes.
 fn tail_points(problem: &mut dyn Problem, layout: &Layout, points: ArrayView2<'_, f64>) -> Array2<f64> {
@@ -66,7 +78,7 @@ pub(super) fn update(
     problem: &mut dyn Problem,
     (layout, features): (&Layout, &Features),
     (guide, fixed): (&LearntGuide, &Expansion),
-    samples: ArrayView2<'_, f64>,
+    (samples, sides): (ArrayView2<'_, f64>, Option<Sides<'_>>),
     time: f64,
 ) -> Option<[Expansion; 2]> {
     let points = joined(samples, tail_points(problem, layout, samples).view());
@@ -99,11 +111,19 @@ pub(super) fn update(
     )?;
     design.row_mut(count).scaled_add(1.0, &growth);
     let (total, roots) = (weights.sum(), weights.mapv(f64::sqrt));
+    // Slow tunnelling shows in E far less than the features' own faults do, so it gets a condition to itself.
+    let balance = sides.map(|side| {
+        let sides: Vec<i8> = rows[..sampled].iter().map(|&row| side(samples.row(row))).collect();
+        design.slice(s![.., ..sampled]).dot(&contrast(&sides)).insert_axis(Axis(1))
+    });
     for mut row in design.outer_iter_mut() {
         let mean = row.dot(&weights) / total;
         row.zip_mut_with(&roots, |entry, root| *entry = (*entry - mean) * root);
     }
-    let gram = design.dot(&design.t());
+    let mut gram = design.dot(&design.t());
+    if let Some(balance) = balance {
+        gram.scaled_add(BALANCE_WEIGHT * total, &balance.dot(&balance.t()));
+    }
 
     // u is at least as large as what a step of this length, or of the slowest time, adds to it.
     let old_size = values.gradient.select(Axis(0), &rows[..sampled]).mapv(|g| g * g).mean_axis(Axis(0))?;

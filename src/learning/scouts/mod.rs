@@ -6,11 +6,11 @@
 mod prospects;
 mod running;
 mod territory;
+mod tunnels;
 
 pub(super) use prospects::is_singular;
 
 use super::{
-    cloud::joined,
     fitting::{Goal, Learner, Structure},
     problem::Problem,
     site::{Effort, Site},
@@ -18,6 +18,7 @@ use super::{
 use crate::population::Snapshot;
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis};
 pub(super) use territory::Territory;
+use tunnels::{Tunnel, bridge};
 
 /// The run that decides whether a prospect deserves a guide.
 const SCREENING: Effort = Effort { replicas: 64, steps: 192, points: 1024 };
@@ -30,9 +31,8 @@ const MOST_RELAYS: usize = 32;
 const MOST_WAITS: usize = 3;
 /// A population that outgrows home by this logarithm in one of home's steps has fallen into a hole.
 const HOLE_GAIN: f64 = 1e6;
-/// The most variables in which one guide can span several wells, and the level that this takes.
+/// The most variables in which one guide can span several wells.
 const MOST_BRIDGED: usize = 12;
-const BRIDGING_LEVEL: usize = 5;
 
 /// What the scouts may do.
 #[derive(Clone, Copy)]
@@ -41,22 +41,28 @@ pub(super) struct Orders {
     pub(super) allowance: f64,
     /// What learning aims at, if the sites found may have guides.
     pub(super) goal: Option<Goal>,
+    /// The same for the guide that it takes to find a running state, if one is sought.
+    pub(super) running: Option<Goal>,
     pub(super) tolerance: f64,
-    pub(super) seeks_running_states: bool,
     /// The work after which nothing new is begun.
     pub(super) deadline: f64,
 }
 
-#[derive(Default)]
 pub(super) struct Findings {
-    /// A site that takes the place of home, since it also covers a well that home's guide shut out.
-    pub(super) home: Option<Site>,
+    /// Home, or a site that also covers a well that home's guide shut out.
+    pub(super) home: Site,
     /// The sites that may be the best, besides home.
     pub(super) rivals: Vec<Site>,
     /// Whether a scout ran away, or found a rising rate where the model fails.
     pub(super) has_runaway: bool,
     /// Whether a better site was seen that there was no budget to confirm.
     pub(super) is_doubtful: bool,
+}
+
+impl Findings {
+    pub(super) fn none(home: &Site) -> Self {
+        Self { home: home.clone(), rivals: Vec::new(), has_runaway: false, is_doubtful: false }
+    }
 }
 
 struct Search<'a> {
@@ -68,7 +74,13 @@ struct Search<'a> {
     bar: f64,
     ceiling: f64,
     learnt: usize,
-    findings: Findings,
+    /// From each base to its prospects.
+    tunnels: Vec<Tunnel>,
+    /// Plain populations that cover a base and another well.
+    spanning: Vec<Site>,
+    rivals: Vec<Site>,
+    has_runaway: bool,
+    is_doubtful: bool,
 }
 
 pub(super) fn search(
@@ -78,7 +90,7 @@ pub(super) fn search(
     orders: Orders,
 ) -> Findings {
     let Some(territory) = Territory::new(problem, structure, home.trial.points.view()) else {
-        return Findings::default();
+        return Findings::none(home);
     };
     let mut search = Search {
         structure,
@@ -87,48 +99,41 @@ pub(super) fn search(
         bar: home.rate() - home.margin(),
         ceiling: home.rate() + home.margin(),
         learnt: 0,
-        findings: Findings::default(),
+        tunnels: Vec::new(),
+        spanning: Vec::new(),
+        rivals: Vec::new(),
+        has_runaway: false,
+        is_doubtful: false,
     };
     // A better well is a new base, since the best may lie several steps away, one in each coordinate.
     let mut base = home.clone();
     for relay in 0.. {
         search.search_around(problem, &base);
-        let best = search.findings.rivals.iter().max_by(|a, b| a.rate().total_cmp(&b.rate()));
+        let best = search.rivals.iter().max_by(|a, b| a.rate().total_cmp(&b.rate()));
         let Some(best) = best.filter(|best| best.rate() - best.margin() > base.rate() + base.margin()) else {
             break;
         };
         if relay == MOST_RELAYS || problem.work() > orders.deadline {
-            search.findings.is_doubtful |= relay > 0;
+            search.is_doubtful |= relay > 0;
             break;
         }
         base = best.clone();
     }
-    if let Some(goal) =
-        orders.goal.filter(|_| orders.seeks_running_states && problem.work() < orders.deadline)
+    if let Some(goal) = orders.running.filter(|_| problem.work() < orders.deadline)
         && (search.territories[0].has_gap() || problem.domain().period(0).is_none())
         && let Some(site) = running::search(problem, structure, (home, &search.territories[0]), goal)
     {
-        // Near the transition a state that runs now and then has few samples outside home.
-        if search.territories[0].has_gap() {
+        if orders.goal.is_none() {
+            // A plain population would not stay in it.
+            search.is_doubtful |= site.rate() - site.margin() > search.ceiling;
+        } else if search.territories[0].has_gap() {
+            // Near the transition a state that runs now and then has few samples outside home.
             search.admit(problem, site)
         } else {
             search.settle(problem, site)
         }
     }
-    let (bar, mut findings) = (search.bar - orders.tolerance, search.findings);
-    findings.rivals.retain(|site| site.rate() + site.margin() >= bar);
-    let contenders: Vec<&Site> = [findings.home.as_ref().unwrap_or(home)]
-        .into_iter()
-        .filter(|site| site.rate() + site.margin() >= bar)
-        .chain(&findings.rivals)
-        .collect();
-    if let Some(goal) = orders.goal.filter(|_| {
-        contenders.len() > 1 && problem.work() < orders.deadline && structure.sources.len() <= MOST_BRIDGED
-    }) {
-        let bridged = bridge(problem, structure, &contenders, goal);
-        findings.rivals.extend(bridged.filter(|site| site.rate() + site.margin() >= bar));
-    }
-    findings
+    search.conclude(problem, home.clone())
 }
 
 /// Whether no wall stands on the straight way from home to `point`.
@@ -146,34 +151,64 @@ fn evenly_weighted(states: Array2<f64>) -> Option<Snapshot> {
     Snapshot::new(states, log_weights).ok()
 }
 
-/// One guide over wells of nearly equal rates. Tunnelling between them raises λ above each one's
-/// own, and a guide for one well would hide that.
-fn bridge(problem: &mut dyn Problem, structure: &Structure, sites: &[&Site], goal: Goal) -> Option<Site> {
-    let mut anchors = Array2::zeros((0, sites[0].trial.points.ncols()));
-    for site in sites {
-        anchors = joined(anchors.view(), super::cloud::thinned(site.trial.points.view(), 1024));
-    }
-    let time_step = sites.iter().map(|site| site.time_step).fold(f64::INFINITY, f64::min);
-    let flat = problem.flat();
-    let site = Site::visit(problem, Some(&flat), &evenly_weighted(anchors.clone())?, time_step, SCREENING)?;
-    let mut learner =
-        Learner::new(problem, structure, site, Some(anchors), Goal { least_level: BRIDGING_LEVEL, ..goal })?;
-    learner.enrich(BRIDGING_LEVEL - 2);
-    let site = learner.finish(problem, &mut |_, _| false);
-    learner.is_steady.then_some(site)
-}
-
 impl Search<'_> {
     fn is_new(&self, problem: &mut dyn Problem, points: ArrayView2<'_, f64>) -> bool {
         !self.territories.iter().any(|territory| territory.holds(problem, self.structure, points))
     }
 
+    /// Keeps the sites that may be the best, and sees to the tunnelling between them.
+    fn conclude(self, problem: &mut dyn Problem, mut home: Site) -> Findings {
+        let Self {
+            structure, orders, bar, mut tunnels, spanning, mut rivals, has_runaway, is_doubtful, ..
+        } = self;
+        let contends = |site: &Site| site.rate() + site.margin() >= bar - orders.tolerance;
+        rivals.retain(contends);
+        let is_home_in = contends(&home) || !spanning.is_empty();
+        let wells: Vec<Site> =
+            is_home_in.then_some(&home).into_iter().chain(&rivals).chain(&spanning).cloned().collect();
+        tunnels.sort_by(|a, b| b.rate.total_cmp(&a.rate));
+        let tunnel = tunnels.iter().find(|tunnel| tunnel.joins(problem, structure, &wells));
+        // In several variables a curved way may be far easier than the straight one.
+        let is_slow = tunnel.is_some_and(|tunnel| tunnel.is_counted() || structure.sources.len() == 1);
+        let mut needs_bridge = !spanning.is_empty() || wells.len() > if is_slow { 2 } else { 1 };
+        let tunnel = tunnel.filter(|tunnel| tunnel.is_counted());
+        let assess = |problem: &mut dyn Problem, site: &mut Site| {
+            let allowance = orders.deadline - problem.work();
+            tunnel.is_none_or(|tunnel| tunnel.assess(problem, structure, site, allowance))
+        };
+        for site in is_home_in.then_some(&mut home).into_iter().chain(&mut rivals) {
+            needs_bridge |= !assess(problem, site);
+        }
+        let goal = orders.goal.filter(|_| {
+            needs_bridge && problem.work() < orders.deadline && structure.sources.len() <= MOST_BRIDGED
+        });
+        match goal.and_then(|goal| bridge(problem, structure, (&wells, tunnel), goal)) {
+            Some(all) if rivals.is_empty() && all.rate() + all.margin() + all.scatter >= bar => home = all,
+            Some(all) => rivals.extend(Some(all).filter(contends)),
+            None => {
+                for mut site in spanning {
+                    assess(problem, &mut site);
+                    rivals.push(site);
+                }
+            }
+        }
+        Findings { home, rivals, has_runaway, is_doubtful }
+    }
+
     /// Sends scouts from `base`, and follows up the best of what they find.
     fn search_around(&mut self, problem: &mut dyn Problem, base: &Site) {
         let prospects = prospects::search(problem, base, self.orders.allowance, self.structure.is_loose());
-        self.findings.has_runaway |= prospects.has_runaway || problem.is_fragile();
+        self.has_runaway |= prospects.has_runaway || problem.is_fragile();
         self.learnt = 0;
         let mut screened = 0;
+        for well in &prospects.wells {
+            self.tunnels.extend(Tunnel::new(
+                problem,
+                base,
+                [prospects.top.view(), well.view()],
+                self.orders.tolerance,
+            ));
+        }
         for (point, rate) in prospects.points {
             if screened < MOST_SCREENED
                 && !self
@@ -186,7 +221,7 @@ impl Search<'_> {
                 if problem.work() < self.orders.deadline {
                     self.screen(problem, base, point);
                 } else {
-                    self.findings.is_doubtful |= rate > self.ceiling;
+                    self.is_doubtful |= rate > self.ceiling;
                 }
             }
         }
@@ -211,7 +246,7 @@ impl Search<'_> {
             }
             if (site.rate() - base.rate()) * base.time_step > HOLE_GAIN || is_singular(problem, &site) {
                 // A hole in the potential has no λ of its own.
-                self.findings.has_runaway = true;
+                self.has_runaway = true;
                 return;
             }
             latest = Site::visit(problem, None, &site.trial.end, site.time_step, SCREENING);
@@ -221,7 +256,7 @@ impl Search<'_> {
                 return self.judge(problem, site, base, point.view());
             }
         }
-        self.findings.has_runaway |= latest.is_none() && !problem.is_over();
+        self.has_runaway |= latest.is_none() && !problem.is_over();
     }
 
     /// A small population under a poor guide falls short of its site's rate by up to the scatter of E.
@@ -233,7 +268,7 @@ impl Search<'_> {
         self.bar = self.bar.max(site.rate() - site.margin());
         self.ceiling = self.ceiling.max(site.rate() + site.margin());
         self.territories.extend(Territory::new(problem, self.structure, site.trial.points.view()));
-        self.findings.rivals.push(site);
+        self.rivals.push(site);
     }
 
     /// Follows up a population that began at `prospect` and has come to rest.
@@ -251,14 +286,7 @@ impl Search<'_> {
         // here in the usual way would do so again.
         self.territories.push(territory);
         if self.is_promising(&site) {
-            let goal = self.orders.goal.filter(|_| self.structure.sources.len() <= MOST_BRIDGED);
-            match goal.and_then(|goal| bridge(problem, self.structure, &[&site, base], goal)) {
-                Some(both) if self.findings.rivals.is_empty() && self.is_promising(&both) => {
-                    self.bar = self.bar.max(both.rate() - both.margin());
-                    self.findings.home = Some(both);
-                }
-                both => self.admit(problem, both.unwrap_or(site)),
-            }
+            self.spanning.push(site);
         }
     }
 
@@ -272,7 +300,7 @@ impl Search<'_> {
         };
         let is_promising = self.is_promising(&site);
         if is_promising && (self.learnt == MOST_LEARNT || problem.work() > self.orders.deadline) {
-            self.findings.is_doubtful |= site.rate() - site.margin() > self.ceiling;
+            self.is_doubtful |= site.rate() - site.margin() > self.ceiling;
         } else if is_promising {
             self.learnt += 1;
             if let Some(mut learner) = self

@@ -27,12 +27,16 @@ const CLIMB_MOVES: [usize; 2] = [60, 30];
 /// What a climber's step is multiplied by after a success. Failures undo it, so that one move in
 /// five succeeds (Rechenberg's rule).
 const CLIMB_GROWTH: f64 = 2.0;
+/// The most wells that are told apart.
+const MOST_WELLS: usize = 4;
 
 /// What the scouts found.
-#[derive(Default)]
 pub(super) struct Prospects {
     /// Where they ended with a promising rate, and that rate, the best first.
     pub(super) points: Vec<(Array1<f64>, f64)>,
+    /// The best point of each of the best few wells among those, and that of home.
+    pub(super) wells: Vec<Array1<f64>>,
+    pub(super) top: Array1<f64>,
     pub(super) has_runaway: bool,
 }
 
@@ -94,9 +98,18 @@ pub(super) fn search(problem: &mut dyn Problem, home: &Site, allowance: f64, rep
         *gain > summit + slack
             || scouts.lowest_between(top.view(), point.view()) < gain.min(summit) - 1e-6 * slack
     });
+    found.sort_by(|a, b| b.1.total_cmp(&a.1));
+    let mut wells: Vec<Array1<f64>> = Vec::new();
+    for (point, gain) in &found {
+        let is_apart =
+            |well: &Array1<f64>| scouts.lowest_between(well.view(), point.view()) < gain - 1e-6 * slack;
+        if wells.len() < MOST_WELLS && wells.iter().all(is_apart) {
+            wells.push(point.clone());
+        }
+    }
     found.extend(cycles.into_iter().filter(|(_, gain)| *gain >= rate - slack));
     found.sort_by(|a, b| b.1.total_cmp(&a.1));
-    Prospects { points: found, has_runaway }
+    Prospects { points: found, wells, top, has_runaway }
 }
 
 impl<'a> Scouts<'a> {

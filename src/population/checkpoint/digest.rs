@@ -4,7 +4,7 @@
 
 use crate::{
     CheckpointFault, Error,
-    math::{Real, precision},
+    math::{Real, precision, rounding_allowance},
     model::{Block, State},
     population::{
         Ensemble,
@@ -15,10 +15,6 @@ use crate::{
     scheme::stepper::{Origin, Stepper},
     stored::header::Digest,
 };
-
-/// Values that differ by less than this power of the scalar's precision are the same. It allows for
-/// another processor's rounding, also through finite differences.
-pub(super) const ROUNDING_POWER: f64 = 0.4;
 
 /// Log-weights are rounded like numbers of at least this many times Δt.
 pub(super) const SMALLEST_RATE: f64 = 1e-3;
@@ -76,7 +72,7 @@ pub(super) fn verify<F: Real>(
             0 => ("model, wall or weight rule", SMALLEST_RATE * time_step),
             _ => ("formula of an observable", 0.0),
         };
-        let tolerance = precision::<F>().powf(ROUNDING_POWER) * (current.norm + floor);
+        let tolerance = rounding_allowance(precision::<F>()) * (current.norm + floor);
         let agree = |a: f64, b: f64| a == b || (a - b).abs() <= tolerance;
         let is_same = agree(saved.norm, current.norm) && agree(saved.projection, current.projection);
         if !is_same || saved.not_finite != current.not_finite {

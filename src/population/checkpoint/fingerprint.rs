@@ -1,9 +1,9 @@
 //! Tells the model of a checkpoint from another, by how it responds.
 
-use super::digest::{ROUNDING_POWER, SMALLEST_RATE};
+use super::digest::SMALLEST_RATE;
 use crate::{
     CheckpointFault, Error,
-    math::{Real, precision, row::ROW_LEN},
+    math::{Real, precision, rounding_allowance, row::ROW_LEN},
     model::{Block, State},
     population::audit::trial_step,
     scheme::stepper::{Origin, Stepper},
@@ -25,7 +25,7 @@ impl Fingerprint {
         if self.states.is_empty() {
             return Ok(());
         }
-        let tolerance = precision::<X::Scalar>().powf(ROUNDING_POWER);
+        let tolerance = rounding_allowance(precision::<X::Scalar>());
         let agree = |(a, b): (&f64, &f64)| {
             a == b || (a - b).abs() < tolerance * (a.abs() + SMALLEST_RATE * scheme.time_step())
         };

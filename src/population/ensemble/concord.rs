@@ -6,7 +6,7 @@
 use super::Ensemble;
 use crate::{
     Error,
-    math::{Real, precision},
+    math::{Real, precision, rounding_allowance},
     model::{Block, State},
     population::{
         audit::{if_defined, trial_step},
@@ -17,9 +17,6 @@ use crate::{
 
 /// The replicas at which the ranks compare their functions.
 const SAMPLE: usize = 8;
-/// Values are the same if they differ by less than this power of the scalar's precision, so that ranks
-/// may have processors that round differently.
-const ROUNDING_POWER: f64 = 0.4;
 
 impl<X: State> Ensemble<'_, X> {
     pub(super) fn require_one_model(
@@ -48,7 +45,7 @@ impl<X: State> Ensemble<'_, X> {
             return Ok(());
         }
         let (responses, tolerance) =
-            (responses.unwrap_or_default(), precision::<X::Scalar>().powf(ROUNDING_POWER));
+            (responses.unwrap_or_default(), rounding_allowance(precision::<X::Scalar>()));
         let mut first: Vec<u64> =
             responses.iter().flatten().map(|x| if peers.rank() == 0 { x.to_bits() } else { 0 }).collect();
         peers.sum(&mut first);

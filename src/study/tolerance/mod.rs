@@ -90,7 +90,7 @@ opaque_debug!(Average<'a, X: State>, tolerance, is_driven);
 
 impl<'a, X: State> Tolerance<'a, X> {
     /// Aims at a total error of `tolerance`, within a `budget` of replica-steps. The budget is at
-    /// least 10⁵, and may be infinite; 10⁹ takes a few seconds for a simple model.
+    /// least 10⁵, and may be infinite; 10⁸ takes a few seconds for a simple model.
     pub fn new(tolerance: f64, budget: f64) -> Self {
         Self {
             tolerance,
@@ -135,7 +135,8 @@ impl<'a, X: State> Tolerance<'a, X> {
     ///
     /// A tighter tolerance or a larger budget builds on the saved guide and runs, whose work counts
     /// towards the budget. The model, the seed, the basis and the averages must be those that were
-    /// saved; otherwise the call fails with [`Error::Checkpoint`], and leaves the file as it is.
+    /// saved; otherwise the call fails with [`Error::Checkpoint`], and leaves the file as it is. Of a
+    /// basis's own features only the number is compared.
     ///
     /// A new search saves at once, so that a bad path is a prompt error. If a later save fails, the last
     /// good file stays, the search goes on, and [`Answer::checkpoint_failure`] tells why.
@@ -173,7 +174,8 @@ impl<'a, X: State> Tolerance<'a, X> {
         Self { guide: Some(guide), ..self }
     }
 
-    /// Learns no guide, and samples the scheme as it is.
+    /// Measures with no guide, and samples the scheme as it is. Scouts still set out, unless the search
+    /// is [`local`](Self::local).
     pub fn without_learning(self) -> Self {
         Self { learns: false, ..self }
     }

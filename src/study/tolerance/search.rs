@@ -45,6 +45,14 @@ impl Rate {
         self.verdict.noisy.value()
     }
 
+    fn is_home(&self) -> bool {
+        self.candidate.as_ref().is_none_or(|candidate| candidate.is_home)
+    }
+
+    fn missed_tunnelling(&self) -> f64 {
+        self.candidate.as_ref().map_or(0.0, |candidate| candidate.missed_tunnelling)
+    }
+
     fn is_sound(&self) -> bool {
         self.verdict.noisy.warnings.without(Warning::ShortOfTolerance) == Warnings::default()
             && self.verdict.total().std_error().is_finite()
@@ -166,17 +174,20 @@ impl<'r, 's, 'a, X: State> Search<'r, 's, 'a, X> {
         let mut best =
             rates.pop().ok_or_else(|| Error::invalid("budget", self.options.budget, "enough for one run"))?;
         let (mut scouting, mut is_doubtful) = (preparation.scouting.clone(), preparation.is_doubtful);
-        let mut is_home = best.candidate.as_ref().is_none_or(|candidate| candidate.is_home);
+        let mut is_home = best.is_home();
         let (error, mut widest) = (best.verdict.total().std_error(), 0f64);
         for rival in &rates {
             let (gap, rival_error) = (best.value() - rival.value(), rival.verdict.total().std_error());
             if !rival.is_sound() {
                 is_doubtful |= -gap > DISTINCT_ERRORS * error.hypot(rival.verdict.noisy.std_error());
+            } else if rival.missed_tunnelling() > best.missed_tunnelling().max(0.5 * self.options.tolerance) {
+                // The rival is one well of the best.
+                is_home |= rival.is_home();
             } else if gap < DISTINCT_ERRORS * error.hypot(rival_error) {
                 // The error must cover the rival's being the true one.
                 widest = widest.max(0.5 * gap);
                 scouting.rivals += 1;
-                is_home |= rival.candidate.as_ref().is_none_or(|candidate| candidate.is_home);
+                is_home |= rival.is_home();
             }
         }
         let noisy = best.verdict.noisy.with_error(best.verdict.noisy.std_error().hypot(widest));
@@ -203,7 +214,8 @@ impl<'r, 's, 'a, X: State> Search<'r, 's, 'a, X> {
         let for_averages =
             if self.options.averages.is_empty() { 0.0 } else { self.share(1.0 - EIGENVALUE_SHARE) };
         // Rivals must be told apart, or both be covered, within the tolerance.
-        let tolerance = self.options.tolerance * if count > 1 { 0.5 } else { 1.0 };
+        let is_alone = count == 1 && preparation.candidates[0].missed_tunnelling == 0.0;
+        let tolerance = self.options.tolerance * if is_alone { 1.0 } else { 0.5 };
         for (index, candidate) in preparation.candidates.iter().enumerate() {
             let highest = candidate.run.eigenvalue().value() + candidate.margin + self.options.tolerance;
             if rates.iter().any(|rate: &Rate| {
@@ -213,6 +225,7 @@ impl<'r, 's, 'a, X: State> Search<'r, 's, 'a, X> {
             }
             let reserve = for_averages
                 + (self.share(1.0) - for_averages) * (count - 1 - index) as f64 / (count - index) as f64;
+            let tolerance = tolerance.max(0.5 * candidate.missed_tunnelling);
             rates.extend(self.rate_or_plain(candidate, tolerance, reserve)?);
         }
         if rates.is_empty() {
@@ -275,6 +288,8 @@ impl<'r, 's, 'a, X: State> Search<'r, 's, 'a, X> {
         let Measurement { planner, runs, .. } = measurement;
         Ok(planner.finding(0).map(|finding| {
             let mut verdict = finding.verdict;
+            let missed = candidate.map_or(0.0, |candidate| candidate.missed_tunnelling);
+            verdict.noisy = verdict.noisy.with_error(verdict.noisy.std_error().hypot(missed));
             if verdict.total().std_error() <= self.options.tolerance
                 && verdict.noisy.warnings.without(Warning::ShortOfTolerance) == Warnings::default()
             {

@@ -246,7 +246,8 @@ impl Route {
                 },
             });
         };
-        let is_unswept = self.queue.iter().any(|visit| visit.reconnaissance != Reconnaissance::None);
+        // Until the sweeps have come back, a station may be on a lower branch.
+        let is_unswept = !self.queue.is_empty();
         let is_rough = (1..self.stations.len()).any(|next| self.error(&curve, next - 1) > self.tolerance);
         Ok(curve.reported(
             self.limits,

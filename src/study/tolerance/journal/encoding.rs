@@ -76,6 +76,7 @@ impl schema::Candidate {
                 ("slowest time", candidate.slowest_time),
                 ("near ripple", candidate.ripple[0]),
                 ("far ripple", candidate.ripple[1]),
+                ("missed tunnelling", candidate.missed_tunnelling),
                 ("may be singular", candidate.may_be_singular.into()),
             ]),
         }
@@ -93,6 +94,7 @@ impl schema::Candidate {
             margin: figure(figures, "margin", f64::INFINITY),
             slowest_time: figure(figures, "slowest time", self.time_step),
             ripple: ["near ripple", "far ripple"].map(|name| figure(figures, name, f64::INFINITY)),
+            missed_tunnelling: figure(figures, "missed tunnelling", 0.0),
             may_be_singular: flag(figures, "may be singular", true),
         }
     }

@@ -4,7 +4,7 @@ use super::schema::{self, Ending, Quantity, Witness};
 use crate::{
     CheckpointFault,
     learning::{LearntGuide, append_live, block_of},
-    math::{Real, precision},
+    math::{Real, precision, rounding_allowance},
     model::{Block, Domain, Face, State},
     population::{Snapshot, if_defined, trial_step},
     scheme::stepper::{Origin, Stepper},
@@ -16,9 +16,6 @@ use ndarray::{Array2, Axis, Slice};
 /// The most states of a witness, and the most coordinates.
 const MOST_STATES: usize = 256;
 const MOST_COORDINATES: usize = 1 << 14;
-/// Responses are the same if they differ by less than this power of the scalar's precision. It allows
-/// for another processor's rounding, also through finite differences.
-const ROUNDING_POWER: f64 = 0.4;
 /// A response near zero is rounded like this share of its function's largest.
 const SMALLEST_SHARE: f64 = 1e-3;
 
@@ -131,7 +128,7 @@ impl Witness {
         for (saved, current) in self.responses.iter().zip(current) {
             let largest = saved.iter().filter(|x| x.is_finite()).fold(0.0, |largest, x| x.abs().max(largest));
             for ((&saved, current), state) in saved.iter().zip(current).zip(self.states.rows()) {
-                let tolerance = precision.powf(ROUNDING_POWER) * (saved.abs() + SMALLEST_SHARE * largest);
+                let tolerance = rounding_allowance(precision) * (saved.abs() + SMALLEST_SHARE * largest);
                 let is_near = saved.is_finite() && (saved - current).abs() <= tolerance;
                 if !(is_near || saved == current || (saved.is_nan() && current.is_nan())) {
                     let (saved, current) =
