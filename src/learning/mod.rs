@@ -32,5 +32,6 @@ pub(crate) use fitting::has_strayed;
 pub(crate) use preparation::{Preparation, Wishes, prepare};
 pub(crate) use roughness::{decorrelation, noise_vanishes};
 pub(crate) use sampler::Sampler;
+pub(crate) use scouts::BEARABLE_TUNNELLING;
 pub(crate) use stepper::{Fade, GuidedStepper};
 pub(crate) use transform::{Model, Transform};

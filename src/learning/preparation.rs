@@ -59,6 +59,8 @@ pub(crate) struct Preparation {
     pub(crate) scouting: Scouting,
     /// Whether a better state was seen and not confirmed.
     pub(crate) is_doubtful: bool,
+    /// What λ is at least, by a state that cannot be measured.
+    pub(crate) least_rate: f64,
 }
 
 /// What in a scheme keeps a guide from being learnt, if anything.
@@ -117,6 +119,7 @@ impl Preparation {
             learning,
             scouting,
             is_doubtful: false,
+            least_rate: f64::NEG_INFINITY,
         }
     }
 }
@@ -198,6 +201,7 @@ impl Preparer<'_> {
                 ..Scouting::default()
             },
             is_doubtful: findings.is_doubtful,
+            least_rate: findings.least_rate,
         }
     }
 

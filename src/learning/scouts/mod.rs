@@ -18,6 +18,7 @@ use super::{
 use crate::population::Snapshot;
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis};
 pub(super) use territory::Territory;
+pub(crate) use tunnels::BEARABLE_TUNNELLING;
 use tunnels::{Tunnel, bridge};
 
 /// The run that decides whether a prospect deserves a guide.
@@ -57,11 +58,19 @@ pub(super) struct Findings {
     pub(super) has_runaway: bool,
     /// Whether a better site was seen that there was no budget to confirm.
     pub(super) is_doubtful: bool,
+    /// What λ is at least, by a site that cannot be measured.
+    pub(super) least_rate: f64,
 }
 
 impl Findings {
     pub(super) fn none(home: &Site) -> Self {
-        Self { home: home.clone(), rivals: Vec::new(), has_runaway: false, is_doubtful: false }
+        Self {
+            home: home.clone(),
+            rivals: Vec::new(),
+            has_runaway: false,
+            is_doubtful: false,
+            least_rate: f64::NEG_INFINITY,
+        }
     }
 }
 
@@ -81,6 +90,7 @@ struct Search<'a> {
     rivals: Vec<Site>,
     has_runaway: bool,
     is_doubtful: bool,
+    least_rate: f64,
 }
 
 pub(super) fn search(
@@ -104,6 +114,7 @@ pub(super) fn search(
         rivals: Vec::new(),
         has_runaway: false,
         is_doubtful: false,
+        least_rate: f64::NEG_INFINITY,
     };
     // A better well is a new base, since the best may lie several steps away, one in each coordinate.
     let mut base = home.clone();
@@ -125,7 +136,7 @@ pub(super) fn search(
     {
         if orders.goal.is_none() {
             // A plain population would not stay in it.
-            search.is_doubtful |= site.rate() - site.margin() > search.ceiling;
+            search.least_rate = site.rate() - site.margin();
         } else if search.territories[0].has_gap() {
             // Near the transition a state that runs now and then has few samples outside home.
             search.admit(problem, site)
@@ -192,7 +203,7 @@ impl Search<'_> {
                 }
             }
         }
-        Findings { home, rivals, has_runaway, is_doubtful }
+        Findings { home, rivals, has_runaway, is_doubtful, least_rate: self.least_rate }
     }
 
     /// Sends scouts from `base`, and follows up the best of what they find.

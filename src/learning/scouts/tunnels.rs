@@ -22,14 +22,15 @@ const STOPS: usize = 64;
 /// The share of the way that belongs to the well at each end, and that of a population that frequents one.
 const WELL_SHARE: f64 = 0.25;
 const FAIR_SHARE: f64 = 0.1;
-/// The shares of the tolerance from which tunnelling is counted, and from which it is worth measuring.
+/// The share of the tolerance from which tunnelling is counted, and the most that may go unmeasured.
 const COUNTED_SHARE: f64 = 0.1;
-const MEASURED_SHARE: f64 = 0.5;
+pub(crate) const BEARABLE_TUNNELLING: f64 = 0.5;
 /// Wells that exchange replicas within so many steps are one state to any run.
 const MIXING_STEPS: f64 = 48.0;
 /// The weights of the wells are compared over this share of 1 / rate, which is half the time in which
 /// they even out.
 const HOPPING_TIME: f64 = 0.25;
+const GLANCE_SHARE: f64 = 0.125;
 /// With a greater imbalance, less than a sixth of the replicas are in one of two equal wells.
 const MOST_IMBALANCE: f64 = 0.4;
 /// The level of features that spanning several wells takes.
@@ -113,10 +114,10 @@ impl Tunnel {
         })
     }
 
-    /// The difference between the log-weights of populations that begin in each well, with its noise.
+    /// The difference between the log-weights of populations that begin in each well, after `time` and with its noise.
     /// The eigenfunction would make it 0.
-    fn imbalance(&self, problem: &mut dyn Problem, site: &Site, allowance: f64) -> Option<f64> {
-        let (time, replicas) = (HOPPING_TIME / self.rate, SCREENING.replicas);
+    fn imbalance(&self, problem: &mut dyn Problem, site: &Site, time: f64, allowance: f64) -> Option<f64> {
+        let replicas = SCREENING.replicas;
         let (steps, noise) =
             ((time / site.time_step).ceil(), (2.0 * site.variance() * time / replicas as f64).sqrt());
         if 2.0 * steps * replicas as f64 > allowance || noise.is_nan() || noise > MOST_IMBALANCE {
@@ -148,16 +149,22 @@ impl Tunnel {
         site: &mut Site,
         allowance: f64,
     ) -> bool {
-        let bearable = MEASURED_SHARE * self.tolerance;
+        let bearable = BEARABLE_TUNNELLING * self.tolerance;
         site.missed_tunnelling = self.rate;
         if self.rate > bearable {
-            let imbalance = self.imbalance(problem, site, allowance).unwrap_or(f64::INFINITY);
+            // A guide that shuts out one well shows that in a small part of the time.
+            let time = HOPPING_TIME / self.rate;
+            let imbalance = self
+                .imbalance(problem, site, GLANCE_SHARE * time, allowance)
+                .filter(|&glance| glance < MOST_IMBALANCE)
+                .and_then(|_| self.imbalance(problem, site, time, allowance))
+                .unwrap_or(f64::INFINITY);
             // λ lies between the rates of the two wells.
-            let half_gap = 0.5 * imbalance * self.rate / HOPPING_TIME;
+            let half_gap = 0.5 * imbalance / time;
             if half_gap < bearable {
                 site.missed_tunnelling = half_gap;
             } else if imbalance < MOST_IMBALANCE && site.guide.is_some() {
-                (site.missed_tunnelling, site.hopping_time) = (0.0, HOPPING_TIME / self.rate);
+                (site.missed_tunnelling, site.hopping_time) = (0.0, time);
             } else if site.guide.is_none() && self.joins(problem, structure, std::slice::from_ref(site)) {
                 // Uneven weights take a large population, which fills both wells.
                 site.missed_tunnelling = 0.0;
@@ -215,16 +222,18 @@ pub(super) fn bridge(
         let place = tunnel.place(point);
         i8::from(place > 1.0 - WELL_SHARE) - i8::from(place < WELL_SHARE)
     };
-    let mut learner = learner;
     learner.sides = Some(&side);
-    for attempt in 1.. {
-        let is_balanced = tunnel.assess(problem, structure, &mut site, goal.allowance);
-        if is_balanced
-            || attempt == BALANCING_ATTEMPTS
-            || problem.is_over()
-            || problem.work() - began > goal.allowance
-        {
-            return (is_balanced || is_steady).then_some(site);
+    let mut balanced = None;
+    for attempt in 1..=BALANCING_ATTEMPTS {
+        // A balance so good that runs need not outlast the hopping saves far more than it costs.
+        if tunnel.assess(problem, structure, &mut site, goal.allowance) {
+            balanced = Some(site.clone());
+            if site.hopping_time == 0.0 {
+                break;
+            }
+        }
+        if attempt == BALANCING_ATTEMPTS || problem.is_over() || problem.work() - began > goal.allowance {
+            break;
         }
         // The imbalance is a small part of the scatter of E, and Newton's method takes off about 1 a round.
         learner.enrich(BRIDGING_LEVEL + attempt.min(2));
@@ -234,5 +243,5 @@ pub(super) fn bridge(
         }
         site = learner.site.clone();
     }
-    None
+    balanced.or(is_steady.then_some(site))
 }

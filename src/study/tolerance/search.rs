@@ -11,8 +11,8 @@ use super::{
 use crate::{
     Check, Error,
     learning::{
-        Adapter, Candidate, Continuation, GuidedStepper, Learning, LearntGuide, NoGuide, Preparation,
-        Reconnaissance, Scouting, Transform, follow, prepare,
+        Adapter, BEARABLE_TUNNELLING, Candidate, Continuation, GuidedStepper, Learning, LearntGuide, NoGuide,
+        Preparation, Reconnaissance, Scouting, Transform, follow, prepare,
     },
     math::precision,
     model::State,
@@ -25,6 +25,8 @@ use crate::{
 const DISTINCT_ERRORS: f64 = 3.0;
 /// The share of what is left that λ may take when averages follow.
 const EIGENVALUE_SHARE: f64 = 0.5;
+/// What one of several tunnelling wells may take of the work, beside another candidate. It is only a fallback.
+const ONE_WELL_CLAIM: f64 = 0.05;
 /// A plain population serves for averages if its log-weights spread by less than this variance in the slowest time.
 const EVEN_WEIGHTS: f64 = 0.1;
 /// Warnings that say a guide has failed, and not only that the budget ran out.
@@ -47,10 +49,6 @@ impl Rate {
 
     fn is_home(&self) -> bool {
         self.candidate.as_ref().is_none_or(|candidate| candidate.is_home)
-    }
-
-    fn missed_tunnelling(&self) -> f64 {
-        self.candidate.as_ref().map_or(0.0, |candidate| candidate.missed_tunnelling)
     }
 
     fn is_sound(&self) -> bool {
@@ -176,11 +174,14 @@ impl<'r, 's, 'a, X: State> Search<'r, 's, 'a, X> {
         let (mut scouting, mut is_doubtful) = (preparation.scouting.clone(), preparation.is_doubtful);
         let mut is_home = best.is_home();
         let (error, mut widest) = (best.verdict.total().std_error(), 0f64);
+        is_doubtful |= preparation.least_rate - best.value() > DISTINCT_ERRORS * error;
+        let is_one_well =
+            |rate: &Rate| rate.candidate.as_ref().is_some_and(|candidate| self.is_one_well(candidate));
         for rival in &rates {
             let (gap, rival_error) = (best.value() - rival.value(), rival.verdict.total().std_error());
             if !rival.is_sound() {
                 is_doubtful |= -gap > DISTINCT_ERRORS * error.hypot(rival.verdict.noisy.std_error());
-            } else if rival.missed_tunnelling() > best.missed_tunnelling().max(0.5 * self.options.tolerance) {
+            } else if is_one_well(rival) && !is_one_well(&best) {
                 // The rival is one well of the best.
                 is_home |= rival.is_home();
             } else if gap < DISTINCT_ERRORS * error.hypot(rival_error) {
@@ -216,6 +217,8 @@ impl<'r, 's, 'a, X: State> Search<'r, 's, 'a, X> {
         // Rivals must be told apart, or both be covered, within the tolerance.
         let is_alone = count == 1 && preparation.candidates[0].missed_tunnelling == 0.0;
         let tolerance = self.options.tolerance * if is_alone { 1.0 } else { 0.5 };
+        let claim = |candidate: &Candidate| if self.is_one_well(candidate) { ONE_WELL_CLAIM } else { 1.0 };
+        let claims: Vec<f64> = preparation.candidates.iter().map(claim).collect();
         for (index, candidate) in preparation.candidates.iter().enumerate() {
             let highest = candidate.run.eigenvalue().value() + candidate.margin + self.options.tolerance;
             if rates.iter().any(|rate: &Rate| {
@@ -223,8 +226,8 @@ impl<'r, 's, 'a, X: State> Search<'r, 's, 'a, X> {
             }) {
                 continue;
             }
-            let reserve = for_averages
-                + (self.share(1.0) - for_averages) * (count - 1 - index) as f64 / (count - index) as f64;
+            let claims = |from: usize| claims[from..].iter().sum::<f64>();
+            let reserve = for_averages + (self.share(1.0) - for_averages) * claims(index + 1) / claims(index);
             let tolerance = tolerance.max(0.5 * candidate.missed_tunnelling);
             rates.extend(self.rate_or_plain(candidate, tolerance, reserve)?);
         }
@@ -232,6 +235,11 @@ impl<'r, 's, 'a, X: State> Search<'r, 's, 'a, X> {
             rates.extend(self.rate(None, self.options.tolerance, for_averages)?);
         }
         Ok(rates)
+    }
+
+    /// Whether a candidate misses more tunnelling than the tolerance allows.
+    fn is_one_well(&self, candidate: &Candidate) -> bool {
+        candidate.missed_tunnelling > BEARABLE_TUNNELLING * self.options.tolerance
     }
 
     /// A share of the work that is left, or 0 if that has no limit.

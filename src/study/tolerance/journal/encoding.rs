@@ -25,7 +25,8 @@ fn flag(figures: &Figures, name: &str, default: bool) -> bool {
 
 impl schema::Preparation {
     pub(super) fn new(preparation: &Preparation, work: f64) -> Self {
-        let Preparation { candidates, plain, plain_variance, learning, scouting, is_doubtful } = preparation;
+        let Preparation { candidates, plain, plain_variance, learning, scouting, is_doubtful, least_rate } =
+            preparation;
         Self {
             candidates: candidates.iter().map(schema::Candidate::new).collect(),
             plain: plain.as_ref().map(schema::Candidate::new),
@@ -37,6 +38,7 @@ impl schema::Preparation {
                 ("scouting work", scouting.work),
                 ("has runaway", scouting.has_runaway.into()),
                 ("is doubtful", (*is_doubtful).into()),
+                ("least rate", *least_rate),
             ]),
         }
     }
@@ -58,6 +60,7 @@ impl schema::Preparation {
                 ..Scouting::default()
             },
             is_doubtful: flag(figures, "is doubtful", false),
+            least_rate: figure(figures, "least rate", f64::NEG_INFINITY),
         }
     }
 }
