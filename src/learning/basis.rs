@@ -10,13 +10,14 @@ use std::sync::Arc;
 
 /// The variables that a learnt guide may depend on; see [`Tolerance::basis`](crate::Tolerance::basis).
 ///
-/// By default they are the coordinates, coupled as the model couples them.
+/// By default they are the coordinates, coupled as the model couples them. A molecule of up to 32 atoms that
+/// translates and rotates freely is recognised, and gets its distances.
 ///
 /// ```
 /// use feynman_kac::prelude::*;
 ///
-/// // Three atoms, and as a further variable the product of their first coordinates.
-/// let basis = Basis::particles(3).feature(NumericalGuide::new(|q: [f64; 9]| q[0] * q[3] * q[6]));
+/// // Two atoms in three dimensions, and as a further variable the product of their first coordinates.
+/// let basis = Basis::particles(3).feature(NumericalGuide::new(|q: [f64; 6]| q[0] * q[3]));
 /// let search = Tolerance::new(1e-4, 1e8).basis(basis);
 /// ```
 #[derive(Clone)]

@@ -87,7 +87,7 @@ fn follow_all(
         else {
             continue;
         };
-        learner.hasten();
+        learner.hasten(0.0);
         let site = learner.finish(problem, &mut |problem, site| {
             site.rate() < ceiling && is_found(problem, site.trial.points.view())
         });
@@ -109,6 +109,7 @@ fn follow_all(
     if wishes.scouts && continuation.reconnaissance != Reconnaissance::None {
         let is_full = continuation.reconnaissance == Reconnaissance::Full;
         let orders = Orders {
+            repeats: structure.is_loose(),
             allowance: SCOUTING_WORK[usize::from(is_full)],
             goal: Some(goal),
             tolerance: wishes.tolerance,

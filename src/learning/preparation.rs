@@ -169,7 +169,10 @@ impl Preparer<'_> {
                 ..goal
             };
             let may_run = self.has_current && !is_exact && budget >= LEAST_LEARNING_BUDGET;
+            // Replicas that neither settle nor take a guide wander along a symmetry, as a molecule turns.
+            let wanders = plain.is_none() && matches!(learnt, Err(NoGuide::Failed));
             let orders = Orders {
+                repeats: wanders || self.structure.is_loose(),
                 allowance: (SCOUTING_SHARE * learning_work)
                     .clamp(SCOUTING_WORK[0], SCOUTING_WORK[1])
                     .min(SCOUTING_SHARE * budget),
@@ -221,13 +224,16 @@ impl Preparer<'_> {
             .and_then(|guide| Site::visit(problem, Some(guide), &first.trial.end, first.time_step, effort));
         let site = given.filter(|site| site.scatter < first.scatter).unwrap_or_else(|| first.clone());
         let mut learner = Learner::new(problem, self.structure, site, None, goal).ok_or(NoGuide::Failed)?;
-        let mut site = learner.finish(problem, &mut |_, _| false);
+        let mut has_fallen = None;
+        let mut site = learner.finish(problem, &mut |problem, site| {
+            site.is_below(first) && *has_fallen.get_or_insert_with(|| site.has_fallen_from(problem, first))
+        });
         if site.guide.is_none() && self.has_current && !learner.has_leaked {
             // Moving the current into the drift may pay by itself.
             let flat = problem.flat();
             site = learner.visit(problem, &flat).unwrap_or(site);
         }
-        if site.guide.is_none() {
+        if site.guide.is_none() || has_fallen == Some(true) {
             return Err(if problem.is_over() { NoGuide::NoTime } else { NoGuide::Failed });
         }
         let guided_work = site.step_cost() * site.measuring_work(goal.tolerance);

@@ -18,6 +18,8 @@ const MOST_RESCALING: f64 = 4.0;
 /// The steps of a look at the start, and the most looks: enough for a first guess 10⁹ times off.
 const LOOK_STEPS: u64 = 16;
 const MOST_LOOKS: u32 = 32;
+/// The steps of a run that shows whether a population stays where it is.
+const CONFIRMING_STEPS: u64 = 1024;
 /// The points on which E is compared between guides.
 const JUDGED_POINTS: usize = 1024;
 
@@ -153,6 +155,21 @@ impl Site {
             }
         }
         None
+    }
+
+    /// Whether its rate is lower, by more than a poor guide explains.
+    pub(crate) fn is_below(&self, other: &Self) -> bool {
+        self.rate() + self.margin() + self.scatter < other.rate() - other.margin()
+    }
+
+    /// Whether a guide has led the replicas of `origin` to a state that grows more slowly, as when a
+    /// bond breaks. A second run tells that from an origin that was only on its way there.
+    pub(crate) fn has_fallen_from(&self, problem: &mut dyn Problem, origin: &Self) -> bool {
+        let (run, points) = (&origin.trial.run, origin.trial.points.nrows());
+        let effort = Effort { replicas: run.replicas(), steps: CONFIRMING_STEPS, points };
+        self.is_below(origin)
+            && Self::visit(problem, origin.guide.as_ref(), &origin.trial.end, origin.time_step, effort)
+                .is_some_and(|later| self.is_below(&later))
     }
 
     /// The growth rate of the run.

@@ -104,15 +104,15 @@ fn a_curve_that_is_cut_short_says_so_and_bad_ones_are_refused() -> Outcome {
     let stop = |progress: &feynman_kac::Progress| {
         if progress.work() > half { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     };
-    for curve in [
-        search.large_deviations_with_observer(-8.0..=0.0, scheme_at, stop)?,
-        Tolerance::new(1e-3, half).large_deviations(-8.0..=0.0, scheme_at)?,
+    // A smaller budget also makes each tilt cheaper, so half of it would still do.
+    for (curve, most_work) in [
+        (search.large_deviations_with_observer(-8.0..=0.0, scheme_at, stop)?, 1.05 * half),
+        (Tolerance::new(1e-3, 0.4 * half).large_deviations(-8.0..=0.0, scheme_at)?, 0.4 * half),
     ] {
         assert!(
             curve.eigenvalue(-0.5)?.warnings().contains(&Warning::ShortOfTolerance)
-                && curve.work() < Some(1.05 * half),
-            "{curve}\n{:?} of {half}",
-            curve.work()
+                && curve.work() <= Some(most_work),
+            "{curve}"
         );
     }
     for (from, to) in [(1.0, 0.0), (0.0, 0.0), (0.0, f64::NAN)] {

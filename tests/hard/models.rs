@@ -255,6 +255,23 @@ fn water_is_learnt_in_its_distances() -> Outcome {
     Ok(())
 }
 
+/// A seventh coordinate hides that this is a molecule. Guides in the coordinates then break its bond.
+#[test]
+fn a_molecule_with_no_basis() -> Outcome {
+    let morse = |q: &[f64]| {
+        let length = (0..3).map(|i| (q[i] - q[i + 3]).powi(2)).sum::<f64>().sqrt();
+        -100.0 * (1.0 - math::exp(3.0 - length)).powi(2)
+    };
+    // Morse's ground state, for ω = 20.
+    for (dimension, tolerance) in [(6, 2e-3), (7, 5e-2)] {
+        let start = Start::point((0..dimension).map(|i| if i == 0 { 3.0 } else { 0.0 }).collect());
+        let answer =
+            assert_solves(&free(dimension, morse)?, -9.75, (tolerance, 5e7), |search| search.start(start));
+        assert!(dimension == 7 || answer.learning().gain() > Some(1e3));
+    }
+    Ok(())
+}
+
 #[test]
 fn single_precision() -> Outcome {
     let scheme = FeynmanKacScheme::new(

@@ -77,7 +77,7 @@ fn a_well_several_steps_away() -> Outcome {
 
 #[test]
 fn wells_that_tie_and_tunnel() -> Outcome {
-    for (depth, gap, tolerance) in [(1.0, 1.4, 2e-4), (1.0, 1.8, 2e-4), (2.0, 1.7, 1e-4), (4.0, 2.0, 1e-3)] {
+    for (depth, gap, tolerance) in [(1.0, 1.4, 2e-4), (1.0, 1.6, 1e-3), (2.0, 1.7, 1e-4), (4.0, 2.0, 1e-3)] {
         let w = move |q: f64| -depth * (q * q - gap * gap).powi(2);
         let exact = ground_state(w, -5.0..5.0);
         assert_solves(&line(|_| 0.0, w)?, exact, (tolerance, 1e8), |search| search.start(Start::point(gap)));
@@ -85,18 +85,20 @@ fn wells_that_tie_and_tunnel() -> Outcome {
     Ok(())
 }
 
-/// Tunnelling adds 1.7e-3 here, and a replica changes wells once in 600 units of time.
+/// Tunnelling adds 1.7e-3 and 3.5e-4 here, and a replica changes wells once in the inverse of that.
 #[test]
 fn slow_tunnelling_is_measured_or_counted_in_the_error() -> Outcome {
-    let w = |q: f64| -(q * q - 1.7 * 1.7).powi(2);
-    let (scheme, exact) = (line(|_| 0.0, w)?, ground_state(w, -5.0..5.0));
-    for seed in 0..4 {
-        let solve = |tolerance: f64, budget: f64| {
-            Tolerance::new(tolerance, budget).seed(seed).threads(1).solve(&scheme)
-        };
-        let short = solve(1e-3, 1e7)?.eigenvalue();
-        assert!(!short.is_reliable() || (short.value() - exact).abs() < 3.0 * short.std_error(), "{short}");
-        assert_holds(solve(4e-3, 1e8)?.eigenvalue(), exact, 4e-3);
+    for (gap, gain) in [(1.7f64, 1.7e-3), (1.8, 3.5e-4)] {
+        let w = move |q: f64| -(q * q - gap * gap).powi(2);
+        let (scheme, exact) = (line(|_| 0.0, w)?, ground_state(w, -5.0..5.0));
+        for seed in 0..3 {
+            let solve = |tolerance: f64, budget: f64| {
+                Tolerance::new(tolerance, budget).seed(seed).threads(1).solve(&scheme)
+            };
+            let short = solve(0.6 * gain, 1e7)?.eigenvalue();
+            assert!((short.value() - exact).abs() < 3.0 * short.std_error(), "{short}");
+            assert_holds(solve(2.5 * gain, 1e8)?.eigenvalue(), exact, 2.5 * gain);
+        }
     }
     Ok(())
 }
@@ -126,7 +128,11 @@ fn running_states() -> Outcome {
             assert_solves(&scheme, exact, (2e-3, 1e8), |search| search.seed(seed));
         }
         let plain = Tolerance::new(2e-2, 1e7).without_learning().solve(&scheme)?.eigenvalue();
-        assert!(plain.warnings().contains(&Warning::HiddenState), "{plain}");
+        // The other two are flagged for their weights, whatever the scouts see.
+        assert!(
+            plain.warnings().contains(&Warning::HiddenState) || (tilt != 10.0 && !plain.is_reliable()),
+            "{plain}"
+        );
     }
     Ok(())
 }

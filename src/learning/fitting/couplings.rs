@@ -100,6 +100,23 @@ impl Probe {
         self.is_level(values.growth[0] - self.growth) && self.changed(&values, 0).next().is_none()
     }
 
+    /// Whether the model turns with its particles, each of so many consecutive coordinates.
+    pub(super) fn is_isotropic(&self, problem: &mut dyn Problem, axes: usize) -> bool {
+        let turned = |vector: &Array1<f64>| {
+            let mut vector = vector.clone();
+            for i in (0..vector.len()).filter(|i| (i + 1) % axes != 0) {
+                (vector[i], vector[i + 1]) =
+                    (0.6 * vector[i] - 0.8 * vector[i + 1], 0.8 * vector[i] + 0.6 * vector[i + 1]);
+            }
+            vector
+        };
+        let values = problem.values(&problem.flat(), turned(&self.base).insert_axis(Axis(0)).view());
+        let noise = self.drift_noise.sum();
+        self.is_level(values.growth[0] - self.growth)
+            && (turned(&self.drift) - values.drift.row(0)).iter().all(|change| change.abs() <= noise)
+            && (0..self.base.len()).all(|i| self.variances[i] == self.variances[i - i % axes])
+    }
+
     /// Whether E is quadratic and the drift linear, on the line through the two samples.
     pub(super) fn is_linear(&self, problem: &mut dyn Problem) -> bool {
         let entry = |(row, index): (usize, usize)| {

@@ -145,9 +145,10 @@ impl<'a> Learner<'a> {
         Features::new(&self.layout, level, has_trend, !riccati::applies(&self.layout))
     }
 
-    /// Takes Newton's steps from the start, as suits a guide that is already close.
-    pub(crate) fn hasten(&mut self) {
-        self.time = SURE_TIMES * self.slowest_time();
+    /// Takes Newton's steps from now on, as suits a guide that is already close. They reach a mode with
+    /// this `time` too, if the samples do not show it.
+    pub(crate) fn hasten(&mut self, time: f64) {
+        self.time = SURE_TIMES * self.slowest_time().max(time);
     }
 
     /// Raises the level of the features to at least `level`.

@@ -18,6 +18,8 @@ const MOST_KINDS: usize = 32;
 const MOST_LAYERS: usize = 16;
 /// A linear lattice of more sites is fitted like any other, which costs D and not D³.
 const MOST_SOLVED: usize = 160;
+/// The most particles of a model that is taken for a molecule unasked. Its distances grow as their square.
+const MOST_ATOMS: usize = 32;
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Structure {
@@ -52,7 +54,7 @@ impl Structure {
         time_step: f64,
         axes: Option<usize>,
     ) -> Self {
-        let mut structure = match axes {
+        let mut structure = match free_molecule(problem, points).or(axes) {
             Some(axes) => Self::of_particles(problem, points, axes),
             None => Self::of_coordinates(problem, points),
         };
@@ -107,9 +109,7 @@ impl Structure {
 
     fn of_particles(problem: &mut dyn Problem, points: ArrayView2<'_, f64>, axes: usize) -> Self {
         let (probe, count) = (Probe::new(problem, points), points.ncols() / axes);
-        let spreads = spreads(problem.domain(), points);
-        let shift = Array1::from_shape_fn(points.ncols(), |index| spreads[index % axes].width);
-        let is_free = probe.is_unchanged(problem, &probe.base + &shift);
+        let is_free = translates(problem, points, &probe, axes);
         let mut species: Vec<usize> = (0..=count).collect();
         for (i, j) in (0..count).flat_map(|j| (0..j).map(move |i| (i, j))) {
             if species[i] == i && species[j] == j {
@@ -199,6 +199,32 @@ impl Structure {
             ..Self::default()
         }
     }
+}
+
+/// Whether the model stays the same when all its particles move together.
+fn translates(problem: &mut dyn Problem, points: ArrayView2<'_, f64>, probe: &Probe, axes: usize) -> bool {
+    let spreads = spreads(problem.domain(), points);
+    let shift = Array1::from_shape_fn(points.ncols(), |index| spreads[index % axes].width);
+    probe.is_unchanged(problem, &probe.base + &shift)
+}
+
+/// The dimensions of the space of a small molecule that translates and rotates freely, if the model is
+/// one. Its coordinates never settle, so no guide could be learnt in them.
+fn free_molecule(problem: &mut dyn Problem, points: ArrayView2<'_, f64>) -> Option<usize> {
+    let (domain, dimension) = (problem.domain().clone(), points.ncols());
+    let is_free =
+        |index: usize| domain.period(index).is_none() && domain.faces(index) == [crate::Face::Open; 2];
+    let fits = |axes: &usize| dimension % axes == 0 && (2..=MOST_ATOMS).contains(&(dimension / axes));
+    let choices: Vec<usize> = [3, 2].into_iter().filter(fits).collect();
+    if choices.is_empty() || !(0..dimension).all(is_free) {
+        return None;
+    }
+    let probe = Probe::new(problem, points);
+    choices.into_iter().find(|&axes| {
+        !probe.is_linear(problem)
+            && translates(problem, points, &probe, axes)
+            && probe.is_isotropic(problem, axes)
+    })
 }
 
 /// The graph of the sets that share one of `count` members.

@@ -45,6 +45,8 @@ pub(super) struct Orders {
     /// The same for the guide that it takes to find a running state, if one is sought.
     pub(super) running: Option<Goal>,
     pub(super) tolerance: f64,
+    /// Whether the model has endless copies of home, which are passed over.
+    pub(super) repeats: bool,
     /// The work after which nothing new is begun.
     pub(super) deadline: f64,
 }
@@ -208,7 +210,7 @@ impl Search<'_> {
 
     /// Sends scouts from `base`, and follows up the best of what they find.
     fn search_around(&mut self, problem: &mut dyn Problem, base: &Site) {
-        let prospects = prospects::search(problem, base, self.orders.allowance, self.structure.is_loose());
+        let prospects = prospects::search(problem, base, self.orders.allowance, self.orders.repeats);
         self.has_runaway |= prospects.has_runaway || problem.is_fragile();
         self.learnt = 0;
         let mut screened = 0;
@@ -323,7 +325,9 @@ impl Search<'_> {
                     !self.is_promising(site) || !self.is_new(problem, site.trial.points.view())
                 };
                 let learnt = learner.finish(problem, &mut is_abandoned);
-                if learner.is_steady || is_abandoned(problem, &learnt) {
+                let has_fallen = self.is_new(problem, learnt.trial.points.view())
+                    && learnt.has_fallen_from(problem, &site);
+                if !has_fallen && (learner.is_steady || is_abandoned(problem, &learnt)) {
                     site = learnt;
                 }
             }

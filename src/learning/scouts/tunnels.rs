@@ -31,12 +31,14 @@ const MIXING_STEPS: f64 = 48.0;
 /// they even out.
 const HOPPING_TIME: f64 = 0.25;
 const GLANCE_SHARE: f64 = 0.125;
+/// The share of that time which sizes the runs. They then last sixteen times as long as evening out takes.
+const SLOWEST_SHARE: f64 = 0.4;
 /// With a greater imbalance, less than a sixth of the replicas are in one of two equal wells.
 const MOST_IMBALANCE: f64 = 0.4;
 /// The level of features that spanning several wells takes.
 const BRIDGING_LEVEL: usize = 5;
 /// The most times that a guide's balance is tested, and the rounds of learning between two.
-const BALANCING_ATTEMPTS: usize = 5;
+const BALANCING_ATTEMPTS: usize = 8;
 const BALANCING_ROUNDS: usize = 4;
 
 /// The straight way between two wells.
@@ -114,13 +116,11 @@ impl Tunnel {
         })
     }
 
-    /// The difference between the log-weights of populations that begin in each well, after `time` and with its noise.
-    /// The eigenfunction would make it 0.
+    /// The log-weight of a population that begins in the second well less that of one from the first,
+    /// after `time`. The eigenfunction would make it 0.
     fn imbalance(&self, problem: &mut dyn Problem, site: &Site, time: f64, allowance: f64) -> Option<f64> {
-        let replicas = SCREENING.replicas;
-        let (steps, noise) =
-            ((time / site.time_step).ceil(), (2.0 * site.variance() * time / replicas as f64).sqrt());
-        if 2.0 * steps * replicas as f64 > allowance || noise.is_nan() || noise > MOST_IMBALANCE {
+        let (replicas, steps) = (SCREENING.replicas, (time / site.time_step).ceil());
+        if 2.0 * steps * replicas as f64 > allowance || !(0.0..MOST_IMBALANCE).contains(&noise(site, time)) {
             return None;
         }
         let mut growth = |end: usize| {
@@ -137,7 +137,7 @@ impl Tunnel {
             let trial = problem.trial(request).ok().filter(|trial| trial.run.is_complete())?;
             Some(time * trial.run.eigenvalue().value())
         };
-        Some((growth(0)? - growth(1)?).abs() + noise)
+        Some(growth(1)? - growth(0)?)
     }
 
     /// Notes in a site what its measurement may miss, or else how long that must last. Returns whether
@@ -149,26 +149,27 @@ impl Tunnel {
         site: &mut Site,
         allowance: f64,
     ) -> bool {
-        let bearable = BEARABLE_TUNNELLING * self.tolerance;
         site.missed_tunnelling = self.rate;
-        if self.rate > bearable {
-            // A guide that shuts out one well shows that in a small part of the time.
-            let time = HOPPING_TIME / self.rate;
-            let imbalance = self
-                .imbalance(problem, site, GLANCE_SHARE * time, allowance)
-                .filter(|&glance| glance < MOST_IMBALANCE)
-                .and_then(|_| self.imbalance(problem, site, time, allowance))
-                .unwrap_or(f64::INFINITY);
-            // λ lies between the rates of the two wells.
-            let half_gap = 0.5 * imbalance / time;
-            if half_gap < bearable {
-                site.missed_tunnelling = half_gap;
-            } else if imbalance < MOST_IMBALANCE && site.guide.is_some() {
-                (site.missed_tunnelling, site.hopping_time) = (0.0, time);
-            } else if site.guide.is_none() && self.joins(problem, structure, std::slice::from_ref(site)) {
-                // Uneven weights take a large population, which fills both wells.
-                site.missed_tunnelling = 0.0;
-            }
+        let bearable = BEARABLE_TUNNELLING * self.tolerance;
+        if self.rate <= bearable {
+            return true;
+        }
+        // A guide that shuts out one well shows that in a small part of the time.
+        let time = HOPPING_TIME / self.rate;
+        let imbalance = self
+            .imbalance(problem, site, GLANCE_SHARE * time, allowance)
+            .filter(|glance| glance.abs() < MOST_IMBALANCE)
+            .and_then(|_| self.imbalance(problem, site, time, allowance));
+        let bound = imbalance.map_or(f64::INFINITY, |imbalance| imbalance.abs() + noise(site, time));
+        // λ lies between the rates of the two wells.
+        let half_gap = 0.5 * bound / time;
+        if half_gap < bearable {
+            site.missed_tunnelling = half_gap;
+        } else if bound < MOST_IMBALANCE && site.guide.is_some() {
+            (site.missed_tunnelling, site.hopping_time) = (0.0, SLOWEST_SHARE * time);
+        } else if site.guide.is_none() && self.joins(problem, structure, std::slice::from_ref(site)) {
+            // Uneven weights take a large population, which fills both wells.
+            site.missed_tunnelling = 0.0;
         }
         site.missed_tunnelling <= bearable
     }
@@ -194,6 +195,11 @@ impl Tunnel {
         }
         points
     }
+}
+
+/// The noise of an imbalance.
+fn noise(site: &Site, time: f64) -> f64 {
+    (2.0 * site.variance() * time / SCREENING.replicas as f64).sqrt()
 }
 
 /// One guide over all these sites. Through a tunnel, it is learnt again until it weighs the wells rightly.
@@ -222,8 +228,8 @@ pub(super) fn bridge(
         let place = tunnel.place(point);
         i8::from(place > 1.0 - WELL_SHARE) - i8::from(place < WELL_SHARE)
     };
-    learner.sides = Some(&side);
     let mut balanced = None;
+    learner.sides = Some(&side);
     for attempt in 1..=BALANCING_ATTEMPTS {
         // A balance so good that runs need not outlast the hopping saves far more than it costs.
         if tunnel.assess(problem, structure, &mut site, goal.allowance) {
@@ -237,7 +243,7 @@ pub(super) fn bridge(
         }
         // The imbalance is a small part of the scatter of E, and Newton's method takes off about 1 a round.
         learner.enrich(BRIDGING_LEVEL + attempt.min(2));
-        learner.hasten();
+        learner.hasten(tunnel.rate.recip());
         for _ in 0..BALANCING_ROUNDS {
             learner.round(problem);
         }

@@ -89,8 +89,8 @@ struct Average<'a, X: State> {
 opaque_debug!(Average<'a, X: State>, tolerance, is_driven);
 
 impl<'a, X: State> Tolerance<'a, X> {
-    /// Aims at a total error of `tolerance`, within a `budget` of replica-steps. The budget is at
-    /// least 10⁵, and may be infinite; 10⁸ takes a few seconds for a simple model.
+    /// Aims at a total absolute error of `tolerance`, within a `budget` of replica-steps. The budget is at
+    /// least 10⁵, and may be infinite; 10⁸ takes a few seconds in one dimension, and a step costs more with each.
     pub fn new(tolerance: f64, budget: f64) -> Self {
         Self {
             tolerance,
