@@ -297,8 +297,11 @@ impl Search<'_> {
         }
         // Replicas cross freely between the base and a well that its guide shuts out. A guide learnt
         // here in the usual way would do so again.
+        // In many variables, though, a population is apt to frequent a prospect by chance.
+        let is_chance =
+            self.structure.sources.len() > MOST_BRIDGED && !self.is_new(problem, site.trial.points.view());
         self.territories.push(territory);
-        if self.is_promising(&site) {
+        if self.is_promising(&site) && !is_chance {
             self.spanning.push(site);
         }
     }

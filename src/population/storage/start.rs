@@ -11,8 +11,9 @@ use crate::{
 use rand_core::Rng;
 use std::sync::Arc;
 
-/// The initial law of a [`Population`](crate::Population). The default is uniform in each periodic
-/// coordinate and 0 in each free one. States are wrapped onto the domain.
+/// Where replicas begin, in a [`Population`](crate::Population) or a [`Tolerance`](crate::Tolerance).
+/// The default is uniform in each periodic coordinate and 0 in each free one. States are wrapped onto
+/// the domain.
 ///
 /// ```
 /// use feynman_kac::prelude::*;

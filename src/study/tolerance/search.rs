@@ -185,8 +185,9 @@ impl<'r, 's, 'a, X: State> Search<'r, 's, 'a, X> {
                 // The rival is one well of the best.
                 is_home |= rival.is_home();
             } else if gap < DISTINCT_ERRORS * error.hypot(rival_error) {
-                // The error must cover the rival's being the true one.
-                widest = widest.max(0.5 * gap);
+                // The error must cover the rival's being the true one, which puts λ above the best by
+                // no more than the rival's own error.
+                widest = widest.max((0.5 * gap).min(rival_error.max(0.5 * self.options.tolerance)));
                 scouting.rivals += 1;
                 is_home |= rival.is_home();
             }
