@@ -56,3 +56,13 @@ fn a_version_1_search_goes_on_with_its_guide_and_its_runs() -> Outcome {
     assert_near(answer.averages()[0].value(), stored.averages()[0].value(), 4.0 * 3e-2);
     Ok(())
 }
+
+/// It is λ(k) = (1 − √(1 − 2k))/2.
+#[test]
+fn a_curve_opens_with_its_limit_and_its_work() -> Outcome {
+    let curve: LargeDeviations = serde_json::from_str(include_str!("search1/curve.json"))?;
+    assert!(curve == postcard::from_bytes(include_bytes!("search1/curve.postcard"))?);
+    assert!(curve.limits() == [None, Some(0.5)] && curve.work() == Some(2_662_703.0));
+    assert_agrees(curve.eigenvalue(-0.7)?, 0.5 * (1.0 - 2.4f64.sqrt()), 1e-4);
+    Ok(())
+}

@@ -310,10 +310,10 @@ impl<'a> Learner<'a> {
             }
             let has_converged = times > NEWTON_TIMES && self.progress > STALLED;
             // While Newton's method is closing in on a linear model, a few cheap rounds make E flat.
-            let is_closing =
-                self.level == 0 && self.progress < CLOSING && site.scatter > FLAT * self.goal.tolerance;
+            let is_flat = site.scatter <= FLAT * self.goal.tolerance;
+            let is_closing = self.level == 0 && self.progress < CLOSING && !is_flat;
             if is_exact
-                || (self.level >= self.goal.least_level
+                || ((is_flat || self.level >= self.goal.least_level)
                     && !is_closing
                     && self.is_good_enough(has_converged, spent))
             {
