@@ -30,6 +30,8 @@ const NEEDLESS_WORK: f64 = 1e6;
 /// Learning may take the first share of what a plain measurement would, within these bounds.
 const PLAIN_SHARE: f64 = 0.3;
 const LEARNING_WORK: [f64; 2] = [1.5e6, 3e7];
+/// Learning is given up once so many guides have led the replicas to a slower state.
+const MOST_FALLS: usize = 3;
 /// The evaluations of the scouts' search: this share of the work so far, within these bounds.
 const SCOUTING_SHARE: f64 = 0.1;
 const SCOUTING_WORK: [f64; 2] = [4e4, 4e5];
@@ -208,6 +210,32 @@ impl Preparer<'_> {
         }
     }
 
+    /// Takes rounds from `start`. If a guide leads the replicas to a slower state than that of the `first`
+    /// look, they begin again from there.
+    fn fit(
+        &self,
+        problem: &mut dyn Problem,
+        first: &Site,
+        mut start: Site,
+        goal: Goal,
+    ) -> Option<(Learner<'_>, Site)> {
+        let (began, mut is_confirmed) = (problem.work(), None);
+        for _ in 0..MOST_FALLS {
+            let goal = Goal { allowance: goal.allowance - (problem.work() - began), ..goal };
+            let mut learner = Learner::new(problem, self.structure, start, None, goal)?;
+            let mut has_fallen = |problem: &mut dyn Problem, site: &Site| {
+                site.is_below(first)
+                    && *is_confirmed.get_or_insert_with(|| site.has_fallen_from(problem, first))
+            };
+            let site = learner.finish(problem, &mut has_fallen);
+            if !has_fallen(problem, &site) {
+                return Some((learner, site));
+            }
+            start = first.clone();
+        }
+        None
+    }
+
     /// The guided site near the start, if its guide saves some of the `plain_work`.
     fn learn(
         &self,
@@ -223,17 +251,13 @@ impl Preparer<'_> {
             .guide
             .and_then(|guide| Site::visit(problem, Some(guide), &first.trial.end, first.time_step, effort));
         let site = given.filter(|site| site.scatter < first.scatter).unwrap_or_else(|| first.clone());
-        let mut learner = Learner::new(problem, self.structure, site, None, goal).ok_or(NoGuide::Failed)?;
-        let mut has_fallen = None;
-        let mut site = learner.finish(problem, &mut |problem, site| {
-            site.is_below(first) && *has_fallen.get_or_insert_with(|| site.has_fallen_from(problem, first))
-        });
+        let (learner, mut site) = self.fit(problem, first, site, goal).ok_or(NoGuide::Failed)?;
         if site.guide.is_none() && self.has_current && !learner.has_leaked {
             // Moving the current into the drift may pay by itself.
             let flat = problem.flat();
             site = learner.visit(problem, &flat).unwrap_or(site);
         }
-        if site.guide.is_none() || has_fallen == Some(true) {
+        if site.guide.is_none() {
             return Err(if problem.is_over() { NoGuide::NoTime } else { NoGuide::Failed });
         }
         let guided_work = site.step_cost() * site.measuring_work(goal.tolerance);
