@@ -18,7 +18,9 @@ pub struct Segment<'a, X: State> {
     pub(super) midpoint: Option<&'a Block<X>>,
     /// What `at_ends` found at the end of the previous step; empty if unknown.
     pub(super) start_values: &'a [Row<X::Scalar>],
+    /// Rows left from an earlier step, of which the first `kept` have been overwritten.
     pub(super) end_values: &'a mut Vec<Row<X::Scalar>>,
+    pub(super) kept: usize,
 }
 
 impl<'a, X: State> Segment<'a, X> {
@@ -64,7 +66,7 @@ impl<'a, X: State> Segment<'a, X> {
         function: impl Fn(&Block<X>) -> Result<Block<Y>, ModelError>,
     ) -> Result<[Block<Y>; 2], ModelError> {
         let at_end = function(self.end)?;
-        let rows = self.end_values.len()..self.end_values.len() + at_end.dimension();
+        let rows = self.kept..self.kept + at_end.dimension();
         self.keep(&at_end);
         let at_start = match self.start_values.get(rows) {
             Some(kept) => Block::from_rows(self.start.len(), kept),
@@ -75,7 +77,15 @@ impl<'a, X: State> Segment<'a, X> {
 
     /// Keeps values at the end with the replicas, for the next step.
     pub(crate) fn keep<Y: State<Scalar = X::Scalar>>(&mut self, at_end: &Block<Y>) {
-        self.end_values.reserve_exact(at_end.dimension());
-        self.end_values.extend_from_slice(at_end.rows());
+        let (first, len) = (self.kept, at_end.len());
+        self.kept += at_end.dimension();
+        if let Some(missing @ 1..) = self.kept.checked_sub(self.end_values.len()) {
+            self.end_values.reserve_exact(missing);
+            self.end_values.resize(self.kept, Row::default());
+        }
+        // A short block fills little of its rows, so whole rows are not copied.
+        for (target, source) in self.end_values[first..].iter_mut().zip(at_end.rows()) {
+            target.lanes[..len].copy_from_slice(&source.lanes[..len]);
+        }
     }
 }

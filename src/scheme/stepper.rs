@@ -185,8 +185,7 @@ pub(crate) fn arrive<X: State>(
         domain.translate(start, &offset, midpoint);
         faces::fold_into(domain, midpoint);
     }
-    to.values.clear();
-    let mut weights = weigh(&mut Segment {
+    let mut segment = Segment {
         time_step: scheme.time_step(),
         domain,
         start,
@@ -195,7 +194,11 @@ pub(crate) fn arrive<X: State>(
         midpoint: midpoint.as_ref(),
         start_values: from.values,
         end_values: &mut to.values,
-    })?;
+        kept: 0,
+    };
+    let weights = weigh(&mut segment);
+    segment.end_values.truncate(segment.kept);
+    let mut weights = weights?;
     if let Some(log_survival) = log_survival {
         // With absorption λ is not the average of W, so W is dropped.
         let logarithms = weights.logarithms.with_shape(start.len(), 1)?;
