@@ -2,7 +2,7 @@
 
 use super::{
     Layout, Structure, riccati,
-    selection::Features,
+    selection::{Features, MOST_FULLY_COUPLED},
     tails,
     update::{Sides, update},
 };
@@ -205,7 +205,11 @@ impl<'a> Learner<'a> {
     pub(crate) fn visit(&self, problem: &mut dyn Problem, guide: &LearntGuide) -> Option<Site> {
         let Goal { replicas, allowance, .. } = self.goal;
         let most_steps = (allowance / (MOST_ROUNDS as usize * replicas) as f64).max(FEWEST_STEPS);
-        let steps = (ROUND_TIMES * self.slowest_time() / self.site.time_step).clamp(FEWEST_STEPS, most_steps);
+        // A guide looks about τ ahead. In many variables selection cannot make up for the rest, so a
+        // longer run would only let the replicas stray.
+        let horizon = if self.layout.slots.len() > MOST_FULLY_COUPLED { self.time } else { f64::INFINITY };
+        let duration = ROUND_TIMES * self.slowest_time().min(horizon);
+        let steps = (duration / self.site.time_step).clamp(FEWEST_STEPS, most_steps);
         let next = self.features(self.level + 1, true).or_else(|| self.features(self.level, true));
         let points =
             (POINTS_PER_PARAMETER * next.map_or(0, |features| features.functions.len())).max(FEWEST_POINTS);
