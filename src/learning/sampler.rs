@@ -84,8 +84,8 @@ impl<'s, 'a, X: State> Sampler<'s, 'a, X> {
         cadence: Option<u64>,
         inspect: &mut dyn FnMut(&mut Self, &Ensemble<'a, X>),
     ) -> Result<(Run, Snapshot), Error> {
-        let ensemble = self.begin(population, scheme)?;
-        self.finish((ensemble, replicas), scheme, self.cadence(replicas, cadence), inspect)
+        let mut ensemble = self.begin(population, scheme)?;
+        self.finish((&mut ensemble, replicas), scheme, self.cadence(replicas, cadence), inspect)
     }
 
     pub(crate) fn begin(
@@ -111,7 +111,7 @@ impl<'s, 'a, X: State> Sampler<'s, 'a, X> {
     /// The rest of a [`run`](Self::run), whose steps so far have been counted.
     pub(crate) fn finish(
         &mut self,
-        (mut ensemble, replicas): (Ensemble<'a, X>, usize),
+        (ensemble, replicas): (&mut Ensemble<'a, X>, usize),
         scheme: &dyn Stepper<X>,
         cadence: u64,
         inspect: &mut dyn FnMut(&mut Self, &Ensemble<'a, X>),

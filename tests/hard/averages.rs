@@ -41,6 +41,18 @@ fn a_guide_fades_out_for_the_ends_of_paths() -> Outcome {
     Ok(())
 }
 
+/// The gains of a fade's steps then differ by orders of magnitude.
+#[test]
+fn a_guide_fades_out_in_a_hundred_dimensions() -> Outcome {
+    let square = |q: &[f64]| q.iter().map(|x| x * x).sum::<f64>() / 100.0;
+    let exact = -0.5 * ring_frequencies(100).sum::<f64>();
+    let answer = assert_solves(&free(100, ring_of_oscillators)?, exact, (1e-3, 2e7), |search| {
+        search.observe(square, 1e-2)
+    });
+    assert_holds(answer.averages()[0], ring_frequencies(100).map(f64::recip).sum::<f64>() / 100.0, 1e-2);
+    Ok(())
+}
+
 #[test]
 fn the_measure_is_that_of_the_scheme_with_a_guide_of_the_user_or_no_learning() -> Outcome {
     let psi = AnalyticGuide::new(boxed(|q| -0.25 * q * q), boxed(|q| -0.5 * q), boxed(|_| -0.5));

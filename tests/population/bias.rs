@@ -113,14 +113,12 @@ fn driven_averages_follow_ancestors() -> Outcome {
         assert_agrees(run.averages()[1], 1.0025f64.powf(-0.5), 2e-3);
         assert_warns(run.averages()[2], Warning::ShortLag);
     }
-    // At this step the bias, 2e-5, is well inside the error bar, and the two measures differ by 1.2e-3.
-    let row = table("continuous").into_iter().find(|row| row.text("case") == "strong").unwrap();
-    let run = Population::new(40_000)
-        .burn_in(0.3)
-        .duration(20.0)
-        .observe_driven(phi, 0.15)
-        .run(&ring_scheme("strong", 5e-4))?;
-    assert_agrees(run.averages()[0], row.number("driven_average_phi"), 2e-4);
+    // The two measures differ by a few error bars only.
+    let scheme = ring_scheme("strong", 4e-3);
+    let run = Population::new(40_000).burn_in(0.3).duration(20.0).observe_driven(phi, 0.15).run(&scheme)?;
+    let exact = Galerkin::new().discrete(&scheme)?;
+    assert!((exact.average(phi)? - exact.driven_average(phi)?).abs() > 1e-3);
+    assert_agrees(run.averages()[0], exact.driven_average(phi)?, 2e-4);
     let scheme = ring_scheme("tilted", 0.01);
     let run = Population::new(10_000).duration(50.0).observe_driven(phi, 0.2).run(&scheme)?;
     assert_agrees(run.averages()[0], Galerkin::new().discrete(&scheme)?.driven_average(phi)?, 1e-3);

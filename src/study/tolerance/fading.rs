@@ -75,7 +75,9 @@ impl<'f, 'a, X: State> Fades<'f, 'a, X> {
         let count = replicas.log_weights().len();
         let population =
             sampler.population(count).start(Start::snapshot(replicas)).burn_in(0.0).duration(self.duration);
-        let (run, end) = sampler.run((&population, count), &self.stepper, None, &mut |_, _| {})?;
+        let (mut ensemble, cadence) =
+            (sampler.begin(&population, &self.stepper)?, sampler.cadence(count, None));
+        let (run, end) = sampler.finish((&mut ensemble, count), &self.stepper, cadence, &mut |_, _| {})?;
         if !run.is_complete() {
             return Ok(());
         }
@@ -98,8 +100,9 @@ impl<'f, 'a, X: State> Fades<'f, 'a, X> {
                 }
             }
         }
-        // Weighting each fade by the mass that it gained removes its own population bias.
-        let log_mass = run.eigenvalue().value() * self.duration;
+        // Weighting each fade by the mass that it gained removes its own population bias. The run's λ
+        // would not serve: it comes from the mean of the steps' gains, which vary along a fade.
+        let log_mass = ensemble.log_mass();
         self.series.iter_mut().zip(sums).for_each(|(series, sum)| series.push(log_mass, sum));
         Ok(())
     }

@@ -193,9 +193,9 @@ impl<'a, X: State> Runner<'_, '_, 'a, X> {
                 series.zip(pause.fades).for_each(|(series, saved)| *series = saved);
             }
         }
-        let ensemble = resumed.map_or_else(|| self.sampler.begin(population, stepper), Ok)?;
+        let mut ensemble = resumed.map_or_else(|| self.sampler.begin(population, stepper), Ok)?;
         let ends =
-            self.sampler.finish((ensemble, replicas), stepper, cadence, &mut |sampler, ensemble| {
+            self.sampler.finish((&mut ensemble, replicas), stepper, cadence, &mut |sampler, ensemble| {
                 if let Some(fades) = fades.as_mut().filter(|_| !ensemble.is_burning_in() && failure.is_none())
                 {
                     failure = fades.measure(sampler, ensemble.snapshot()).err();
