@@ -329,20 +329,23 @@ impl<'r, 's, 'a, X: State> Search<'r, 's, 'a, X> {
         let all = &self.options.averages;
         let mut verdicts =
             vec![unmeasured(Estimate::from_parts(0.0, f64::INFINITY, Warnings::default())); all.len()];
-        for is_driven in [false, true] {
+        // Fading costs more than it saves where plain weights are even.
+        let plain = preparation.plain.as_ref().filter(|plain| {
+            plain.variance * plain.slowest_time < EVEN_WEIGHTS
+                && candidate.is_some_and(|candidate| candidate.is_home)
+        });
+        let (for_ends, has_ends) = (plain.or(candidate), all.iter().any(|average| !average.is_driven));
+        // Runs with no guide serve both kinds at once, unless a guided step has a higher order.
+        let is_guided =
+            |candidate: Option<&Candidate>| candidate.is_some_and(|candidate| candidate.guide.is_some());
+        let keeps_order = !is_guided(candidate) || self.briefing.orders[1] >= self.briefing.guided_orders[1];
+        let is_shared = has_ends && !is_guided(for_ends) && keeps_order;
+        for (is_driven, candidate) in [(false, for_ends), (true, candidate)] {
             let places: Vec<usize> =
-                (0..all.len()).filter(|&place| all[place].is_driven == is_driven).collect();
+                (0..all.len()).filter(|&place| (all[place].is_driven && !is_shared) == is_driven).collect();
             let averages: Vec<&Average<'a, X>> = places.iter().map(|&place| &all[place]).collect();
             let reserve = if !is_driven && places.len() < all.len() { self.share(0.4) } else { 0.0 };
             let Some(budget) = self.available(reserve).filter(|_| !places.is_empty()) else { continue };
-            // Fading costs more than it saves where plain weights are even.
-            let plain =
-                preparation.plain.as_ref().filter(|plain| plain.variance * plain.slowest_time < EVEN_WEIGHTS);
-            let candidate = if !is_driven && candidate.is_some_and(|candidate| candidate.is_home) {
-                plain.or(candidate)
-            } else {
-                candidate
-            };
             let mut fade = None;
             if let Some(candidate @ Candidate { guide: Some(guide), .. }) = candidate.filter(|_| !is_driven) {
                 fade = Some(fading::choose(

@@ -174,7 +174,9 @@ impl schema::Search {
         let measurement_is_sound = |measurement: &schema::Measurement| {
             let count = match measurement.subject.quantity {
                 Quantity::Eigenvalue => 1,
-                quantity => identity.averages(quantity == Quantity::DrivenAverages),
+                Quantity::EndAverages => identity.averages(false),
+                Quantity::DrivenAverages => identity.averages(true),
+                Quantity::AllAverages => identity.averages(false) + identity.averages(true),
             };
             let entry_is_sound = |entry: &schema::Entry| {
                 let misses_one =

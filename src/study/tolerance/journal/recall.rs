@@ -51,6 +51,11 @@ impl Journal<'_> {
     ) {
         let (quantity, fade) = match targets {
             Targets::Eigenvalue => (Quantity::Eigenvalue, None),
+            Targets::Averages([first, rest @ ..])
+                if rest.iter().any(|other| other.is_driven != first.is_driven) =>
+            {
+                (Quantity::AllAverages, None)
+            }
             Targets::Averages([first, ..]) if first.is_driven => (Quantity::DrivenAverages, None),
             Targets::Averages(_) => (Quantity::EndAverages, None),
             Targets::Faded(_, fade) => (Quantity::EndAverages, Some(fade)),

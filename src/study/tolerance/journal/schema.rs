@@ -63,6 +63,8 @@ pub(super) enum Quantity {
     Eigenvalue,
     EndAverages,
     DrivenAverages,
+    /// Both kinds, on shared runs.
+    AllAverages,
 }
 
 /// What a measurement is of.
