@@ -53,6 +53,19 @@ fn a_guide_fades_out_in_a_hundred_dimensions() -> Outcome {
     Ok(())
 }
 
+/// The plain weights have an infinite variance, though some first looks find them even.
+#[test]
+fn heavy_tails_that_a_first_look_misses() -> Outcome {
+    let (scheme, root) = (line(|q| -q, |q| 0.4 * q * q)?, 0.2f64.sqrt());
+    for seed in 0..8 {
+        let search = Tolerance::new(1e-3, 1e9).seed(seed).observe(boxed(|q| q * q), 2e-2);
+        let answer = search.observe_driven(boxed(|q| q * q), 2e-2).solve(&scheme)?;
+        assert_holds(answer.averages()[0], 1.0 / (1.0 + root), 2e-2);
+        assert_holds(answer.averages()[1], 0.5 / root, 2e-2);
+    }
+    Ok(())
+}
+
 #[test]
 fn the_measure_is_that_of_the_scheme_with_a_guide_of_the_user_or_no_learning() -> Outcome {
     let psi = AnalyticGuide::new(boxed(|q| -0.25 * q * q), boxed(|q| -0.5 * q), boxed(|_| -0.5));

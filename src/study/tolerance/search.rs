@@ -11,8 +11,8 @@ use super::{
 use crate::{
     Check, Error,
     learning::{
-        Adapter, BEARABLE_TUNNELLING, Candidate, Continuation, GuidedStepper, Learning, LearntGuide, NoGuide,
-        Preparation, Reconnaissance, Scouting, Transform, follow, prepare,
+        Adapter, BEARABLE_TUNNELLING, Candidate, Continuation, Fade, GuidedStepper, Learning, LearntGuide,
+        NoGuide, Preparation, Reconnaissance, Scouting, Transform, follow, prepare,
     },
     math::precision,
     model::State,
@@ -25,12 +25,14 @@ use crate::{
 const DISTINCT_ERRORS: f64 = 3.0;
 /// The share of what is left that λ may take when averages follow.
 const EIGENVALUE_SHARE: f64 = 0.5;
+/// The share of the rest that is kept for driven averages, when faded ones come first.
+const DRIVEN_SHARE: f64 = 0.4;
 /// What one of several tunnelling wells may take of the work, beside another candidate. It is only a fallback.
 const ONE_WELL_CLAIM: f64 = 0.05;
 /// A plain population serves for averages if its log-weights spread by less than this variance in the slowest time.
 const EVEN_WEIGHTS: f64 = 0.1;
-/// Warnings that say a guide has failed, and not only that the budget ran out.
-const GUIDE_FAULTS: [Warning; 4] =
+/// Warnings that say a guide, or the lack of one, has failed, and not only that the budget ran out.
+const FAULTS: [Warning; 4] =
     [Warning::SingularWeight, Warning::HeavyTails, Warning::UnstableStep, Warning::CollapsedWeights];
 
 /// λ in one state.
@@ -61,6 +63,10 @@ pub(super) struct Search<'r, 's, 'a, X: State> {
     options: &'r Tolerance<'a, X>,
     runner: Runner<'r, 's, 'a, X>,
     briefing: Briefing,
+}
+
+fn is_faulty(verdict: &Verdict) -> bool {
+    FAULTS.into_iter().any(|fault| verdict.noisy.warnings.contains(fault))
 }
 
 /// What is known of a target that no run has measured.
@@ -259,9 +265,7 @@ impl<'r, 's, 'a, X: State> Search<'r, 's, 'a, X> {
         if let Err(error @ Error::Checkpoint { .. }) = outcome {
             return Err(error);
         }
-        let is_faulty =
-            |rate: &Rate| GUIDE_FAULTS.into_iter().any(|fault| rate.verdict.noisy.warnings.contains(fault));
-        let has_failed = !matches!(&outcome, Ok(Some(rate)) if !is_faulty(rate));
+        let has_failed = !matches!(&outcome, Ok(Some(rate)) if !is_faulty(&rate.verdict));
         if candidate.guide.is_some() && has_failed && !self.runner.sampler.is_stopped {
             let plain = self.rate(
                 Some(&Candidate { guide: None, may_be_singular: true, ..candidate.clone() }),
@@ -326,43 +330,57 @@ impl<'r, 's, 'a, X: State> Search<'r, 's, 'a, X> {
         preparation: &Preparation,
         candidate: Option<&Candidate>,
     ) -> Result<Vec<Verdict>, Error> {
-        let all = &self.options.averages;
-        let mut verdicts =
-            vec![unmeasured(Estimate::from_parts(0.0, f64::INFINITY, Warnings::default())); all.len()];
-        // Fading costs more than it saves where plain weights are even.
-        let plain = preparation.plain.as_ref().filter(|plain| {
+        let all: Vec<&Average<'a, X>> = self.options.averages.iter().collect();
+        // Runs with no guide serve both kinds at once.
+        let Some(guided @ Candidate { guide: Some(guide), .. }) = candidate else {
+            return self.measure_averages(&all, candidate, None, 0.0);
+        };
+        let (driven, ends): (Vec<_>, Vec<_>) = all.iter().partition(|average| average.is_driven);
+        // Fading costs more than it saves where plain weights are even, unless the guided step has a higher order.
+        let is_better = |plain: &&Candidate| {
             plain.variance * plain.slowest_time < EVEN_WEIGHTS
-                && candidate.is_some_and(|candidate| candidate.is_home)
-        });
-        let (for_ends, has_ends) = (plain.or(candidate), all.iter().any(|average| !average.is_driven));
-        // Runs with no guide serve both kinds at once, unless a guided step has a higher order.
-        let is_guided =
-            |candidate: Option<&Candidate>| candidate.is_some_and(|candidate| candidate.guide.is_some());
-        let keeps_order = !is_guided(candidate) || self.briefing.orders[1] >= self.briefing.guided_orders[1];
-        let is_shared = has_ends && !is_guided(for_ends) && keeps_order;
-        for (is_driven, candidate) in [(false, for_ends), (true, candidate)] {
-            let places: Vec<usize> =
-                (0..all.len()).filter(|&place| (all[place].is_driven && !is_shared) == is_driven).collect();
-            let averages: Vec<&Average<'a, X>> = places.iter().map(|&place| &all[place]).collect();
-            let reserve = if !is_driven && places.len() < all.len() { self.share(0.4) } else { 0.0 };
-            let Some(budget) = self.available(reserve).filter(|_| !places.is_empty()) else { continue };
-            let mut fade = None;
-            if let Some(candidate @ Candidate { guide: Some(guide), .. }) = candidate.filter(|_| !is_driven) {
-                fade = Some(fading::choose(
-                    Transform::new(self.runner.model, guide, guided_step(candidate)),
-                    candidate,
-                )?);
-            }
-            let tolerances = averages.iter().map(|average| average.tolerance).collect();
-            let mut measurement = self.briefing.averages(candidate, tolerances, fade, budget);
-            let targets = fade.map_or(Targets::Averages(&averages), |fade| Targets::Faded(&averages, fade));
-            self.runner.measure(&mut measurement, &targets, reserve)?;
-            for (target, &place) in places.iter().enumerate() {
-                verdicts[place] =
-                    measurement.planner.finding(target).map_or(verdicts[place], |finding| finding.verdict);
+                && self.briefing.orders[1] >= self.briefing.guided_orders[1]
+        };
+        if let Some(plain) = preparation.plain.as_ref().filter(is_better)
+            && guided.is_home
+            && !ends.is_empty()
+        {
+            let verdicts = self.measure_averages(&all, Some(plain), None, 0.0)?;
+            // A short look can miss heavy tails.
+            if !verdicts.iter().any(is_faulty) || self.available(0.0).is_none() {
+                return Ok(verdicts);
             }
         }
-        Ok(verdicts)
+        let transform = Transform::new(self.runner.model, guide, guided_step(guided));
+        let fade = if ends.is_empty() { None } else { Some(fading::choose(transform, guided)?) };
+        let reserve = if driven.is_empty() { 0.0 } else { self.share(DRIVEN_SHARE) };
+        let mut ends = self.measure_averages(&ends, candidate, fade, reserve)?.into_iter();
+        let mut driven = self.measure_averages(&driven, candidate, None, 0.0)?.into_iter();
+        Ok(all
+            .iter()
+            .filter_map(|average| if average.is_driven { driven.next() } else { ends.next() })
+            .collect())
+    }
+
+    /// One verdict for each of these averages, from shared runs.
+    fn measure_averages(
+        &mut self,
+        averages: &[&Average<'a, X>],
+        candidate: Option<&Candidate>,
+        fade: Option<Fade>,
+        reserve: f64,
+    ) -> Result<Vec<Verdict>, Error> {
+        let unknown = unmeasured(Estimate::from_parts(0.0, f64::INFINITY, Warnings::default()));
+        let Some(budget) = self.available(reserve).filter(|_| !averages.is_empty()) else {
+            return Ok(vec![unknown; averages.len()]);
+        };
+        let tolerances = averages.iter().map(|average| average.tolerance).collect();
+        let mut measurement = self.briefing.averages(candidate, tolerances, fade, budget);
+        let targets = fade.map_or(Targets::Averages(averages), |fade| Targets::Faded(averages, fade));
+        self.runner.measure(&mut measurement, &targets, reserve)?;
+        let verdict =
+            |target: usize| measurement.planner.finding(target).map_or(unknown, |finding| finding.verdict);
+        Ok((0..averages.len()).map(verdict).collect())
     }
 
     fn answer(
