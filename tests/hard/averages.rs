@@ -111,7 +111,7 @@ fn an_average_out_of_reach_is_marked_and_bad_ones_are_refused() -> Outcome {
 }
 
 #[test]
-#[ignore = "takes several minutes"]
+#[ignore = "takes over ten minutes"]
 fn a_hundred_seeds() -> Outcome {
     let strong = on(Torus::unit(), |q| TAU * sin_2pi(q) + 1.0, SQRT_2, |q| cos_2pi(q).powi(2))?;
     let [ring, square]: [fn(f64) -> f64; 2] = [|q| exp(cos_2pi(q)), |q| q * q];

@@ -86,7 +86,7 @@ fn a_few_seeds() -> Outcome {
 }
 
 #[test]
-#[ignore = "takes a quarter of an hour on two cores"]
+#[ignore = "takes ten minutes of processor time"]
 fn a_hundred_seeds() -> Outcome {
     let rows = calibrate(100, 1.0)?;
     assert!(rows.iter().all(|&(covered, squares)| covered >= 90 && squares.sqrt() <= 1.25), "{rows:?}");
