@@ -200,10 +200,9 @@ impl<'a, X: State> Tolerance<'a, X> {
     ///
     /// let oscillator = FeynmanKacScheme::new(Diffusion::new(Euclidean, Zero, 1.0)?, Heun, Trapezoid::new(|q: f64| -0.5 * q * q), 0.1)?;
     /// let square = |q: f64| q * q;
-    /// let answer = Tolerance::new(1e-3, 1e9).observe(square, 3e-2).observe_driven(square, 3e-2).solve(&oscillator)?;
+    /// let answer = Tolerance::new(1e-3, 1e9).observe(square, 1e-2).observe_driven(square, 1e-2).solve(&oscillator)?;
     /// let (ends, middles) = (answer.averages()[0], answer.averages()[1]);
-    /// assert!((ends.value() - 1.0).abs() < 4.0 * ends.std_error());
-    /// assert!((middles.value() - 0.5).abs() < 4.0 * middles.std_error());
+    /// assert!((ends.value() - 1.0).abs() < 4e-2 && (middles.value() - 0.5).abs() < 4e-2);
     /// # Ok::<(), Error>(())
     /// ```
     #[doc(alias = "mixed")]
