@@ -1,14 +1,14 @@
 //! The weight must make up for all that a guide does to the paths.
 
-use super::trial::{Trial, numbers};
+use super::trial::Trial;
 use crate::{
     Error,
     math::Real,
-    model::{Face, State, differences::default_offset, guide_identity::AppliedGuide},
+    model::{Face, differences::default_offset, guide_identity::AppliedGuide},
 };
 
 /// Requires a step to evaluate the same guides in its drift and in its weight.
-pub(super) fn in_weight<X: State>(trial: &Trial<'_, X>) -> Result<(), Error> {
+pub(super) fn in_weight<F: Real>(trial: &Trial<'_, F>) -> Result<(), Error> {
     if trial.guides.in_drift == trial.guides.in_weight {
         return Ok(());
     }
@@ -21,7 +21,7 @@ pub(super) fn in_weight<X: State>(trial: &Trial<'_, X>) -> Result<(), Error> {
 }
 
 /// Requires ψ to be level across reflecting faces, where a slope would need a weight for each contact.
-pub(super) fn at_faces<X: State>(trial: &Trial<'_, X>, guide: &dyn AppliedGuide<X>) -> Result<(), Error> {
+pub(super) fn at_faces<F: Real>(trial: &Trial<'_, F>, guide: &dyn AppliedGuide<F>) -> Result<(), Error> {
     for &(coordinate, faces) in trial.scheme.domain().bounds() {
         for face in faces {
             let Face::Reflecting(position) = face else { continue };
@@ -29,11 +29,11 @@ pub(super) fn at_faces<X: State>(trial: &Trial<'_, X>, guide: &dyn AppliedGuide<
                 continue;
             }
             let mut on_face = trial.ends.clone();
-            on_face.coordinate_mut(coordinate).fill(X::Scalar::from_f64(position));
+            on_face.coordinate_mut(coordinate).fill(F::from_f64(position));
             let Ok(gradients) = guide.gradients(&on_face) else { continue };
             let length = trial.spread(coordinate).max(trial.step_length(coordinate));
-            let is_steep = |slope: &f64| slope.abs() * length > default_offset::<X::Scalar>();
-            if let Some(slope) = numbers(&gradients, coordinate).into_iter().find(is_steep) {
+            let is_steep = |slope: &f64| slope.abs() * length > default_offset::<F>();
+            if let Some(slope) = gradients.numbers(coordinate).into_iter().find(is_steep) {
                 return Err(Error::Unsupported {
                     what: format!(
                         "a guide whose ln ψ has the slope {slope} across the reflecting face at {position} of \

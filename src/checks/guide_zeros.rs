@@ -3,10 +3,10 @@
 //! Few steps cross a zero, so a few dozen would show nothing. Instead ln ψ is followed along chords
 //! through the cloud, and each dip is magnified to see whether it falls like a logarithm.
 
-use super::trial::{Trial, numbers, range};
+use super::trial::{Trial, range};
 use crate::{
     math::{Real, ln, precision, row::ROW_LEN},
-    model::{Block, State, face::interval, guide_identity::AppliedGuide},
+    model::{Block, Rows, face::interval, guide_identity::AppliedGuide},
     scheme::terms::Term,
 };
 
@@ -43,9 +43,9 @@ impl Stretch {
 }
 
 /// Whether steps can cross a zero of `guide`, and λ depends on it.
-pub(super) fn are_crossed<X: State>(trial: &Trial<'_, X>, guide: &dyn AppliedGuide<X>) -> bool {
+pub(super) fn are_crossed<F: Real>(trial: &Trial<'_, F>, guide: &dyn AppliedGuide<F>) -> bool {
     // Under an exact eigenfunction every path has the same weight, whatever it crosses.
-    let rounding = precision::<X::Scalar>().sqrt() * trial.log_weights[0].abs();
+    let rounding = precision::<F>().sqrt() * trial.log_weights[0].abs();
     if range(&trial.log_weights) <= rounding && !trial.scheme.has_walls() {
         return false;
     }
@@ -54,12 +54,12 @@ pub(super) fn are_crossed<X: State>(trial: &Trial<'_, X>, guide: &dyn AppliedGui
     whole.chunks(ROW_LEN / POINTS).any(|stretches| chords.meet_a_zero(stretches.to_vec()).unwrap_or(false))
 }
 
-struct Chords<'a, X: State> {
-    trial: &'a Trial<'a, X>,
-    guide: &'a dyn AppliedGuide<X>,
+struct Chords<'a, F: Real> {
+    trial: &'a Trial<'a, F>,
+    guide: &'a dyn AppliedGuide<F>,
 }
 
-impl<X: State> Chords<'_, X> {
+impl<F: Real> Chords<'_, F> {
     /// `None` if the model fails on the way.
     fn meet_a_zero(&self, mut stretches: Vec<Stretch>) -> Option<bool> {
         for _ in 0..=MAGNIFICATIONS {
@@ -99,13 +99,13 @@ impl<X: State> Chords<'_, X> {
             let (chord, share) = points[lane];
             let [head, tail] = [3 * chord + 1, 7 * chord + 2 + chord / count].map(|other| other % count);
             let (ends, step) = (ends.coordinate(index), displacements.coordinate(index)[head].into_f64());
-            X::Scalar::from_f64(share * (1.5 * (ends[head] - ends[tail]).into_f64() + 3.0 * step))
+            F::from_f64(share * (1.5 * (ends[head] - ends[tail]).into_f64() + 3.0 * step))
         });
         let mut states = starts.clone();
         scheme.domain().translate(&starts, &shifts, &mut states);
 
         let mut is_beyond = vec![false; points.len()];
-        let mut exclude = |states: &mut Block<X>, is_inside: Vec<bool>| {
+        let mut exclude = |states: &mut Rows<F>, is_inside: Vec<bool>| {
             for lane in (0..points.len()).filter(|&lane| is_inside.get(lane) != Some(&true)) {
                 is_beyond[lane] = true;
                 (0..states.dimension())
@@ -114,17 +114,16 @@ impl<X: State> Chords<'_, X> {
         };
         for &(coordinate, faces) in scheme.domain().bounds() {
             let [low, high] = interval(faces);
-            let is_inside = numbers(&states, coordinate).iter().map(|&x| low < x && x < high).collect();
+            let is_inside = states.numbers(coordinate).iter().map(|&x| low < x && x < high).collect();
             exclude(&mut states, is_inside);
         }
         for term in scheme.continuous().terms {
             if let Term::Wall(distance) = term {
-                let is_inside =
-                    numbers(&distance.values(&states).ok()?, 0).iter().map(|&d| d > 0.0).collect();
+                let is_inside = distance(&states).ok()?.numbers(0).iter().map(|&d| d > 0.0).collect();
                 exclude(&mut states, is_inside);
             }
         }
-        let values = numbers(&self.guide.logarithms(&states).ok()?.with_shape(points.len(), 1).ok()?, 0);
+        let values = self.guide.logarithms(&states).ok()?.with_shape(points.len(), 1).ok()?.numbers(0);
         Some(
             values
                 .into_iter()

@@ -12,7 +12,8 @@ mod trial;
 
 use crate::{
     Error, Warning,
-    model::{Block, State, derivative_check::Function, guide_identity::GuideUse},
+    math::Real,
+    model::{Rows, guide_identity::GuideUse},
     scheme::{faces::require_inside, stepper::Stepper, terms::Term},
     stats::Warnings,
 };
@@ -55,19 +56,20 @@ impl Checks {
     }
 }
 
-/// Checks a scheme at live `states`. `drift_laplacians` are given if its integrator uses them.
+/// Checks a scheme at live `states`.
 ///
 /// The checks probe points where no replica went, so a model that fails at one is not at fault: the
 /// check that needed the point is passed over.
-pub(crate) fn audit<X: State>(
-    scheme: &dyn Stepper<X>,
-    drift_laplacians: Option<Function<'_, X, X>>,
-    states: &Block<X>,
+pub(crate) fn audit<F: Real>(
+    scheme: Stepper<'_, F>,
+
+    states: &Rows<F>,
     waived: Checks,
 ) -> Result<Warnings, Error> {
     require_inside(scheme.domain(), states, 0..states.len())?;
     let is_unstable = !waived.contains(Check::Stability) && stability::is_unstable(scheme, states);
     let warnings = Warnings::default().with(Warning::UnstableStep, is_unstable);
+    let drift_laplacians = scheme.continuous().drift_laplacians;
     if drift_laplacians.is_none() && !may_fail(scheme, states) {
         return Ok(warnings);
     }
@@ -83,7 +85,7 @@ pub(crate) fn audit<X: State>(
     if is_on(Check::Derivatives) {
         guides.iter().try_for_each(|&guide| derivatives::of_guide(&trial, guide))?;
         if let Some(given) = drift_laplacians {
-            derivatives::of_drift(&trial, given)?;
+            derivatives::of_drift(&trial, &given)?;
         }
     }
     let crosses_zero =
@@ -93,10 +95,10 @@ pub(crate) fn audit<X: State>(
 }
 
 /// Whether any check that needs a trial step applies. If none does, a W that may be costly is spared the trial step.
-fn may_fail<X: State>(scheme: &dyn Stepper<X>, states: &Block<X>) -> bool {
+fn may_fail<F: Real>(scheme: Stepper<'_, F>, states: &Rows<F>) -> bool {
     let (drifts, guides) = GuideUse::during(|| scheme.dynamics().drifts(states));
-    let may_hold_guide = |term: &Term<'_, X>| match term {
-        Term::Potential(w) => w.guide_mark() > 0,
+    let may_hold_guide = |term: &Term<'_, F>| match term {
+        Term::Potential { guide_count, .. } => *guide_count > 0,
         Term::Hidden => true,
         Term::Current { .. } | Term::Wall(_) => false,
     };

@@ -3,11 +3,11 @@
 //! A population wraps its states, so it runs the model of one cell, repeated. That is what the user
 //! meant unless a function jumps at a seam that replicas reach.
 
-use super::trial::{Trial, fixed_gaussians, numbers, range, select};
+use super::trial::{Trial, fixed_gaussians, range};
 use crate::{
     Error,
     math::{Real, precision},
-    model::{Block, Observable, State, derivative_check::Function},
+    model::{Block, Rows, ScalarFn, State, derivative_check::Function},
     scheme::terms::Term,
 };
 
@@ -33,13 +33,13 @@ const STAGES: usize = 8;
 const LONGEST_LAP: f64 = 1e5;
 
 /// Requires b, σ, W, f, the walls and the guides to join up across the seams.
-pub(super) fn check<X: State>(trial: &Trial<'_, X>) -> Result<(), Error> {
+pub(super) fn check<F: Real>(trial: &Trial<'_, F>) -> Result<(), Error> {
     let (domain, dimension) = (trial.scheme.domain(), trial.scheme.dimension());
     let seams = (0..dimension).filter_map(|coordinate| {
         let period = domain.period(coordinate)?;
         Some(Seam { trial, coordinate, period }).filter(|seam| seam.is_reached_by(trial))
     });
-    let seams: Vec<Seam<'_, X>> = seams.collect();
+    let seams: Vec<Seam<'_, F>> = seams.collect();
     let mut later = None;
     for seam in seams.iter().step_by(seams.len().div_ceil(MOST_SEAMS).max(1)) {
         let Some(quantity) = seam.broken_function() else { continue };
@@ -53,15 +53,15 @@ pub(super) fn check<X: State>(trial: &Trial<'_, X>) -> Result<(), Error> {
 
 /// The last few stages of a small population that runs on from `trial`. The default start is
 /// uniform, so it reaches seams that the paths may then leave for good.
-fn continuation<'a, X: State>(trial: &Trial<'a, X>) -> Vec<Trial<'a, X>> {
+fn continuation<'a, F: Real>(trial: &Trial<'a, F>) -> Vec<Trial<'a, F>> {
     let mut gaussian = fixed_gaussians();
     let first = trial.after(SETTLING_STEPS, &mut gaussian);
     let stages = std::iter::successors(first, |stage| stage.after(SETTLING_STEPS / STAGES, &mut gaussian));
     stages.take(STAGES).collect()
 }
 
-struct Seam<'a, X: State> {
-    trial: &'a Trial<'a, X>,
+struct Seam<'a, F: Real> {
+    trial: &'a Trial<'a, F>,
     coordinate: usize,
     period: f64,
 }
@@ -76,10 +76,10 @@ struct Jump {
     change: f64,
 }
 
-impl<X: State> Seam<'_, X> {
-    fn is_reached_by(&self, trial: &Trial<'_, X>) -> bool {
+impl<F: Real> Seam<'_, F> {
+    fn is_reached_by(&self, trial: &Trial<'_, F>) -> bool {
         // Clocks that agree are near the seam only now and then.
-        let steps = numbers(&trial.displacements, self.coordinate);
+        let steps = trial.displacements.numbers(self.coordinate);
         let go_round = |sign: f64| steps.iter().all(|step| sign * step * LONGEST_LAP > self.period);
         go_round(1.0)
             || go_round(-1.0)
@@ -104,19 +104,17 @@ impl<X: State> Seam<'_, X> {
             return Some("the drift");
         }
         // The sign of σ does not matter.
-        let variances = |states: &Block<X>| {
-            let ones = Block::filled(states.len(), states.dimension(), X::Scalar::from_f64(1.0));
+        let variances = |states: &Rows<F>| {
+            let ones = Block::filled(states.len(), states.dimension(), F::from_f64(1.0));
             Ok(Block::zip([&dynamics.noises(states, &ones)?], |[sigma]| sigma * sigma))
         };
         if dynamics.isotropic_variance().is_none() && self.is_broken(&variances, false) {
             return Some("the noise");
         }
-        terms.iter().find_map(|term| match *term {
-            Term::Potential(w) => {
-                self.is_broken(&|states| w.values(states), true).then_some("the weight function W")
-            }
+        terms.iter().find_map(|term| match term {
+            Term::Potential { w, .. } => self.is_broken(w, true).then_some("the weight function W"),
             Term::Current { field, is_constant: false } => {
-                self.is_broken(&|states| field.vectors(states), true).then_some("the field of the current")
+                self.is_broken(field, true).then_some("the field of the current")
             }
             Term::Wall(distance) => self.hides_a_wall(distance).then_some("the distance to the wall"),
             Term::Current { .. } | Term::Hidden => None,
@@ -125,25 +123,25 @@ impl<X: State> Seam<'_, X> {
 
     /// The distance from the seam at which a function is sampled.
     fn gap(&self) -> f64 {
-        self.period * precision::<X::Scalar>().sqrt()
+        self.period * precision::<F>().sqrt()
     }
 
     /// A few of the trial's states with the coordinate at each of the `positions` in turn, or left
     /// as it is for `None`.
-    fn states_at(&self, positions: &[Option<f64>]) -> Block<X> {
+    fn states_at(&self, positions: &[Option<f64>]) -> Rows<F> {
         let lanes = self.trial.few_lanes(STATES);
-        let mut states = select(&self.trial.ends, &lanes.repeat(positions.len()));
+        let mut states = self.trial.ends.select(&lanes.repeat(positions.len()));
         for (chunk, position) in states.coordinate_mut(self.coordinate).chunks_mut(lanes.len()).zip(positions)
         {
             if let Some(position) = *position {
-                chunk.fill(X::Scalar::from_f64(position));
+                chunk.fill(F::from_f64(position));
             }
         }
         states
     }
 
     /// Where `function` jumps; nowhere if the model fails at the seam.
-    fn jumps<Y: State>(&self, function: Function<'_, X, Y>) -> Vec<Jump> {
+    fn jumps<Y: State>(&self, function: Function<'_, F, Y>) -> Vec<Jump> {
         let (gap, period) = (self.gap(), self.period);
         let positions = [Some(gap), Some(2.0 * gap), Some(period - gap), Some(period - 2.0 * gap), None];
         let states = self.states_at(&positions);
@@ -153,12 +151,12 @@ impl<X: State> Seam<'_, X> {
         let count = states.len() / positions.len();
         let mut jumps = Vec::new();
         for component in 0..values.dimension() {
-            let values = numbers(&values, component);
+            let values = values.numbers(component);
             for state in 0..count {
                 let [above, higher, below, lower] = [0, 1, 2, 3].map(|place| values[place * count + state]);
                 let change = (above - higher).abs() + (below - lower).abs();
                 // A function may be a finite difference itself, with half the digits.
-                let rounding = precision::<X::Scalar>().sqrt() * above.abs();
+                let rounding = precision::<F>().sqrt() * above.abs();
                 if (above - below).abs() > MARGIN * (change + rounding) + SMALLEST_JUMP * range(&values) {
                     jumps.push(Jump { component, state, sides: [above, below], change });
                 }
@@ -169,7 +167,7 @@ impl<X: State> Seam<'_, X> {
 
     /// Whether `function` jumps, and not on purpose: a sawtooth that is written to repeat is a
     /// periodic function. If `is_read_in_cell`, no step evaluates it outside, so an indicator is too.
-    fn is_broken<Y: State>(&self, function: Function<'_, X, Y>, is_read_in_cell: bool) -> bool {
+    fn is_broken<Y: State>(&self, function: Function<'_, F, Y>, is_read_in_cell: bool) -> bool {
         let mut jumps = self.jumps(function);
         jumps.retain(|jump| !(is_read_in_cell && jump.change == 0.0));
         if jumps.is_empty() {
@@ -185,11 +183,9 @@ impl<X: State> Seam<'_, X> {
     }
 
     /// Whether the seam is a wall that can be seen from only one of its sides.
-    fn hides_a_wall(&self, distance: &dyn Observable<X>) -> bool {
-        self.jumps(&|states| distance.values(states)).iter().any(
-            |&Jump { sides: [above, below], change, .. }| {
-                above.min(below) <= MARGIN * change && above.max(below) > MARGIN * change
-            },
-        )
+    fn hides_a_wall(&self, distance: &ScalarFn<'_, F>) -> bool {
+        self.jumps(distance).iter().any(|&Jump { sides: [above, below], change, .. }| {
+            above.min(below) <= MARGIN * change && above.max(below) > MARGIN * change
+        })
     }
 }

@@ -1,9 +1,9 @@
 //! Steps that are too short for the scalar type, far from the origin.
 
-use super::trial::{Trial, fixed_gaussians, fixed_step, numbers, range, root_mean_square};
+use super::trial::{Trial, fixed_gaussians, fixed_step, range, root_mean_square};
 use crate::{
     math::{Real, precision},
-    model::{Block, State, differences::power_of_two},
+    model::{Block, Rows, differences::power_of_two},
     scheme::stepper::Stepper,
 };
 
@@ -15,45 +15,41 @@ const FEWEST_SPACINGS: f64 = 16.0;
 const MOST_SUSPECTS: usize = 8;
 
 /// A first look, from the `drifts` and the noise alone, with a margin for the scatter of few steps.
-pub(super) fn may_swallow_steps<X: State>(
-    scheme: &dyn Stepper<X>,
-    states: &Block<X>,
-    drifts: &Block<X>,
-) -> bool {
+pub(super) fn may_swallow_steps<F: Real>(scheme: Stepper<'_, F>, states: &Rows<F>, drifts: &Rows<F>) -> bool {
     let (mut gaussian, mut increments) = (fixed_gaussians(), states.clone());
     for coordinate in 0..states.dimension() {
-        increments.coordinate_mut(coordinate).fill_with(|| X::Scalar::from_f64(gaussian()));
+        increments.coordinate_mut(coordinate).fill_with(|| F::from_f64(gaussian()));
     }
     let Ok(noises) = scheme.dynamics().noises(states, &increments) else { return false };
     let steps = Block::combine([(scheme.time_step(), drifts), (scheme.time_step().sqrt(), &noises)]);
     (0..steps.dimension()).any(|coordinate| {
-        let [step, size] = [&steps, states].map(|block| root_mean_square(&numbers(block, coordinate), 0.0));
-        step < 4.0 * FEWEST_SPACINGS * precision::<X::Scalar>() * size
+        let [step, size] = [&steps, states].map(|block| root_mean_square(&block.numbers(coordinate), 0.0));
+        step < 4.0 * FEWEST_SPACINGS * precision::<F>() * size
     })
 }
 
 /// Whether rounding distorts the steps of a coordinate that matters.
-pub(super) fn swallows_steps<X: State>(trial: &Trial<'_, X>) -> bool {
-    let size = |coordinate| root_mean_square(&numbers(&trial.ends, coordinate), 0.0);
-    let spacing = |coordinate| precision::<X::Scalar>() * power_of_two(size(coordinate));
+pub(super) fn swallows_steps<F: Real>(trial: &Trial<'_, F>) -> bool {
+    let size = |coordinate| root_mean_square(&trial.ends.numbers(coordinate), 0.0);
+    let spacing = |coordinate| precision::<F>() * power_of_two(size(coordinate));
     let is_coarse = |&coordinate: &usize| {
         let step = trial.step_length(coordinate);
         step > 0.0 && step < FEWEST_SPACINGS * spacing(coordinate)
     };
     (0..trial.scheme.dimension()).filter(is_coarse).take(MOST_SUSPECTS).any(|coordinate| {
         let shift = FEWEST_SPACINGS * spacing(coordinate);
-        let far = precision::<X::Scalar>().sqrt() * size(coordinate);
+        let far = precision::<F>().sqrt() * size(coordinate);
         matters(trial, coordinate, shift).unwrap_or(true)
             && !is_at_rest(trial, coordinate, far).unwrap_or(false)
     })
 }
 
-fn shifted<X: State>(states: &Block<X>, coordinate: usize, shift: f64) -> Block<X> {
+fn shifted<F: Real>(states: &Rows<F>, coordinate: usize, shift: f64) -> Rows<F> {
     Block::combine([(1.0, states), (shift, &states.unit_vector(coordinate))])
 }
 
 /// Whether a step changes with the coordinate. One that only counts a current may drift away.
-fn matters<X: State>(trial: &Trial<'_, X>, coordinate: usize, shift: f64) -> Option<bool> {
+fn matters<F: Real>(trial: &Trial<'_, F>, coordinate: usize, shift: f64) -> Option<bool> {
     if trial.scheme.has_walls() || trial.scheme.domain().has_faces() {
         return Some(true);
     }
@@ -65,13 +61,12 @@ fn matters<X: State>(trial: &Trial<'_, X>, coordinate: usize, shift: f64) -> Opt
 
 /// Whether the coordinate has no noise and has settled, on its own, within `far` of a stable point.
 /// Its steps are then short because it has nowhere to go.
-fn is_at_rest<X: State>(trial: &Trial<'_, X>, coordinate: usize, far: f64) -> Option<bool> {
+fn is_at_rest<F: Real>(trial: &Trial<'_, F>, coordinate: usize, far: f64) -> Option<bool> {
     let dynamics = trial.scheme.dynamics();
     let mut level = trial.ends.clone();
     level.coordinate_mut(coordinate).fill(trial.ends.coordinate(coordinate)[0]);
-    let variances = numbers(&dynamics.covariances(&level, &level.unit_vector(coordinate)).ok()?, coordinate);
-    let drifts =
-        |shift| Some(numbers(&dynamics.drifts(&shifted(&level, coordinate, shift)).ok()?, coordinate));
+    let variances = dynamics.covariances(&level, &level.unit_vector(coordinate)).ok()?.numbers(coordinate);
+    let drifts = |shift| Some(dynamics.drifts(&shifted(&level, coordinate, shift)).ok()?.numbers(coordinate));
     let is_alone = variances.iter().all(|&variance| variance == 0.0) && range(&drifts(0.0)?) == 0.0;
     Some(is_alone && drifts(-far)?[0] > 0.0 && drifts(far)?[0] < 0.0)
 }

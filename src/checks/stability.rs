@@ -1,8 +1,9 @@
 //! Steps that are too long for a stiff drift.
 
-use super::trial::{fixed_step, numbers, select};
+use super::trial::fixed_step;
 use crate::{
-    model::{Block, State},
+    math::Real,
+    model::{Block, Rows},
     scheme::stepper::Stepper,
 };
 
@@ -18,21 +19,20 @@ const REPLICAS: usize = 8;
 const COORDINATES: usize = 8;
 
 /// Whether steps fail to damp a coordinate that the drift pulls back hard, at most of the `states`.
-pub(super) fn is_unstable<X: State>(scheme: &dyn Stepper<X>, states: &Block<X>) -> bool {
+pub(super) fn is_unstable<F: Real>(scheme: Stepper<'_, F>, states: &Rows<F>) -> bool {
     let lanes: Vec<usize> = (0..REPLICAS).map(|index| index * states.len() / REPLICAS).collect();
-    let (states, count) = (select(states, &lanes), scheme.dimension().min(COORDINATES));
+    let (states, count) = (states.select(&lanes), scheme.dimension().min(COORDINATES));
     (0..count)
         .any(|index| fails_to_damp(scheme, &states, index * scheme.dimension() / count).unwrap_or(false))
 }
 
-fn fails_to_damp<X: State>(scheme: &dyn Stepper<X>, states: &Block<X>, coordinate: usize) -> Option<bool> {
+fn fails_to_damp<F: Real>(scheme: Stepper<'_, F>, states: &Rows<F>, coordinate: usize) -> Option<bool> {
     let (dynamics, time_step, unit) = (scheme.dynamics(), scheme.time_step(), states.unit_vector(coordinate));
-    let nudge =
-        NUDGE * (numbers(&dynamics.covariances(states, &unit).ok()?, coordinate)[0] * time_step).sqrt();
+    let nudge = NUDGE * (dynamics.covariances(states, &unit).ok()?.numbers(coordinate)[0] * time_step).sqrt();
     let nudged = Block::combine([(1.0, states), (nudge, &unit)]);
     // Whether `holds` for the slope between two blocks, at most replicas.
-    let mostly = |before: &Block<X>, after: &Block<X>, holds: &dyn Fn(f64) -> bool| {
-        let slopes = numbers(&Block::combine([(1.0, after), (-1.0, before)]), coordinate);
+    let mostly = |before: &Rows<F>, after: &Rows<F>, holds: &dyn Fn(f64) -> bool| {
+        let slopes = Block::combine([(1.0, after), (-1.0, before)]).numbers(coordinate);
         slopes.into_iter().filter(|change| holds(change / nudge)).count() > 3 * REPLICAS / 4
     };
     if !mostly(&dynamics.drifts(states).ok()?, &dynamics.drifts(&nudged).ok()?, &|slope| {

@@ -6,7 +6,7 @@ use crate::{
     math::{Real, cos_2pi, exp, ln, sin_2pi},
     model::{Guide, State},
     prelude::*,
-    scheme::stepper::Stepper,
+    stats::Warnings,
 };
 use std::f64::consts::{PI, TAU};
 
@@ -22,13 +22,23 @@ fn cloud(low: f64, high: f64) -> Vec<f64> {
     (0..32).map(|index| low + (high - low) * (f64::from(index * 13 % 32) + 0.5) / 32.0).collect()
 }
 
-fn audit<X: State>(scheme: &dyn Stepper<X>, states: &[X]) -> Verdict {
+trait Audited<X: State> {
+    fn audit(&self, states: &Block<X>, waived: Checks) -> Result<Warnings, Error>;
+}
+
+impl<S: Dynamics, I: Integrator<S>, W: WeightRule<S>> Audited<S::State> for FeynmanKacScheme<S, I, W> {
+    fn audit(&self, states: &Block<S::State>, waived: Checks) -> Result<Warnings, Error> {
+        super::audit(self.stepper(), states.cast(), waived)
+    }
+}
+
+fn audit<X: State>(scheme: &dyn Audited<X>, states: &[X]) -> Verdict {
     Ok(scheme.audit(&Block::from_states(states)?, Checks::default())?.iter().collect())
 }
 
 /// Requires an error with these `words`, or a warning, which waiving `check` removes.
 #[track_caller]
-fn assert_found<X: State>(scheme: &dyn Stepper<X>, states: &[X], check: Check, words: &str) {
+fn assert_found<X: State>(scheme: &dyn Audited<X>, states: &[X], check: Check, words: &str) {
     let text = audit(scheme, states).map_or_else(|error| error.to_string(), |found| format!("{found:?}"));
     assert!(text.contains(words), "{text}");
     let waived = scheme.audit(&Block::from_states(states).unwrap(), Checks::default().with(check));
@@ -36,12 +46,12 @@ fn assert_found<X: State>(scheme: &dyn Stepper<X>, states: &[X], check: Check, w
 }
 
 #[track_caller]
-fn assert_clean<X: State>(scheme: &dyn Stepper<X>, states: &[X]) {
+fn assert_clean<X: State>(scheme: &dyn Audited<X>, states: &[X]) {
     assert_eq!(audit(scheme, states).unwrap(), []);
 }
 
 /// Brownian motion with noise `sigma` under a guide, with W = −(q/σ)²/2.
-fn guided(domain: impl Into<Domain>, sigma: f64, guide: impl Guide<f64>) -> impl Stepper<f64> {
+fn guided(domain: impl Into<Domain>, sigma: f64, guide: impl Guide<f64>) -> impl Audited<f64> {
     let guided = Guided::new(Diffusion::new(domain, Zero, sigma).unwrap(), guide);
     let w = guided.weight(boxed(move |q| -0.5 * (q / sigma).powi(2)));
     FeynmanKacScheme::new(guided, Heun, Trapezoid::new(w), 0.01).unwrap()
@@ -196,7 +206,7 @@ fn jumps_at_a_seam_are_found_unless_they_are_meant_or_out_of_reach() -> Result<(
 
 #[test]
 fn rounding_is_found_in_either_scalar_type() {
-    fn well<F: Real>(centre: f64) -> (impl Stepper<F>, [F; 1]) {
+    fn well<F: Real>(centre: f64) -> (impl Audited<F>, [F; 1]) {
         let centre = F::from_f64(centre);
         let dynamics = Diffusion::new(Euclidean, move |q: F| centre - q, 1.0).unwrap();
         let rule = Trapezoid::new(move |q: F| -(q - centre).powi(2));
@@ -274,7 +284,7 @@ fn a_guides_term_is_followed_into_a_users_own_types() -> Result<(), Error> {
         |weight| FeynmanKacScheme::new(guided.clone(), Heun, Trapezoid::new(Forwarding(weight)), 0.1);
     assert_clean(&own(guided.weight(w))?, &[0.0]);
     assert_clean(&forwarding(guided.weight(w))?, &[0.0]);
-    let faulty: [&dyn Stepper<f64>; 4] = [
+    let faulty: [&dyn Audited<f64>; 4] = [
         &FeynmanKacScheme::new(guided.clone(), Heun, Own(w), 0.1)?,
         &FeynmanKacScheme::new(free, Heun, Own(guided.weight(w)), 0.1)?,
         &own(other.weight(w))?,

@@ -2,7 +2,7 @@
 
 use crate::{
     math::{Real, exp, row::ROW_LEN},
-    model::{Block, State, guide_identity::GuideUse},
+    model::{Rows, guide_identity::GuideUse},
     scheme::{
         Gaussians,
         stepper::{Origin, Points, Stepper},
@@ -18,27 +18,23 @@ const REPLICAS: usize = 32;
 
 /// The steps that survived. Their ends are states that the run could have reached, and are apart
 /// even if the run's own all sit at one special point.
-pub(super) struct Trial<'a, X: State> {
-    pub(super) scheme: &'a dyn Stepper<X>,
-    pub(super) ends: Block<X>,
-    pub(super) displacements: Block<X>,
+pub(super) struct Trial<'a, F: Real> {
+    pub(super) scheme: Stepper<'a, F>,
+    pub(super) ends: Rows<F>,
+    pub(super) displacements: Rows<F>,
     pub(super) log_weights: Vec<f64>,
     pub(super) guides: GuideUse,
 }
 
-impl<'a, X: State> Trial<'a, X> {
+impl<'a, F: Real> Trial<'a, F> {
     /// `None` if the model fails or no step survives, which is for the run itself to meet.
-    pub(super) fn new(scheme: &'a dyn Stepper<X>, states: &Block<X>) -> Option<Self> {
+    pub(super) fn new(scheme: Stepper<'a, F>, states: &Rows<F>) -> Option<Self> {
         Self::drawn(scheme, states, &mut fixed_gaussians())
     }
 
-    fn drawn(
-        scheme: &'a dyn Stepper<X>,
-        states: &Block<X>,
-        gaussian: &mut dyn FnMut() -> f64,
-    ) -> Option<Self> {
+    fn drawn(scheme: Stepper<'a, F>, states: &Rows<F>, gaussian: &mut dyn FnMut() -> f64) -> Option<Self> {
         let lanes: Vec<usize> = (0..REPLICAS).map(|index| index * states.len() / REPLICAS).collect();
-        let starts = select(states, &lanes);
+        let starts = states.select(&lanes);
         let (outcome, guides) = GuideUse::during(|| {
             // A user's integrator need not call the drift in this way.
             scheme.dynamics().drifts(&starts).ok()?;
@@ -48,8 +44,8 @@ impl<'a, X: State> Trial<'a, X> {
         let live: Vec<usize> = (0..REPLICAS).filter(|&lane| log_weights[lane].is_finite()).collect();
         (!live.is_empty()).then(|| Self {
             scheme,
-            ends: select(&ends, &live),
-            displacements: select(&displacements, &live),
+            ends: ends.select(&live),
+            displacements: displacements.select(&live),
             log_weights: live.iter().map(|&lane| log_weights[lane]).collect(),
             guides,
         })
@@ -67,7 +63,7 @@ impl<'a, X: State> Trial<'a, X> {
     }
 
     /// The ends after systematic resampling, with a `phase` in [0, 1].
-    fn resampled(&self, phase: f64) -> Block<X> {
+    fn resampled(&self, phase: f64) -> Rows<F> {
         let top = self.log_weights.iter().copied().fold(f64::NEG_INFINITY, f64::max);
         let mut total = 0.0;
         let mut sums = Vec::new();
@@ -79,17 +75,17 @@ impl<'a, X: State> Trial<'a, X> {
             let point = total * (index as f64 + phase) / REPLICAS as f64;
             sums.partition_point(|&sum| sum < point).min(sums.len() - 1)
         };
-        select(&self.ends, &(0..REPLICAS).map(ancestor).collect::<Vec<_>>())
+        self.ends.select(&(0..REPLICAS).map(ancestor).collect::<Vec<_>>())
     }
 
     /// The root mean square of a step along a coordinate.
     pub(super) fn step_length(&self, coordinate: usize) -> f64 {
-        root_mean_square(&numbers(&self.displacements, coordinate), 0.0)
+        root_mean_square(&self.displacements.numbers(coordinate), 0.0)
     }
 
     /// The standard deviation of a coordinate.
     pub(super) fn spread(&self, coordinate: usize) -> f64 {
-        let positions = numbers(&self.ends, coordinate);
+        let positions = self.ends.numbers(coordinate);
         root_mean_square(&positions, positions.iter().sum::<f64>() / positions.len() as f64)
     }
 
@@ -97,7 +93,7 @@ impl<'a, X: State> Trial<'a, X> {
     /// dozen is two deviations out, so this looks about four deviations and four steps far.
     pub(super) fn reaches(&self, coordinate: usize, position: f64) -> bool {
         let reach = 2.0 * self.spread(coordinate) + 4.0 * self.step_length(coordinate);
-        numbers(&self.ends, coordinate).iter().any(|x| (x - position).abs() <= reach)
+        self.ends.numbers(coordinate).iter().any(|x| (x - position).abs() <= reach)
     }
 
     /// At most `count` of the ends.
@@ -114,33 +110,24 @@ pub(super) fn fixed_gaussians() -> impl FnMut() -> f64 {
 }
 
 /// The ends, displacements and log-weights of a step with [`fixed_gaussians`].
-pub(super) fn fixed_step<X: State>(
-    scheme: &dyn Stepper<X>,
-    starts: &Block<X>,
-) -> Option<(Block<X>, Block<X>, Vec<f64>)> {
+pub(super) fn fixed_step<F: Real>(
+    scheme: Stepper<'_, F>,
+    starts: &Rows<F>,
+) -> Option<(Rows<F>, Rows<F>, Vec<f64>)> {
     step(scheme, starts, &mut fixed_gaussians())
 }
 
-fn step<X: State>(
-    scheme: &dyn Stepper<X>,
-    starts: &Block<X>,
+fn step<F: Real>(
+    scheme: Stepper<'_, F>,
+    starts: &Rows<F>,
     gaussian: &mut dyn FnMut() -> f64,
-) -> Option<(Block<X>, Block<X>, Vec<f64>)> {
-    let mut source = |row: &mut [X::Scalar; ROW_LEN], len: usize| {
-        row[..len].fill_with(|| X::Scalar::from_f64(gaussian()));
+) -> Option<(Rows<F>, Rows<F>, Vec<f64>)> {
+    let mut source = |row: &mut [F; ROW_LEN], len: usize| {
+        row[..len].fill_with(|| F::from_f64(gaussian()));
     };
     let mut ends = Points::like(starts);
     let step = scheme.advance(Origin::fresh(starts), &mut Gaussians::new(&mut source), &mut ends).ok()?;
-    Some((ends.states, step.displacement, numbers(&step.weights.logarithms, 0)))
-}
-
-/// The replicas in these `lanes`.
-pub(super) fn select<X: State>(block: &Block<X>, lanes: &[usize]) -> Block<X> {
-    Block::from_fn(lanes.len(), block.dimension(), |lane, index| block.coordinate(index)[lanes[lane]])
-}
-
-pub(super) fn numbers<X: State>(block: &Block<X>, coordinate: usize) -> Vec<f64> {
-    block.coordinate(coordinate).iter().map(|x| x.into_f64()).collect()
+    Some((ends.states, step.displacement, step.weights.logarithms.numbers(0)))
 }
 
 pub(super) fn root_mean_square(values: &[f64], about: f64) -> f64 {

@@ -8,9 +8,9 @@ use super::{
 use crate::{
     Error, ModelError,
     math::{Real, precision},
-    model::{Block, Domain, State},
-    population::{Snapshot, Start},
-    scheme::{stepper::Stepper, terms::Term},
+    model::{Block, Domain, Rows},
+    population::{Kernel, Options, Snapshot, StartLaw},
+    scheme::terms::Term,
 };
 use ndarray::{Array1, Array2, ArrayView2, Axis, s};
 use rand_core::SeedableRng;
@@ -20,10 +20,10 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 /// The points in one block. It is a whole number of packs.
 const BLOCK_LEN: usize = 64;
 
-pub(crate) struct Adapter<'p, 's, 'a, X: State> {
-    model: &'p Model<'p, X>,
-    sampler: &'p mut Sampler<'s, 'a, X>,
-    start: &'p Start<'a, X>,
+pub(crate) struct Adapter<'p, 's, 'a, F: Real> {
+    model: &'p Model<'p, F>,
+    sampler: &'p mut Sampler<'s, 'a, F>,
+    start: &'p StartLaw<'a>,
     seed: u64,
     /// The step of the latest run, which gives finite differences their scale.
     time_step: f64,
@@ -31,15 +31,11 @@ pub(crate) struct Adapter<'p, 's, 'a, X: State> {
     is_fragile: bool,
 }
 
-pub(crate) fn block_of<X: State>(points: ArrayView2<'_, f64>) -> Block<X> {
-    Block::from_fn(points.nrows(), points.ncols(), |row, index| X::Scalar::from_f64(points[[row, index]]))
-}
-
-impl<'p, 's, 'a, X: State> Adapter<'p, 's, 'a, X> {
+impl<'p, 's, 'a, F: Real> Adapter<'p, 's, 'a, F> {
     pub(crate) fn new(
-        model: &'p Model<'p, X>,
-        sampler: &'p mut Sampler<'s, 'a, X>,
-        start: &'p Start<'a, X>,
+        model: &'p Model<'p, F>,
+        sampler: &'p mut Sampler<'s, 'a, F>,
+        start: &'p StartLaw<'a>,
         seed: u64,
     ) -> Self {
         Self {
@@ -53,7 +49,7 @@ impl<'p, 's, 'a, X: State> Adapter<'p, 's, 'a, X> {
         }
     }
 
-    pub(super) fn model(&self) -> &'p Model<'p, X> {
+    pub(super) fn model(&self) -> &'p Model<'p, F> {
         self.model
     }
 
@@ -78,11 +74,11 @@ impl<'p, 's, 'a, X: State> Adapter<'p, 's, 'a, X> {
         &self,
         guide: Option<&'g LearntGuide>,
         time_step: f64,
-    ) -> Result<Box<dyn Stepper<X> + 'g>, Error>
+    ) -> Result<Box<dyn Kernel<F> + 'g>, Error>
     where
         'p: 'g,
     {
-        let Some(guide) = guide else { return self.model.scheme.rescaled(time_step) };
+        let Some(guide) = guide else { return Ok(Box::new(self.model.scheme.rescaled(time_step)?)) };
         let transform = Transform { tilt: self.tilt, ..Transform::new(self.model, guide, time_step) };
         Ok(Box::new(GuidedStepper::new(transform, None)))
     }
@@ -107,11 +103,11 @@ impl<'p, 's, 'a, X: State> Adapter<'p, 's, 'a, X> {
         first: usize,
         values: &mut Values,
     ) -> Result<(), ModelError> {
-        let states = block_of::<X>(points);
+        let states = Rows::<F>::from_points(points);
         let transform = Transform { tilt: self.tilt, ..Transform::new(self.model, guide, self.time_step) };
         let local = transform.local(&states, false)?;
         let rows = first..first + points.nrows();
-        let copy = |source: &[X::Scalar], mut target: ndarray::ArrayViewMut1<'_, f64>| {
+        let copy = |source: &[F], mut target: ndarray::ArrayViewMut1<'_, f64>| {
             target.iter_mut().zip(source).for_each(|(target, value)| *target = value.into_f64());
         };
         self.model.with_covariance(&states, |a| {
@@ -149,7 +145,7 @@ impl<'p, 's, 'a, X: State> Adapter<'p, 's, 'a, X> {
         let mut gaps = Vec::new();
         let outcome = self.guarded(|_| {
             for points in points.axis_chunks_iter(Axis(0), BLOCK_LEN) {
-                let states = block_of::<X>(points);
+                let states = Rows::<F>::from_points(points);
                 let [wide, narrow] =
                     [REACH, REACH / 16.0].map(|share| model.divergences(&states, share * root));
                 let gap = Block::combine([(1.0, &wide?), (-1.0, &narrow?)]);
@@ -169,7 +165,7 @@ impl<'p, 's, 'a, X: State> Adapter<'p, 's, 'a, X> {
     }
 }
 
-impl<X: State> Problem for Adapter<'_, '_, '_, X> {
+impl<F: Real> Problem for Adapter<'_, '_, '_, F> {
     fn domain(&self) -> &Domain {
         self.model.scheme.domain()
     }
@@ -179,7 +175,7 @@ impl<X: State> Problem for Adapter<'_, '_, '_, X> {
     }
 
     fn precision(&self) -> f64 {
-        precision::<X::Scalar>()
+        precision::<F>()
     }
 
     fn own_features(&self) -> usize {
@@ -217,19 +213,22 @@ impl<X: State> Problem for Adapter<'_, '_, '_, X> {
     ) -> Result<(), Error> {
         self.guarded(|this| {
             for (index, points) in points.axis_chunks_iter(Axis(0), BLOCK_LEN).enumerate() {
-                this.model.for_each_pack(functions, &block_of(points), &mut |first, program, tables| {
-                    visit(index * BLOCK_LEN + first, program, tables);
-                })?;
+                this.model.for_each_pack(
+                    functions,
+                    &Rows::from_points(points),
+                    &mut |first, program, tables| {
+                        visit(index * BLOCK_LEN + first, program, tables);
+                    },
+                )?;
             }
             Ok(())
         })
     }
 
     fn is_open(&mut self, points: ArrayView2<'_, f64>) -> bool {
-        let (terms, states) = (self.model.scheme.continuous().terms, block_of::<X>(points));
-        let is_clear = |term: &Term<'_, X>| match term {
-            Term::Wall(distance) => distance
-                .values(&states)
+        let (terms, states) = (self.model.scheme.continuous().terms, Rows::<F>::from_points(points));
+        let is_clear = |term: &Term<'_, F>| match term {
+            Term::Wall(distance) => distance(&states)
                 .is_ok_and(|distances| distances.coordinate(0).iter().all(|d| d.into_f64() > 0.0)),
             _ => true,
         };
@@ -239,17 +238,27 @@ impl<X: State> Problem for Adapter<'_, '_, '_, X> {
     fn roughness(&mut self, guide: Option<&LearntGuide>, time_step: f64, start: &Snapshot) -> f64 {
         self.sampler.work += 2.0 * start.log_weights().len() as f64;
         self.guarded(|this| {
-            decorrelation(&*this.stepper(guide, time_step)?, guide.map(|_| this.model), start)
+            decorrelation(
+                &*this.stepper(guide, time_step)?,
+                (
+                    this.model,
+                    guide.map(|guide| Transform {
+                        tilt: this.tilt,
+                        ..Transform::new(this.model, guide, time_step)
+                    }),
+                ),
+                start,
+            )
         })
         .unwrap_or(f64::INFINITY)
     }
 
     fn trial(&mut self, request: Request<'_>) -> Result<Trial, Error> {
         let Request { guide, start, time_step, replicas, burn_in_steps, samples, spacing } = request;
-        let start = start.cloned().map_or_else(|| self.start.clone(), Start::snapshot);
-        let population =
-            self.sampler.population(replicas).start(start).burn_in(burn_in_steps as f64 * time_step);
-        let population = population.duration((samples * spacing) as f64 * time_step);
+        let start = start.cloned().map_or_else(|| self.start.clone(), StartLaw::from);
+        let (burn_in, duration) =
+            (Some(burn_in_steps as f64 * time_step), Some((samples * spacing) as f64 * time_step));
+        let population = Options { start, burn_in, duration, ..self.sampler.population(replicas) };
         let mut points = Array2::zeros((0, self.model.scheme.dimension()));
         let (run, end) = self.guarded(|this| {
             let stepper = this.stepper(guide, time_step)?;

@@ -25,7 +25,7 @@ use std::sync::Arc;
 #[doc(alias = "Jastrow")]
 pub struct Basis<'a, X: State> {
     pub(crate) axes: Option<usize>,
-    pub(crate) own: Vec<Arc<dyn OwnFeature<X> + 'a>>,
+    pub(crate) own: Vec<Arc<OwnFeature<'a, X::Scalar>>>,
 }
 
 opaque_debug!(Basis<'a, X: State>, axes);
@@ -48,8 +48,12 @@ impl<'a, X: State> Basis<'a, X> {
     /// brings its derivatives. The guide may then be any smooth function of it. This needs additive
     /// noise; the feature must have the domain's periods, and no slope across a reflecting face.
     pub fn feature(mut self, feature: impl Guide<X> + 'a) -> Self {
-        self.own.push(Arc::new(feature));
+        self.own.push(super::features::own_feature(feature));
         self
+    }
+
+    pub(crate) fn erased(self) -> Basis<'a, Vec<X::Scalar>> {
+        Basis { axes: self.axes, own: self.own }
     }
 
     /// Checks that the basis suits a model.

@@ -9,7 +9,7 @@ use super::{
     scouts::{self, Orders, Territory},
     site::{Effort, Site},
 };
-use crate::model::State;
+use crate::math::Real;
 
 /// A neighbour's replicas and guide are close, so short runs of few replicas serve.
 const EFFORT: Effort = Effort { replicas: 64, steps: 48, points: 1024 };
@@ -37,8 +37,8 @@ pub(crate) struct Continuation<'a> {
 
 /// Follows each neighbour's state to this model. `None` if nothing can be learnt here, or no state
 /// holds. With a known state, there are candidates only if another may be better.
-pub(crate) fn follow<X: State>(
-    problem: &mut Adapter<'_, '_, '_, X>,
+pub(crate) fn follow<F: Real>(
+    problem: &mut Adapter<'_, '_, '_, F>,
     wishes: Wishes<'_>,
     continuation: Continuation<'_>,
 ) -> Option<Preparation> {

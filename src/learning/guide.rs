@@ -115,23 +115,23 @@ impl LearntGuide {
 
     fn laplacians<S: AdditiveNoise>(
         &self,
-        own: &OwnFeatures<'_, S::State>,
+        own: &OwnFeatures<'_, crate::Scalar<S>>,
         dynamics: &S,
         states: &Block<S::State>,
     ) -> Result<Block<crate::Scalar<S>>, ModelError> {
         self.admit(&dynamics.domain(), states.dimension())?;
-        let covariance = Covariance::at(dynamics, states, true)?;
-        Ok(self.functions().jet(states, own, Some((dynamics, &covariance)), false)?.laplacian)
+        let covariance = Covariance::at(dynamics, states.cast(), true)?;
+        Ok(self.functions().jet(states.cast(), own, Some((dynamics, &covariance)), false)?.laplacian)
     }
 }
 
 impl<X: State> Guide<X> for LearntGuide {
     fn logarithms(&self, states: &Block<X>) -> Result<Block<X::Scalar>, ModelError> {
-        Ok(self.functions().jet(states, &[], None, true)?.value)
+        Ok(self.functions().jet(states.cast(), &[], None, true)?.value)
     }
 
     fn gradients(&self, states: &Block<X>) -> Result<Block<X>, ModelError> {
-        Ok(self.functions().jet(states, &[], None, false)?.gradient)
+        Ok(self.functions().jet(states.cast(), &[], None, false)?.gradient.recast())
     }
 
     fn scaled_laplacians<S: AdditiveNoise<State = X>>(
@@ -150,11 +150,11 @@ struct WithFeatures<'a, X: State> {
 
 impl<X: State> Guide<X> for WithFeatures<'_, X> {
     fn logarithms(&self, states: &Block<X>) -> Result<Block<X::Scalar>, ModelError> {
-        Ok(self.guide.functions().jet(states, &self.basis.own, None, true)?.value)
+        Ok(self.guide.functions().jet(states.cast(), &self.basis.own, None, true)?.value)
     }
 
     fn gradients(&self, states: &Block<X>) -> Result<Block<X>, ModelError> {
-        Ok(self.guide.functions().jet(states, &self.basis.own, None, false)?.gradient)
+        Ok(self.guide.functions().jet(states.cast(), &self.basis.own, None, false)?.gradient.recast())
     }
 
     fn scaled_laplacians<S: AdditiveNoise<State = X>>(

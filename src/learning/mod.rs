@@ -25,7 +25,7 @@ pub use basis::Basis;
 pub use guide::LearntGuide;
 pub use report::{Learning, NoGuide, Scouting};
 
-pub(crate) use adapter::{Adapter, append_live, block_of};
+pub(crate) use adapter::{Adapter, append_live};
 pub(crate) use candidate::Candidate;
 pub(crate) use continuation::{Continuation, Reconnaissance, follow};
 pub(crate) use fitting::has_strayed;

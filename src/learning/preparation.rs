@@ -9,7 +9,8 @@ use super::{
     site::{Effort, Site},
 };
 use crate::{
-    model::{Face, State},
+    math::Real,
+    model::Face,
     scheme::terms::{Equation, Term},
 };
 
@@ -66,7 +67,7 @@ pub(crate) struct Preparation {
 }
 
 /// What in a scheme keeps a guide from being learnt, if anything.
-pub(super) fn obstacle<X: State>(model: &Model<'_, X>) -> Option<NoGuide> {
+pub(super) fn obstacle<F: Real>(model: &Model<'_, F>) -> Option<NoGuide> {
     let (continuous, domain) = (model.scheme.continuous(), model.scheme.domain());
     let reflects = |index: usize| domain.faces(index).iter().any(|face| matches!(face, Face::Reflecting(_)));
     if continuous.equation == Equation::Hidden {
@@ -81,7 +82,7 @@ pub(super) fn obstacle<X: State>(model: &Model<'_, X>) -> Option<NoGuide> {
 }
 
 /// Never fails: what goes wrong here is left for the measurement to meet and report.
-pub(crate) fn prepare<X: State>(problem: &mut Adapter<'_, '_, '_, X>, wishes: Wishes<'_>) -> Preparation {
+pub(crate) fn prepare<F: Real>(problem: &mut Adapter<'_, '_, '_, F>, wishes: Wishes<'_>) -> Preparation {
     let (model, began) = (problem.model(), problem.work());
     let obstacle = obstacle(model);
     let mut refusal = if wishes.learns { obstacle } else { Some(NoGuide::TurnedOff) };

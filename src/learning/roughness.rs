@@ -1,17 +1,17 @@
 //! How finely a time step follows a model.
 
-use super::{Model, append_live, block_of, cloud::thinned};
+use super::{Model, append_live, cloud::thinned};
 use crate::{
     Error,
     math::{
         Real, precision,
         row::{ROW_LEN, Row},
     },
-    model::{Block, Dynamics, State},
-    population::{Snapshot, Streams},
+    model::{Block, Coefficients, Rows},
+    population::{Kernel, Snapshot, Streams},
     scheme::{
         Gaussians,
-        stepper::{Origin, Points, Stepper},
+        stepper::{Origin, Points},
     },
 };
 
@@ -22,17 +22,16 @@ use crate::{
 ///
 /// Under a guide, give the `guided` model. Its W is then watched in place of the rule's values,
 /// since what a good guide leaves of them is a fine ripple of no weight.
-pub(crate) fn decorrelation<X: State>(
-    scheme: &dyn Stepper<X>,
-    guided: Option<&Model<'_, X>>,
+pub(crate) fn decorrelation<F: Real>(
+    scheme: &dyn Kernel<F>,
+    (model, guided): (&Model<'_, F>, Option<super::Transform<'_, F>>),
     snapshot: &Snapshot,
 ) -> Result<f64, Error> {
-    let live = snapshot.log_weights().iter().enumerate().filter(|(_, log_weight)| log_weight.is_finite());
-    let states: Vec<X> =
-        live.map(|(replica, _)| snapshot.state(replica, scheme.dimension())).collect::<Result<_, _>>()?;
+    let (states, dynamics) =
+        (snapshot.live(), guided.as_ref().map_or(model.scheme.dynamics(), |guided| guided));
     let (mut drifts, mut values) = (Pairs::default(), Pairs::default());
-    for (index, states) in states.chunks(ROW_LEN).enumerate() {
-        let start = Block::from_states(states)?;
+    for (index, states) in states.axis_chunks_iter(ndarray::Axis(0), ROW_LEN).enumerate() {
+        let start = Block::from_points(states);
         let mut source = Streams::default().gaussians(0, index);
         let (mut first, mut second) = (Points::like(&start), Points::like(&start));
         // The rule's values are known at the ends of steps, so it takes two steps to get a pair.
@@ -47,12 +46,12 @@ pub(crate) fn decorrelation<X: State>(
             .zip(weights.logarithms().coordinate(0))
             .for_each(|(sum, x)| *sum += x.into_f64());
         drifts.push(
-            scheme.dynamics().drifts(&first.states)?.rows(),
-            scheme.dynamics().drifts(&second.states)?.rows(),
+            dynamics.drifts(&first.states)?.rows(),
+            dynamics.drifts(&second.states)?.rows(),
             &log_weights,
         );
         match guided {
-            Some(model) => values.push(
+            Some(_) => values.push(
                 model.potentials(&first.states)?.rows(),
                 model.potentials(&second.states)?.rows(),
                 &log_weights,
@@ -63,24 +62,24 @@ pub(crate) fn decorrelation<X: State>(
     let changes = values
         .0
         .iter()
-        .map(|pairs| change(pairs, precision::<X::Scalar>()))
+        .map(|pairs| change(pairs, precision::<F>()))
         .map(|(change, variance)| change / variance);
     let drift = drifts
         .0
         .iter()
-        .map(|pairs| change(pairs, precision::<X::Scalar>()))
+        .map(|pairs| change(pairs, precision::<F>()))
         .fold((0.0, 0.0), |sum, part| (sum.0 + part.0, sum.1 + part.1));
     Ok(changes.chain([drift.0 / drift.1]).fold(0.0, f64::max))
 }
 
 /// Whether replicas reach places where a coordinate's noise dies out. There σ has no derivative, as for
 /// √q, or paths stick, and no integrator keeps its order.
-pub(crate) fn noise_vanishes<X: State>(dynamics: &dyn Dynamics<State = X>, snapshot: &Snapshot) -> bool {
+pub(crate) fn noise_vanishes<F: Real>(dynamics: &dyn Coefficients<F>, snapshot: &Snapshot) -> bool {
     /// It has died out below this share of its mean, and that matters for this share of the replicas.
     const SHARE: f64 = 0.02;
     let mut points = ndarray::Array2::zeros((0, snapshot.states().ncols()));
     append_live(&mut points, snapshot);
-    let states = block_of::<X>(thinned(points.view(), 256));
+    let states = Rows::<F>::from_points(thinned(points.view(), 256));
     (0..states.dimension()).any(|index| {
         let Ok(column) = dynamics.covariances(&states, &states.unit_vector(index)) else { return false };
         let variances = || column.coordinate(index).iter().map(|variance| variance.into_f64());

@@ -2,10 +2,8 @@
 
 use crate::{
     Error,
-    math::row::ROW_LEN,
-    model::State,
-    population::{Ensemble, Population, Run, Snapshot, Team},
-    scheme::stepper::Stepper,
+    math::{Real, row::ROW_LEN},
+    population::{Kernel, Options, Run, Simulation, Snapshot, Team},
 };
 use std::ops::ControlFlow;
 
@@ -13,12 +11,12 @@ use std::ops::ControlFlow;
 const REPORTING_WORK: f64 = 4e6;
 
 /// Applies the user's settings, such as the seed and the threads, to a population.
-pub(crate) type Configure<'s, 'a, X> = &'s dyn Fn(Population<'a, X>) -> Population<'a, X>;
+pub(crate) type Configure<'s, 'a, F> = &'s dyn Fn(Options<'a, F>) -> Options<'a, F>;
 
 /// Makes runs, each with a stream of its own, and counts their work in replica-steps. Every
 /// rank gets the same results and errors from it, and has the same work.
-pub(crate) struct Sampler<'s, 'a, X: State> {
-    configure: Configure<'s, 'a, X>,
+pub(crate) struct Sampler<'s, 'a, F: Real> {
+    configure: Configure<'s, 'a, F>,
     team: &'s Team,
     /// It is told the work so far.
     observer: &'s mut dyn FnMut(f64) -> ControlFlow<()>,
@@ -32,9 +30,9 @@ pub(crate) struct Sampler<'s, 'a, X: State> {
     is_nested: bool,
 }
 
-impl<'s, 'a, X: State> Sampler<'s, 'a, X> {
+impl<'s, 'a, F: Real> Sampler<'s, 'a, F> {
     pub(crate) fn new(
-        configure: Configure<'s, 'a, X>,
+        configure: Configure<'s, 'a, F>,
         team: &'s Team,
         observer: &'s mut dyn FnMut(f64) -> ControlFlow<()>,
         budget: f64,
@@ -63,15 +61,19 @@ impl<'s, 'a, X: State> Sampler<'s, 'a, X> {
     }
 
     /// A population whose stream no other has.
-    pub(crate) fn population(&mut self, replicas: usize) -> Population<'a, X> {
+    pub(crate) fn population(&mut self, replicas: usize) -> Options<'a, F> {
         let stream = self.new_stream();
         self.population_with(stream, replicas)
     }
 
-    pub(crate) fn population_with(&self, stream: usize, replicas: usize) -> Population<'a, X> {
-        let population = (self.configure)(Population::new(replicas)).sibling(stream);
+    pub(crate) fn population_with(&self, stream: usize, replicas: usize) -> Options<'a, F> {
+        let population = (self.configure)(Options::new(replicas)).sibling(stream);
         // One block cannot be shared, and repeating it on every rank is faster than waiting for one.
-        if replicas > ROW_LEN { population.among(self.team) } else { population }
+        if replicas > ROW_LEN {
+            Options { transport: self.team.transport(), ..population }
+        } else {
+            population
+        }
     }
 
     /// Runs a population of so many `replicas` and returns its results and its last state. The run is
@@ -79,10 +81,10 @@ impl<'s, 'a, X: State> Sampler<'s, 'a, X> {
     /// called after every so many steps.
     pub(crate) fn run(
         &mut self,
-        (population, replicas): (&Population<'a, X>, usize),
-        scheme: &dyn Stepper<X>,
+        (population, replicas): (&Options<'a, F>, usize),
+        scheme: &dyn Kernel<F>,
         cadence: Option<u64>,
-        inspect: &mut dyn FnMut(&mut Self, &Ensemble<'a, X>),
+        inspect: &mut dyn FnMut(&mut Self, &Simulation<'a, F>),
     ) -> Result<(Run, Snapshot), Error> {
         let mut ensemble = self.begin(population, scheme)?;
         self.finish((&mut ensemble, replicas), scheme, self.cadence(replicas, cadence), inspect)
@@ -90,10 +92,10 @@ impl<'s, 'a, X: State> Sampler<'s, 'a, X> {
 
     pub(crate) fn begin(
         &self,
-        population: &Population<'a, X>,
-        scheme: &dyn Stepper<X>,
-    ) -> Result<Ensemble<'a, X>, Error> {
-        self.team.as_one(|| Ensemble::begin(population, scheme))
+        population: &Options<'a, F>,
+        scheme: &dyn Kernel<F>,
+    ) -> Result<Simulation<'a, F>, Error> {
+        self.team.as_one(|| Simulation::begin(population, scheme))
     }
 
     /// The steps between two looks at the observer and the budget, for a run that begins now.
@@ -111,10 +113,10 @@ impl<'s, 'a, X: State> Sampler<'s, 'a, X> {
     /// The rest of a [`run`](Self::run), whose steps so far have been counted.
     pub(crate) fn finish(
         &mut self,
-        (ensemble, replicas): (&mut Ensemble<'a, X>, usize),
-        scheme: &dyn Stepper<X>,
+        (ensemble, replicas): (&mut Simulation<'a, F>, usize),
+        scheme: &dyn Kernel<F>,
         cadence: u64,
-        inspect: &mut dyn FnMut(&mut Self, &Ensemble<'a, X>),
+        inspect: &mut dyn FnMut(&mut Self, &Simulation<'a, F>),
     ) -> Result<(Run, Snapshot), Error> {
         let (team, is_nested, mut counted) = (self.team, self.is_nested, ensemble.steps());
         let mut count = |sampler: &mut Self, steps: u64| {

@@ -4,12 +4,12 @@ use super::transform::Transform;
 use crate::{
     Error, ModelError,
     checks::{Check, Checks},
-    error::require_positive,
-    model::{Block, Domain, Dynamics, State},
+    math::Real,
+    model::{Block, Coefficients, Domain, Rows},
+    population::Kernel,
     scheme::{
-        Gaussians, Integrator, Motion, Orders, Platen, Weights, new_identity,
-        stepper::{Origin, Points, Stepper, Transition, arrive},
-        terms::Continuous,
+        Gaussians, Motion, Orders, Weights, new_identity,
+        stepper::{Origin, Points, Transition, arrive},
     },
     stats::Warnings,
 };
@@ -33,19 +33,19 @@ impl Fade {
 }
 
 /// It does not use the user's integrator or rule, since only their common limit matters.
-pub(crate) struct GuidedStepper<'a, X: State> {
-    transform: Transform<'a, X>,
+pub(crate) struct GuidedStepper<'a, F: Real> {
+    transform: Transform<'a, F>,
     fade: Option<Fade>,
     identity: u64,
 }
 
-impl<'a, X: State> GuidedStepper<'a, X> {
-    pub(crate) fn new(transform: Transform<'a, X>, fade: Option<Fade>) -> Self {
+impl<'a, F: Real> GuidedStepper<'a, F> {
+    pub(crate) fn new(transform: Transform<'a, F>, fade: Option<Fade>) -> Self {
         Self { transform, fade, identity: new_identity() }
     }
 
     /// The model after so many steps of a run.
-    fn after(&self, steps: u64) -> Transform<'a, X> {
+    fn after(&self, steps: u64) -> Transform<'a, F> {
         let time = steps as f64 * self.transform.time_step;
         Transform { strength: self.fade.map_or((1.0, 0.0), |fade| fade.strength(time)), ..self.transform }
     }
@@ -53,11 +53,11 @@ impl<'a, X: State> GuidedStepper<'a, X> {
     /// Heun's step, from the drift that the last step left.
     fn heun(
         &self,
-        start: &Block<X>,
-        here: &Block<X>,
-        later: &Transform<'_, X>,
-        gaussians: &mut Gaussians<'_, X::Scalar>,
-    ) -> Result<Motion<X>, ModelError> {
+        start: &Rows<F>,
+        here: &Rows<F>,
+        later: &Transform<'_, F>,
+        gaussians: &mut Gaussians<'_, F>,
+    ) -> Result<Motion<Vec<F>>, ModelError> {
         let dt = self.transform.time_step;
         let noise = later.noises(start, &gaussians.draw(start))?;
         let there = later.drifts(&Block::combine([(1.0, start), (dt, here), (dt.sqrt(), &noise)]))?;
@@ -65,7 +65,7 @@ impl<'a, X: State> GuidedStepper<'a, X> {
     }
 }
 
-impl<X: State> Stepper<X> for GuidedStepper<'_, X> {
+impl<F: Real> Kernel<F> for GuidedStepper<'_, F> {
     fn identity(&self) -> u64 {
         self.identity
     }
@@ -87,37 +87,28 @@ impl<X: State> Stepper<X> for GuidedStepper<'_, X> {
         self.transform.model.scheme.dimension()
     }
 
-    fn dynamics(&self) -> &dyn Dynamics<State = X> {
-        &self.transform
-    }
-
-    fn continuous(&self) -> Continuous<'_, X> {
-        self.transform.model.scheme.continuous()
+    fn measure(&self) -> crate::Measure {
+        crate::Measure::Guided
     }
 
     fn has_walls(&self) -> bool {
         self.transform.model.scheme.has_walls()
     }
 
-    fn audit(&self, states: &Block<X>, waived: Checks) -> Result<Warnings, Error> {
+    fn audit(&self, states: &Rows<F>, waived: Checks) -> Result<Warnings, Error> {
         // The user's integrator takes no step here, so its stability does not matter.
         self.transform.model.scheme.rescaled(self.time_step())?.audit(states, waived.with(Check::Stability))
     }
 
-    fn rescaled(&self, time_step: f64) -> Result<Box<dyn Stepper<X> + '_>, Error> {
-        require_positive("time step Δt", time_step)?;
-        Ok(Box::new(Self::new(Transform { time_step, ..self.transform }, self.fade)))
-    }
-
     fn advance(
         &self,
-        from: Origin<'_, X>,
-        gaussians: &mut Gaussians<'_, X::Scalar>,
-        to: &mut Points<X>,
-    ) -> Result<Transition<X>, Error> {
+        from: Origin<'_, F>,
+        gaussians: &mut Gaussians<'_, F>,
+        to: &mut Points<F>,
+    ) -> Result<Transition<F>, Error> {
         let (start, dt, step) = (from.states, self.time_step(), from.step.unwrap_or(1));
         let (earlier, later) = (self.after(step - 1), self.after(step));
-        let (growth, drift) = match from.kept::<X::Scalar>(0, 1).zip(from.kept::<X>(1, start.dimension())) {
+        let (growth, drift) = match from.kept::<F>(0, 1).zip(from.kept::<Vec<F>>(1, start.dimension())) {
             Some(kept) => kept,
             None => earlier.local(start, false).map(|local| (local.growth, local.drift))?,
         };
@@ -126,12 +117,12 @@ impl<X: State> Stepper<X> for GuidedStepper<'_, X> {
         } else {
             // The strength halfway through the step keeps the order.
             let strength = (0.5 * (earlier.strength.0 + later.strength.0), 0.0);
-            Platen.step(&Transform { strength, ..later }, start, dt, gaussians)?
+            crate::scheme::platen_step(&Transform { strength, ..later }, start, dt, gaussians)?
         };
-        arrive(self, &from, motion, to, &mut |segment| {
-            let end = later.local(segment.end(), false)?;
-            segment.keep(&end.growth);
-            segment.keep(&end.drift);
+        arrive((&self.transform, Kernel::domain(self), dt), &from, motion, to, &mut |mut segment| {
+            let end = later.local(segment.end, false)?;
+            segment.store(end.growth.cast());
+            segment.store(&end.drift);
             Ok(Weights::new(Block::combine([(0.5 * dt, &growth), (0.5 * dt, &end.growth)]))
                 .with_w(end.growth))
         })

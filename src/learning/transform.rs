@@ -11,7 +11,7 @@ use super::{
 use crate::{
     ModelError,
     math::{Real, precision},
-    model::{Block, Domain, Dynamics, Field, Measure, Observable, State},
+    model::{Block, Coefficients, Domain, Measure, Rows, ScalarFn},
     scheme::{
         stepper::Stepper,
         terms::{Equation, Term},
@@ -20,23 +20,23 @@ use crate::{
 use std::sync::OnceLock;
 
 /// The continuous problem behind a scheme, as far as the scheme tells it.
-pub(crate) struct Model<'a, X: State> {
-    pub(crate) scheme: &'a dyn Stepper<X>,
+pub(crate) struct Model<'a, F: Real> {
+    pub(crate) scheme: Stepper<'a, F>,
     pub(crate) is_additive: bool,
-    own: &'a OwnFeatures<'a, X>,
-    potentials: Vec<&'a dyn Observable<X>>,
+    own: &'a OwnFeatures<'a, F>,
+    potentials: Vec<Box<ScalarFn<'a, F>>>,
     /// Each field, and whether it is constant.
-    currents: Vec<(&'a dyn Field<X>, bool)>,
-    constant_covariance: OnceLock<Covariance<X>>,
+    currents: Vec<(Box<crate::model::VectorFn<'a, F>>, bool)>,
+    constant_covariance: OnceLock<Covariance<F>>,
 }
 
-impl<'a, X: State> Model<'a, X> {
-    pub(crate) fn new(scheme: &'a dyn Stepper<X>, own: &'a OwnFeatures<'a, X>) -> Self {
+impl<'a, F: Real> Model<'a, F> {
+    pub(crate) fn new(scheme: Stepper<'a, F>, own: &'a OwnFeatures<'a, F>) -> Self {
         let continuous = scheme.continuous();
         let (mut potentials, mut currents) = (Vec::new(), Vec::new());
         for term in continuous.terms {
             match term {
-                Term::Potential(w) => potentials.push(w),
+                Term::Potential { w, .. } => potentials.push(w),
                 Term::Current { field, is_constant } => currents.push((field, is_constant)),
                 _ => {}
             }
@@ -59,19 +59,19 @@ impl<'a, X: State> Model<'a, X> {
     }
 
     /// W.
-    pub(super) fn potentials(&self, states: &Block<X>) -> Result<Block<X::Scalar>, ModelError> {
+    pub(super) fn potentials(&self, states: &Rows<F>) -> Result<Block<F>, ModelError> {
         self.potentials.iter().try_fold(states.constant(0.0), |sum, w| {
-            Ok(Block::combine([(1.0, &sum), (1.0, &w.values(states)?.with_shape(states.len(), 1)?)]))
+            Ok(Block::combine([(1.0, &sum), (1.0, &w(states)?.with_shape(states.len(), 1)?)]))
         })
     }
 
     /// a:∇f, by central differences that reach `offset` times each column of σ.
-    pub(super) fn divergences(&self, states: &Block<X>, offset: f64) -> Result<Block<X::Scalar>, ModelError> {
+    pub(super) fn divergences(&self, states: &Rows<F>, offset: f64) -> Result<Block<F>, ModelError> {
         let mut sum = states.constant(0.0);
-        for &(field, _) in self.currents.iter().filter(|(_, is_constant)| !is_constant) {
+        for (field, _) in self.currents.iter().filter(|(_, is_constant)| !is_constant) {
             for index in 0..states.dimension() {
                 let column = self.scheme.dynamics().noises(states, &states.unit_vector(index))?;
-                let at = |offset: f64| field.vectors(&Block::combine([(1.0, states), (offset, &column)]));
+                let at = |offset: f64| field(&Block::combine([(1.0, states), (offset, &column)]));
                 let change = Block::combine([(1.0, &at(offset)?), (-1.0, &at(-offset)?)]);
                 sum = Block::combine([
                     (1.0, &sum),
@@ -83,10 +83,10 @@ impl<'a, X: State> Model<'a, X> {
     }
 
     /// Σ f·a f over the currents that vary.
-    pub(super) fn current_sizes(&self, states: &Block<X>) -> Result<Block<X::Scalar>, ModelError> {
+    pub(super) fn current_sizes(&self, states: &Rows<F>) -> Result<Block<F>, ModelError> {
         let mut sum = states.constant(0.0);
-        for &(field, _) in self.currents.iter().filter(|(_, is_constant)| !is_constant) {
-            let f = field.vectors(states)?;
+        for (field, _) in self.currents.iter().filter(|(_, is_constant)| !is_constant) {
+            let f = field(states)?;
             sum = Block::combine([
                 (1.0, &sum),
                 (1.0, &f.dot(&self.scheme.dynamics().covariances(states, &f)?)),
@@ -98,8 +98,8 @@ impl<'a, X: State> Model<'a, X> {
     /// Calls `job` with a at these states.
     pub(super) fn with_covariance<R>(
         &self,
-        states: &Block<X>,
-        job: impl FnOnce(&Covariance<X>) -> Result<R, ModelError>,
+        states: &Rows<F>,
+        job: impl FnOnce(&Covariance<F>) -> Result<R, ModelError>,
     ) -> Result<R, ModelError> {
         if let Some(known) = self.constant_covariance.get() {
             return job(known);
@@ -116,7 +116,7 @@ impl<'a, X: State> Model<'a, X> {
     pub(super) fn for_each_pack(
         &self,
         functions: &Functions,
-        states: &Block<X>,
+        states: &Rows<F>,
         visit: &mut dyn FnMut(usize, &Program, &mut Tables),
     ) -> Result<(), ModelError> {
         self.with_covariance(states, |a| {
@@ -126,8 +126,8 @@ impl<'a, X: State> Model<'a, X> {
 }
 
 /// The transformed model. As a [`Dynamics`] it has the drift b + a g.
-pub(crate) struct Transform<'a, X: State> {
-    pub(super) model: &'a Model<'a, X>,
+pub(crate) struct Transform<'a, F: Real> {
+    pub(super) model: &'a Model<'a, F>,
     pub(super) guide: &'a LearntGuide,
     /// A time over which the model changes little. It sets the reach of finite differences.
     pub(crate) time_step: f64,
@@ -137,35 +137,35 @@ pub(crate) struct Transform<'a, X: State> {
     pub(super) strength: (f64, f64),
 }
 
-impl<X: State> Clone for Transform<'_, X> {
+impl<F: Real> Clone for Transform<'_, F> {
     fn clone(&self) -> Self {
         *self
     }
 }
 
-impl<X: State> Copy for Transform<'_, X> {}
+impl<F: Real> Copy for Transform<'_, F> {}
 
 /// The drift b + a g, and perhaps the part (b + ½ a g)·g of E.
-type Steering<X> = (Block<X>, Option<Block<<X as State>::Scalar>>);
+type Steering<F> = (Rows<F>, Option<Block<F>>);
 
 /// The transformed model at a block of states.
-pub(crate) struct Local<X: State> {
+pub(crate) struct Local<F: Real> {
     /// E, which is minus the local energy of diffusion Monte Carlo.
-    pub(crate) growth: Block<X::Scalar>,
-    pub(crate) drift: Block<X>,
-    pub(crate) jet: Jet<X>,
+    pub(crate) growth: Block<F>,
+    pub(crate) drift: Rows<F>,
+    pub(crate) jet: Jet<F>,
 }
 
-impl<'a, X: State> Transform<'a, X> {
-    pub(crate) fn new(model: &'a Model<'a, X>, guide: &'a LearntGuide, time_step: f64) -> Self {
+impl<'a, F: Real> Transform<'a, F> {
+    pub(crate) fn new(model: &'a Model<'a, F>, guide: &'a LearntGuide, time_step: f64) -> Self {
         Self { model, guide, time_step, tilt: 1.0, strength: (1.0, 0.0) }
     }
 
     /// g from ∇u; `None` if they are the same.
-    fn total_tilt(&self, states: &Block<X>, gradient: &Block<X>) -> Result<Option<Block<X>>, ModelError> {
+    fn total_tilt(&self, states: &Rows<F>, gradient: &Rows<F>) -> Result<Option<Rows<F>>, ModelError> {
         let mut total = (self.strength.0 != 1.0).then(|| Block::combine([(self.strength.0, gradient)]));
         for (field, _) in &self.model.currents {
-            let field = field.vectors(states)?.with_shape(states.len(), states.dimension())?;
+            let field = field(states)?.with_shape(states.len(), states.dimension())?;
             total = Some(Block::combine([(1.0, total.as_ref().unwrap_or(gradient)), (self.tilt, &field)]));
         }
         Ok(total)
@@ -173,10 +173,10 @@ impl<'a, X: State> Transform<'a, X> {
 
     fn steer(
         &self,
-        states: &Block<X>,
-        gradient: &Block<X>,
+        states: &Rows<F>,
+        gradient: &Rows<F>,
         wants_gain: bool,
-    ) -> Result<Steering<X>, ModelError> {
+    ) -> Result<Steering<F>, ModelError> {
         let (dynamics, total) = (self.model.scheme.dynamics(), self.total_tilt(states, gradient)?);
         let g = total.as_ref().unwrap_or(gradient);
         let b = dynamics.drifts(states)?.with_shape(states.len(), states.dimension())?;
@@ -189,14 +189,14 @@ impl<'a, X: State> Transform<'a, X> {
     }
 
     /// E and the drift, from one evaluation of W. The jet has u only if `wants_value`.
-    pub(crate) fn local(&self, states: &Block<X>, wants_value: bool) -> Result<Local<X>, ModelError> {
+    pub(crate) fn local(&self, states: &Rows<F>, wants_value: bool) -> Result<Local<F>, ModelError> {
         let (model, (strength, fading)) = (self.model, self.strength);
         let jet = model.with_covariance(states, |a| {
             let noise = Some((model.scheme.dynamics(), a));
             self.guide.functions().jet(states, model.own, noise, wants_value || fading != 0.0)
         })?;
         let (drift, gain) = self.steer(states, &jet.gradient, true)?;
-        let offset = (precision::<X::Scalar>().sqrt() * self.time_step).sqrt();
+        let offset = (precision::<F>().sqrt() * self.time_step).sqrt();
         let growth = Block::combine([
             (self.tilt, &model.potentials(states)?),
             (1.0, gain.as_ref().unwrap_or(&jet.value)),
@@ -208,7 +208,7 @@ impl<'a, X: State> Transform<'a, X> {
     }
 
     /// The variance of E at `states`, for choosing how fast to fade.
-    pub(crate) fn growth_variance(&self, states: &Block<X>, strength: (f64, f64)) -> Result<f64, ModelError> {
+    pub(crate) fn growth_variance(&self, states: &Rows<F>, strength: (f64, f64)) -> Result<f64, ModelError> {
         let growth = Self { strength, ..*self }.local(states, false)?.growth;
         let values: ndarray::Array1<f64> =
             growth.coordinate(0).iter().map(|value| value.into_f64()).collect();
@@ -216,15 +216,9 @@ impl<'a, X: State> Transform<'a, X> {
     }
 }
 
-impl<X: State> Dynamics for Transform<'_, X> {
-    type State = X;
-
-    fn drift(&self, state: &X, out: &mut X) -> Result<(), ModelError> {
-        self.drifts(&Block::single(state)).map(|drifts| *out = drifts.state(0))
-    }
-
-    fn noise(&self, state: &X, increment: &X, out: &mut X) -> Result<(), ModelError> {
-        self.model.scheme.dynamics().noise(state, increment, out)
+impl<F: Real> Coefficients<F> for Transform<'_, F> {
+    fn applied_guides(&self) -> Vec<&dyn crate::model::guide_identity::AppliedGuide<F>> {
+        Vec::new()
     }
 
     fn domain(&self) -> Domain {
@@ -235,16 +229,16 @@ impl<X: State> Dynamics for Transform<'_, X> {
         self.model.scheme.dimension()
     }
 
-    fn drifts(&self, states: &Block<X>) -> Result<Block<X>, ModelError> {
+    fn drifts(&self, states: &Rows<F>) -> Result<Rows<F>, ModelError> {
         let jet = self.guide.functions().jet(states, self.model.own, None, false)?;
         Ok(self.steer(states, &jet.gradient, false)?.0)
     }
 
-    fn noises(&self, states: &Block<X>, increments: &Block<X>) -> Result<Block<X>, ModelError> {
+    fn noises(&self, states: &Rows<F>, increments: &Rows<F>) -> Result<Rows<F>, ModelError> {
         self.model.scheme.dynamics().noises(states, increments)
     }
 
-    fn covariances(&self, states: &Block<X>, vectors: &Block<X>) -> Result<Block<X>, ModelError> {
+    fn covariances(&self, states: &Rows<F>, vectors: &Rows<F>) -> Result<Rows<F>, ModelError> {
         self.model.scheme.dynamics().covariances(states, vectors)
     }
 

@@ -18,12 +18,50 @@ pub trait Real:
     + BoxMuller
     + Pooled
     + Transposable
+    + Specialised
 {
     /// The nearest value of this type.
     fn from_f64(value: f64) -> Self;
 
     /// The same value as an `f64`.
     fn into_f64(self) -> f64;
+}
+
+/// Entry points that are generic over the scalar.
+///
+/// Generic code is compiled in the crate that names its types, which is the user's, and again at each
+/// of their edits. Behind a concrete function it is compiled here, once. That is done for `f64`, and
+/// `f32` is compiled where it is used.
+pub trait Precompiled {
+    #[doc(hidden)]
+    type For<F: Real>;
+
+    #[doc(hidden)]
+    fn generic<F: Real>() -> Self::For<F>;
+
+    /// `generic::<f64>()`, marked `#[inline(never)]`.
+    #[doc(hidden)]
+    fn double() -> Self::For<f64>;
+}
+
+/// A scalar that chooses its version of some entry points.
+pub trait Specialised: Sized {
+    #[doc(hidden)]
+    fn entries<P: Precompiled>() -> P::For<Self>
+    where
+        Self: Real;
+}
+
+impl Specialised for f64 {
+    fn entries<P: Precompiled>() -> P::For<Self> {
+        P::double()
+    }
+}
+
+impl Specialised for f32 {
+    fn entries<P: Precompiled>() -> P::For<Self> {
+        P::generic()
+    }
 }
 
 /// The type's ε, as an `f64`.

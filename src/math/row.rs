@@ -28,6 +28,14 @@ impl<F: Copy + Default> Default for Row<F> {
     }
 }
 
+/// Copies the first `len` lanes of each row. A short block fills little of its rows.
+#[inline]
+pub(crate) fn copy_lanes<F: Copy>(targets: &mut [Row<F>], sources: &[Row<F>], len: usize) {
+    for (target, source) in targets.iter_mut().zip(sources) {
+        target.lanes[..len].copy_from_slice(&source.lanes[..len]);
+    }
+}
+
 /// Up to a row of numbers, aligned like one.
 #[derive(Clone, Debug)]
 pub(crate) struct Lanes<T> {

@@ -9,11 +9,12 @@ use crate::{
     math::{
         Real,
         dispatch::vectorised,
-        row::{ROW_LEN, Row, return_rows, take_rows},
+        row::{ROW_LEN, Row, copy_lanes, return_rows, take_rows},
     },
 };
-use ndarray::Array2;
+use ndarray::{Array2, ArrayView2};
 use num_traits::Zero;
+use ref_cast::{RefCastCustom, ref_cast_custom};
 use std::fmt;
 
 /// One state, or one vector, for each of a few hundred replicas, stored coordinate by coordinate.
@@ -32,8 +33,16 @@ use std::fmt;
 /// assert_eq!(q.dot(&q).coordinate(0), [5.0, 25.0]);
 /// # Ok::<(), feynman_kac::Error>(())
 /// ```
-pub struct Block<X: State> {
-    rows: Box<[Row<X::Scalar>]>,
+#[derive(RefCastCustom)]
+#[repr(transparent)]
+pub struct Block<X: State>(Buffer<X::Scalar>);
+
+/// A block whose type of state is erased. The engine works on these, so that it is compiled once.
+pub(crate) type Rows<F> = Block<Vec<F>>;
+
+/// The layout of every block of one scalar.
+struct Buffer<F: Real> {
+    rows: Box<[Row<F>]>,
     len: usize,
     dimension: usize,
 }
@@ -57,13 +66,13 @@ impl<X: State> Block<X> {
     #[inline(always)]
     #[expect(clippy::len_without_is_empty, reason = "a block is never empty")]
     pub fn len(&self) -> usize {
-        self.len.min(ROW_LEN)
+        self.0.len.min(ROW_LEN)
     }
 
     /// The number of coordinates of each replica.
     #[inline(always)]
     pub fn dimension(&self) -> usize {
-        X::FIXED_DIMENSION.unwrap_or(self.dimension)
+        X::FIXED_DIMENSION.unwrap_or(self.0.dimension)
     }
 
     /// One coordinate of every replica.
@@ -94,12 +103,12 @@ impl<X: State> Block<X> {
 
     /// A block of the same shape, filled with zeros.
     pub fn zeros_like(&self) -> Self {
-        Self::filled(self.len, self.dimension, X::Scalar::zero())
+        Self::filled(self.0.len, self.0.dimension, X::Scalar::zero())
     }
 
     /// The number `value` for each replica.
     pub fn constant(&self, value: f64) -> Block<X::Scalar> {
-        Block::filled(self.len, 1, X::Scalar::from_f64(value))
+        Block::filled(self.0.len, 1, X::Scalar::from_f64(value))
     }
 
     /// Applies `function` to the matching entries of `N` ≥ 1 blocks. If their shapes differ, the
@@ -115,7 +124,7 @@ impl<X: State> Block<X> {
             #[inline(always)]
             |rows| {
                 for (index, row) in rows.iter_mut().enumerate() {
-                    let inputs = blocks.map(|block| &block.rows[index].lanes);
+                    let inputs = blocks.map(|block| &block.0.rows[index].lanes);
                     for lane in 0..len.min(ROW_LEN) {
                         row.lanes[lane] = function(inputs.map(|input| input[lane]));
                     }
@@ -152,10 +161,25 @@ impl<X: State> Block<X> {
         result
     }
 
+    #[ref_cast_custom]
+    fn wrap(buffer: &Buffer<X::Scalar>) -> &Self;
+
+    /// The same numbers as states of another type, which must have this dimension.
+    #[inline(always)]
+    pub(crate) fn cast<Y: State<Scalar = X::Scalar>>(&self) -> &Block<Y> {
+        Block::wrap(&self.0)
+    }
+
+    /// [`cast`](Self::cast) by value.
+    #[inline(always)]
+    pub(crate) fn recast<Y: State<Scalar = X::Scalar>>(self) -> Block<Y> {
+        Block(self.0)
+    }
+
     /// A block whose entries are left over from other uses, for a caller who writes them all.
     #[inline]
     pub(crate) fn stale(len: usize, dimension: usize) -> Self {
-        Self { rows: take_rows(dimension), len, dimension }
+        Self(Buffer { rows: take_rows(dimension), len, dimension })
     }
 
     pub(crate) fn filled(len: usize, dimension: usize, value: X::Scalar) -> Self {
@@ -166,7 +190,7 @@ impl<X: State> Block<X> {
 
     /// A block with exactly the memory that it needs, to be kept.
     pub(crate) fn lasting(len: usize, dimension: usize) -> Self {
-        Self { rows: vec![Row::default(); dimension].into(), len, dimension }
+        Self(Buffer { rows: vec![Row::default(); dimension].into(), len, dimension })
     }
 
     pub(crate) fn from_fn(len: usize, dimension: usize, entry: impl Fn(usize, usize) -> X::Scalar) -> Self {
@@ -177,6 +201,21 @@ impl<X: State> Block<X> {
             }
         }
         block
+    }
+
+    /// A block of the rows of `points`.
+    pub(crate) fn from_points(points: ArrayView2<'_, f64>) -> Self {
+        Self::from_fn(points.nrows(), points.ncols(), |row, index| X::Scalar::from_f64(points[[row, index]]))
+    }
+
+    /// The replicas in these `lanes`.
+    pub(crate) fn select(&self, lanes: &[usize]) -> Self {
+        Self::from_fn(lanes.len(), self.dimension(), |lane, index| self.coordinate(index)[lanes[lane]])
+    }
+
+    /// One coordinate of every replica, in `f64`.
+    pub(crate) fn numbers(&self, index: usize) -> Vec<f64> {
+        self.coordinate(index).iter().map(|x| x.into_f64()).collect()
     }
 
     /// A block of one state.
@@ -193,9 +232,7 @@ impl<X: State> Block<X> {
     /// Overwrites the coordinates from `first` on.
     pub(crate) fn copy_rows(&mut self, first: usize, rows: &[Row<X::Scalar>]) {
         let len = self.len();
-        for (target, source) in self.rows_mut()[first..].iter_mut().zip(rows) {
-            target.lanes[..len].copy_from_slice(&source.lanes[..len]);
-        }
+        copy_lanes(&mut self.rows_mut()[first..], rows, len);
     }
 
     /// The same shape, with coordinate `index` at 1 and the others at 0.
@@ -209,7 +246,7 @@ impl<X: State> Block<X> {
     pub(crate) fn scaled_by(&self, factors: &Block<X::Scalar>) -> Self {
         self.map_rows(|_| {
             #[inline(always)]
-            |lane, entry| entry * factors.rows[0].lanes[lane]
+            |lane, entry| entry * factors.0.rows[0].lanes[lane]
         })
     }
 
@@ -224,7 +261,7 @@ impl<X: State> Block<X> {
 
     /// Applies `for_row(index)` to the lane and value of each entry of coordinate `index`.
     fn map_rows<M: Fn(usize, X::Scalar) -> X::Scalar>(&self, for_row: impl Fn(usize) -> M) -> Self {
-        let mut result = Self::stale(self.len, self.dimension);
+        let mut result = Self::stale(self.0.len, self.0.dimension);
         vectorised(
             result.rows_mut(),
             #[inline(always)]
@@ -242,13 +279,13 @@ impl<X: State> Block<X> {
 
     #[inline(always)]
     pub(crate) fn rows(&self) -> &[Row<X::Scalar>] {
-        &self.rows[..self.dimension()]
+        &self.0.rows[..self.dimension()]
     }
 
     #[inline(always)]
     pub(crate) fn rows_mut(&mut self) -> &mut [Row<X::Scalar>] {
         let dimension = self.dimension();
-        &mut self.rows[..dimension]
+        &mut self.0.rows[..dimension]
     }
 
     /// One replica's coordinates.
@@ -257,7 +294,7 @@ impl<X: State> Block<X> {
     }
 
     pub(crate) fn state(&self, replica: usize) -> X {
-        let mut state = X::origin(self.dimension);
+        let mut state = X::origin(self.0.dimension);
         load(self.rows(), replica, &mut state);
         state
     }
@@ -284,11 +321,11 @@ fn load<X: State>(rows: &[Row<X::Scalar>], replica: usize, state: &mut X) {
 
 impl<X: State> Clone for Block<X> {
     fn clone(&self) -> Self {
-        Self::from_rows(self.len, self.rows())
+        Self::from_rows(self.0.len, self.rows())
     }
 }
 
-impl<X: State> Drop for Block<X> {
+impl<F: Real> Drop for Buffer<F> {
     #[inline]
     fn drop(&mut self) {
         return_rows(std::mem::take(&mut self.rows));

@@ -1,7 +1,7 @@
 //! Checks of hand-written derivatives.
 
 use super::{
-    Block, DriftLaplacian, Dynamics, State,
+    DriftLaplacian, Scalar, State,
     differences::{default_offset, either_side, power_of_two},
     guide_identity::AppliedGuide,
 };
@@ -9,10 +9,11 @@ use crate::{
     Error, ModelError,
     error::require,
     math::{Real, precision},
+    model::{Block, Coefficients, Rows},
 };
 
 /// A function of a block of states.
-pub(crate) type Function<'a, X, Y> = &'a dyn Fn(&Block<X>) -> Result<Block<Y>, ModelError>;
+pub(crate) type Function<'a, F, Y> = &'a dyn Fn(&Rows<F>) -> Result<Block<Y>, ModelError>;
 
 /// A finite difference contradicts a derivative that is this many of its own errors away.
 const MARGIN: f64 = 8.0;
@@ -38,17 +39,19 @@ const SHORTEST_OFFSET: f64 = 1e-20;
 /// # Errors
 /// [`Error::WrongDerivative`], with the state and both values.
 pub fn check_drift_laplacian<S: DriftLaplacian>(dynamics: &S, states: &[S::State]) -> Result<(), Error> {
-    check_drift(dynamics, &|states| dynamics.scaled_drift_laplacians(states), states)
+    let laplacians =
+        |states: &Rows<Scalar<S>>| dynamics.scaled_drift_laplacians(states.cast()).map(Block::recast);
+    check_drift(dynamics, &laplacians, &singles(states, Coefficients::dimension(dynamics))?)
 }
 
 /// Requires `laplacians` to be a:∇∇b.
-pub(crate) fn check_drift<X: State>(
-    dynamics: &dyn Dynamics<State = X>,
-    laplacians: Function<'_, X, X>,
-    states: &[X],
+pub(crate) fn check_drift<F: Real>(
+    dynamics: &dyn Coefficients<F>,
+    laplacians: Function<'_, F, Vec<F>>,
+    states: &[Rows<F>],
 ) -> Result<(), Error> {
-    let (states, extent) = singles(states, dynamics.dimension())?;
-    let drifts = |states: &Block<X>| dynamics.drifts(states);
+    let extent = states.iter().map(largest_entry).fold(0.0, f64::max);
+    let drifts = |states: &Rows<F>| dynamics.drifts(states);
     states.iter().try_for_each(|state| {
         let name = "the Laplacian of the drift (scaled by σ²)";
         compare_laplacian(
@@ -62,15 +65,15 @@ pub(crate) fn check_drift<X: State>(
 }
 
 /// Requires the derivatives of `guide` to be those of its logarithm.
-pub(crate) fn check_guide<X: State>(
-    dynamics: &dyn Dynamics<State = X>,
-    guide: &dyn AppliedGuide<X>,
-    states: &[X],
+pub(crate) fn check_guide<F: Real>(
+    dynamics: &dyn Coefficients<F>,
+    guide: &dyn AppliedGuide<F>,
+    states: &[Rows<F>],
 ) -> Result<(), Error> {
-    let (states, extent) = singles(states, dynamics.dimension())?;
-    let logarithms = |states: &Block<X>| guide.logarithms(states);
+    let extent = states.iter().map(largest_entry).fold(0.0, f64::max);
+    let logarithms = |states: &Rows<F>| guide.logarithms(states);
     let about = |state| Differences::of_logarithm(&logarithms, state);
-    for state in &states {
+    for state in states {
         let (differences, gradient) = (about(state)?, guide.gradients(state)?.point(0));
         if guide.is_numerical() && gradient.iter().all(|x| x.is_finite()) {
             continue;
@@ -78,12 +81,12 @@ pub(crate) fn check_guide<X: State>(
         for (index, &given) in gradient.iter().enumerate() {
             let axis = state.unit_vector(index);
             let estimate = |offset| Some(differences.along(&axis, offset)?.slopes);
-            if let Some((_, expected)) = contradiction::<X::Scalar>(&[given], extent, &estimate) {
+            if let Some((_, expected)) = contradiction::<F>(&[given], extent, &estimate) {
                 return Err(wrong("the gradient of ln ψ", state, &gradient, index, expected));
             }
         }
     }
-    for state in &states {
+    for state in states {
         let given = guide.scaled_laplacians(state)?.point(0);
         if !(guide.is_numerical() && given[0].is_finite()) {
             compare_laplacian(
@@ -98,23 +101,20 @@ pub(crate) fn check_guide<X: State>(
     Ok(())
 }
 
-/// Each state as a block, and the size of the largest coordinate.
-fn singles<X: State>(states: &[X], dimension: usize) -> Result<(Vec<Block<X>>, f64), Error> {
+/// Each state as a block.
+pub(super) fn singles<X: State>(states: &[X], dimension: usize) -> Result<Vec<Rows<X::Scalar>>, Error> {
     require(!states.is_empty(), "number of states", 0, "at least 1")?;
-    let blocks = states.iter().map(|state| Block::single(state).with_shape(1, dimension));
-    let blocks: Vec<Block<X>> = blocks.collect::<Result<_, _>>()?;
-    let extent = blocks.iter().map(largest_entry).fold(0.0, f64::max);
-    Ok((blocks, extent))
+    states.iter().map(|state| Block::single(state).with_shape(1, dimension).map(Block::recast)).collect()
 }
 
-fn largest_entry<X: State>(single: &Block<X>) -> f64 {
+fn largest_entry<F: Real>(single: &Rows<F>) -> f64 {
     single.point(0).iter().fold(0.0, |largest, x| x.abs().max(largest))
 }
 
-fn compare_laplacian<X: State, Y: State>(
+fn compare_laplacian<F: Real, Y: State>(
     name: &str,
-    dynamics: &dyn Dynamics<State = X>,
-    differences: &Differences<'_, X, Y>,
+    dynamics: &dyn Coefficients<F>,
+    differences: &Differences<'_, F, Y>,
     given: &[f64],
     extent: f64,
 ) -> Result<(), Error> {
@@ -126,13 +126,13 @@ fn compare_laplacian<X: State, Y: State>(
     }
     // Offsets in proportion to the columns of σ suit coordinates that have different units.
     let estimate = |offset: f64| differences.laplacians(dynamics, offset / sigma);
-    match contradiction::<X::Scalar>(given, extent, &estimate) {
+    match contradiction::<F>(given, extent, &estimate) {
         Some((index, expected)) => Err(wrong(name, state, given, index, expected)),
         None => Ok(()),
     }
 }
 
-fn wrong<X: State>(name: &str, state: &Block<X>, given: &[f64], index: usize, expected: f64) -> Error {
+fn wrong<F: Real>(name: &str, state: &Rows<F>, given: &[f64], index: usize, expected: f64) -> Error {
     let derivative = if given.len() > 1 { format!("component {index} of {name}") } else { name.into() };
     Error::WrongDerivative { derivative, state: state.point(0), given: given[index], expected }
 }
@@ -206,28 +206,28 @@ pub(crate) struct Directional {
 }
 
 /// Takes differences of a function about some states.
-pub(crate) struct Differences<'a, X: State, Y: State> {
-    function: Function<'a, X, Y>,
-    states: &'a Block<X>,
+pub(crate) struct Differences<'a, F: Real, Y: State> {
+    function: Function<'a, F, Y>,
+    states: &'a Rows<F>,
     centre: Vec<f64>,
     /// Whether the function is a logarithm: it then has no unit, and is rounded like a number near 1.
     is_logarithm: bool,
 }
 
-impl<'a, X: State, Y: State> Differences<'a, X, Y> {
-    pub(crate) fn new(function: Function<'a, X, Y>, states: &'a Block<X>) -> Result<Self, ModelError> {
+impl<'a, F: Real, Y: State> Differences<'a, F, Y> {
+    pub(crate) fn new(function: Function<'a, F, Y>, states: &'a Rows<F>) -> Result<Self, ModelError> {
         Ok(Self { function, states, centre: entries(&function(states)?), is_logarithm: false })
     }
 
     pub(crate) fn of_logarithm(
-        function: Function<'a, X, Y>,
-        states: &'a Block<X>,
+        function: Function<'a, F, Y>,
+        states: &'a Rows<F>,
     ) -> Result<Self, ModelError> {
         Ok(Self { is_logarithm: true, ..Self::new(function, states)? })
     }
 
     /// The derivatives along `direction`, unless the model fails `offset` times as far away.
-    pub(crate) fn along(&self, direction: &Block<X>, offset: f64) -> Option<Directional> {
+    pub(crate) fn along(&self, direction: &Rows<F>, offset: f64) -> Option<Directional> {
         let [ahead, behind] =
             either_side(self.function, self.states, direction, offset).ok()?.map(|f| entries(&f));
         // How many times the direction fits into each state, whose rounding moves the function too.
@@ -244,7 +244,7 @@ impl<'a, X: State, Y: State> Differences<'a, X, Y> {
             let slope = 0.5 * (ahead - behind) / offset;
             let curvature = ((ahead - centre) - (centre - behind)) / (offset * offset);
             let magnitude = one + ahead.abs() + behind.abs() + slope.abs() * lengths[index % lengths.len()];
-            let rounding = precision::<X::Scalar>() * magnitude / offset;
+            let rounding = precision::<F>() * magnitude / offset;
             let second_rounding = 4.0 * rounding / offset;
             // Sizes count only what stands above rounding.
             let (steepness, bend) =
@@ -257,11 +257,7 @@ impl<'a, X: State, Y: State> Differences<'a, X, Y> {
     }
 
     /// a:∇∇ of the function, from differences over `offset` times each column of an additive σ.
-    pub(crate) fn laplacians(
-        &self,
-        dynamics: &dyn Dynamics<State = X>,
-        offset: f64,
-    ) -> Option<Vec<Difference>> {
+    pub(crate) fn laplacians(&self, dynamics: &dyn Coefficients<F>, offset: f64) -> Option<Vec<Difference>> {
         let mut sums = vec![Difference::default(); self.centre.len()];
         for index in 0..self.states.dimension() {
             let column = dynamics.noises(self.states, &self.states.unit_vector(index)).ok()?;

@@ -169,13 +169,13 @@ impl Domain {
     /// The same point, with each periodic coordinate in [0, period).
     pub fn wrap<X: State>(&self, mut state: X) -> X {
         for index in 0..state.dimension() {
-            if let Some(period) = self.period(index) {
-                let coordinate = state.coordinate_mut(index);
-                *coordinate =
-                    wrap(*coordinate, X::Scalar::from_f64(period), X::Scalar::from_f64(period.recip()));
-            }
+            *state.coordinate_mut(index) = self.wrap_coordinate(index, state.coordinate(index));
         }
         state
+    }
+
+    pub(crate) fn wrap_coordinate<F: Real>(&self, index: usize, x: F) -> F {
+        self.period(index).map_or(x, |period| wrap(x, F::from_f64(period), F::from_f64(period.recip())))
     }
 
     /// Checks that states of type `X` with `dimension` coordinates can live here.

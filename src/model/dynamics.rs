@@ -116,7 +116,7 @@ pub trait Dynamics: Send + Sync {
 
     /// The guides in the drift.
     #[doc(hidden)]
-    fn applied_guides(&self) -> Vec<&dyn AppliedGuide<Self::State>> {
+    fn applied_guides(&self) -> Vec<&dyn AppliedGuide<<Self::State as State>::Scalar>> {
         Vec::new()
     }
 

@@ -1,7 +1,10 @@
 //! Which guides a drift or a weight holds.
 
-use super::{Block, State};
-use crate::ModelError;
+use crate::{
+    ModelError,
+    math::Real,
+    model::{Block, Rows},
+};
 use std::{
     cell::RefCell,
     collections::BTreeSet,
@@ -13,13 +16,13 @@ use std::{
 pub struct GuideId(u64);
 
 /// A guide together with the dynamics that it steers, with their types erased.
-pub trait AppliedGuide<X: State> {
+pub trait AppliedGuide<F: Real> {
     fn id(&self) -> GuideId;
     /// Whether the derivatives are themselves finite differences, which need no check.
     fn is_numerical(&self) -> bool;
-    fn logarithms(&self, states: &Block<X>) -> Result<Block<X::Scalar>, ModelError>;
-    fn gradients(&self, states: &Block<X>) -> Result<Block<X>, ModelError>;
-    fn scaled_laplacians(&self, states: &Block<X>) -> Result<Block<X::Scalar>, ModelError>;
+    fn logarithms(&self, states: &Rows<F>) -> Result<Block<F>, ModelError>;
+    fn gradients(&self, states: &Rows<F>) -> Result<Rows<F>, ModelError>;
+    fn scaled_laplacians(&self, states: &Rows<F>) -> Result<Block<F>, ModelError>;
 }
 
 /// The guides that took part in a computation.

@@ -1,7 +1,7 @@
 //! Dynamics and weights under a guide.
 
 use super::{
-    AdditiveNoise, Block, Domain, Dynamics, Guide, Measure, Observable, Scalar, derivative_check,
+    AdditiveNoise, Block, Domain, Dynamics, Guide, Measure, Observable, Rows, Scalar, derivative_check,
     dynamics::{drift_through_block, noise_through_block},
     function::value_through_block,
     guide_identity::{AppliedGuide, GuideId},
@@ -60,7 +60,7 @@ impl<S: AdditiveNoise, G: Guide<S::State>> Guided<S, G> {
     /// # Errors
     /// [`Error::WrongDerivative`], which names the first one that is wrong.
     pub fn check_derivatives(&self, states: &[S::State]) -> Result<(), Error> {
-        derivative_check::check_guide(self, self, states)
+        derivative_check::check_guide(self, self, &derivative_check::singles(states, self.dimension())?)
     }
 
     pub(crate) fn guide(&self) -> &G {
@@ -68,7 +68,7 @@ impl<S: AdditiveNoise, G: Guide<S::State>> Guided<S, G> {
     }
 }
 
-impl<S: AdditiveNoise, G: Guide<S::State>> AppliedGuide<S::State> for Guided<S, G> {
+impl<S: AdditiveNoise, G: Guide<S::State>> AppliedGuide<Scalar<S>> for Guided<S, G> {
     fn id(&self) -> GuideId {
         self.id
     }
@@ -77,16 +77,16 @@ impl<S: AdditiveNoise, G: Guide<S::State>> AppliedGuide<S::State> for Guided<S, 
         self.guide().finds_its_own_derivatives()
     }
 
-    fn logarithms(&self, states: &Block<S::State>) -> Result<Block<Scalar<S>>, ModelError> {
-        self.guide().logarithms(states)
+    fn logarithms(&self, states: &Rows<Scalar<S>>) -> Result<Block<Scalar<S>>, ModelError> {
+        self.guide().logarithms(states.cast())
     }
 
-    fn gradients(&self, states: &Block<S::State>) -> Result<Block<S::State>, ModelError> {
-        self.guide().gradients(states)
+    fn gradients(&self, states: &Rows<Scalar<S>>) -> Result<Rows<Scalar<S>>, ModelError> {
+        self.guide().gradients(states.cast()).map(Block::recast)
     }
 
-    fn scaled_laplacians(&self, states: &Block<S::State>) -> Result<Block<Scalar<S>>, ModelError> {
-        self.guide().scaled_laplacians(&self.parts.0, states)
+    fn scaled_laplacians(&self, states: &Rows<Scalar<S>>) -> Result<Block<Scalar<S>>, ModelError> {
+        self.guide().scaled_laplacians(&self.parts.0, states.cast())
     }
 }
 
@@ -144,7 +144,7 @@ impl<S: AdditiveNoise, G: Guide<S::State>> Dynamics for Guided<S, G> {
         Measure::Guided
     }
 
-    fn applied_guides(&self) -> Vec<&dyn AppliedGuide<S::State>> {
+    fn applied_guides(&self) -> Vec<&dyn AppliedGuide<Scalar<S>>> {
         let mut guides = self.parts.0.applied_guides();
         guides.push(self);
         guides

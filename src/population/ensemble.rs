@@ -1,21 +1,13 @@
 //! A run in progress.
 
-mod concord;
-
-use super::{
-    Population, Run, Snapshot,
-    algorithm::Replicas,
-    audit,
-    estimators::{Recorder, steps_in},
-    parallel::{Network, announcing, hashed},
-};
+use super::{Run, Simulation, Snapshot, entries::entries, estimators::steps_in};
 use crate::{
     Error,
-    error::require,
     model::{Dynamics, Observable, State},
-    scheme::{FeynmanKacScheme, Integrator, WeightRule, stepper::Stepper},
+    scheme::{FeynmanKacScheme, Integrator, WeightRule},
 };
-use std::ops::ControlFlow;
+use ref_cast::{RefCastCustom, ref_cast_custom};
+use std::{fmt, ops::ControlFlow};
 
 /// Weighted replicas and their running statistics, for a caller who steps and inspects them.
 /// [`Population::ensemble`] makes one.
@@ -40,61 +32,19 @@ use std::ops::ControlFlow;
 /// assert!((ensemble.average(|q: f64| q)? - 0.5).abs() < 0.02);
 /// # Ok::<(), Error>(())
 /// ```
-#[derive(Clone)]
-pub struct Ensemble<'a, X: State> {
-    pub(super) options: Population<'a, X>,
-    pub(super) replicas: Replicas<X>,
-    pub(super) recorder: Recorder<'a, X>,
-    pub(super) checkpoint_failure: Option<String>,
+#[derive(Clone, RefCastCustom)]
+#[repr(transparent)]
+pub struct Ensemble<'a, X: State>(pub(super) Simulation<'a, X::Scalar>);
+
+impl<X: State> fmt::Debug for Ensemble<'_, X> {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.debug_struct("Ensemble").field("options", &self.0.options).finish_non_exhaustive()
+    }
 }
 
-opaque_debug!(Ensemble<'a, X: State>, options);
-
 impl<'a, X: State> Ensemble<'a, X> {
-    pub(crate) fn begin(options: &Population<'a, X>, scheme: &dyn Stepper<X>) -> Result<Self, Error> {
-        Self::begin_with(options, scheme, &mut |ensemble| {
-            #[cfg(feature = "serde")]
-            if let Some((path, cadence)) = &options.checkpoint {
-                return ensemble.resume_or_start(path, *cadence, scheme);
-            }
-            ensemble.replicas.start(&options.start, scheme)
-        })
-    }
-
-    /// An ensemble whose replicas are set by `fill`.
-    pub(super) fn begin_with(
-        options: &Population<'a, X>,
-        scheme: &dyn Stepper<X>,
-        fill: &mut dyn FnMut(&mut Self) -> Result<(), Error>,
-    ) -> Result<Self, Error> {
-        let mut network =
-            Network::new(options.count, options.transport.clone()).for_dimension(scheme.dimension());
-        if network.peers().is_some() {
-            network.renew(hashed((options.summary(), scheme.dimension(), scheme.time_step().to_bits())))?;
-        }
-        network.together(|| {
-            let prepared = options.recorder(scheme).and_then(|recorder| {
-                let shape = (scheme.dimension(), recorder.shape().lineage);
-                Ok((recorder, Replicas::new(network.clone(), options.threads, options.streams, shape)?))
-            });
-            let (recorder, replicas) = network.agree(prepared)?;
-            let mut ensemble =
-                Self { options: options.clone(), replicas, recorder, checkpoint_failure: None };
-            fill(&mut ensemble)?;
-            ensemble.require_one_model(scheme, &ensemble.recorder)?;
-            Ok(ensemble)
-        })
-    }
-
-    /// Does a `job` that steps under `scheme`, on all ranks or on none.
-    fn together<T>(
-        &mut self,
-        scheme: &dyn Stepper<X>,
-        job: impl FnOnce(&mut Self) -> Result<T, Error>,
-    ) -> Result<T, Error> {
-        self.replicas.network.renew(scheme.time_step().to_bits())?;
-        self.replicas.network.clone().together(|| job(self))
-    }
+    #[ref_cast_custom]
+    fn of<'s>(run: &'s Simulation<'a, X::Scalar>) -> &'s Self;
 
     /// Moves, weighs and measures the replicas once, and resamples them if that is due.
     ///
@@ -108,35 +58,7 @@ impl<'a, X: State> Ensemble<'a, X> {
         I: Integrator<S>,
         W: WeightRule<S>,
     {
-        self.together(scheme, |ensemble| {
-            ensemble.replicas.workers.clone().enter(|| ensemble.take_step(scheme))
-        })
-    }
-
-    fn take_step(&mut self, scheme: &dyn Stepper<X>) -> Result<(), Error> {
-        let mut fresh = None;
-        if scheme.identity() != self.recorder.plan.scheme {
-            let dimension = self.replicas.dimension;
-            require(
-                scheme.dimension() == dimension,
-                "dimension of the scheme",
-                scheme.dimension(),
-                format_args!("that of the ensemble, {dimension}"),
-            )?;
-            let recorder = fresh.insert(self.options.recorder(scheme)?);
-            self.require_one_model(scheme, recorder)?;
-        }
-        let recorder = fresh.as_ref().unwrap_or(&self.recorder);
-        let findings = audit::before_step(scheme, &self.replicas, recorder)?;
-        self.replicas.step(scheme, self.options.resampling, recorder)?;
-        if let Some(fresh) = fresh {
-            self.recorder = fresh;
-        }
-        self.recorder.findings = findings;
-        self.recorder.push(self.replicas.clock.time, &self.replicas.totals);
-        #[cfg(feature = "serde")]
-        self.save_if_due(scheme, false);
-        Ok(())
+        (entries().step)(&mut self.0, scheme.stepper())
     }
 
     /// Takes [`step`](Self::step)s until the burn-in and the duration are over.
@@ -149,7 +71,7 @@ impl<'a, X: State> Ensemble<'a, X> {
         I: Integrator<S>,
         W: WeightRule<S>,
     {
-        self.finish(scheme, u64::MAX, &mut |_| ControlFlow::Continue(()))
+        self.run_with_observer(scheme, u64::MAX, |_| ControlFlow::Continue(()))
     }
 
     /// Like [`run`](Self::run), and calls `observer` after every `cadence` steps. If it breaks, the
@@ -183,54 +105,7 @@ impl<'a, X: State> Ensemble<'a, X> {
         I: Integrator<S>,
         W: WeightRule<S>,
     {
-        self.finish(scheme, cadence, &mut observer)
-    }
-
-    pub(crate) fn finish(
-        &mut self,
-        scheme: &dyn Stepper<X>,
-        cadence: u64,
-        observer: &mut dyn FnMut(&Self) -> ControlFlow<()>,
-    ) -> Result<Run, Error> {
-        self.together(scheme, |ensemble| ensemble.take_steps(scheme, cadence, observer))
-    }
-
-    fn take_steps(
-        &mut self,
-        scheme: &dyn Stepper<X>,
-        cadence: u64,
-        observer: &mut dyn FnMut(&Self) -> ControlFlow<()>,
-    ) -> Result<Run, Error> {
-        require(cadence > 0, "cadence", cadence, "at least 1 step")?;
-        let no_duration =
-            || Error::invalid("duration", format_args!("none"), "a time, set with Population::duration");
-        self.options.duration.ok_or_else(no_duration)?;
-        let is_over = |ensemble: &Self| {
-            ensemble.recorder.plan.scheme == scheme.identity() && ensemble.recorder.is_finished()
-        };
-        let workers = self.replicas.workers.clone();
-        while !is_over(self) {
-            let mut taken = 0;
-            workers.enter(|| {
-                while taken < cadence && !is_over(self) {
-                    self.take_step(scheme)?;
-                    taken += 1;
-                }
-                Ok::<(), Error>(())
-            })?;
-            let stops = taken == cadence && self.replicas.network.any(observer(self).is_break());
-            if stops && !is_over(self) {
-                self.recorder.findings.closing = audit::closing(scheme, &self.replicas, &self.recorder)?;
-            }
-            #[cfg(feature = "serde")]
-            if stops || is_over(self) {
-                self.save_if_due(scheme, true);
-            }
-            if stops {
-                break;
-            }
-        }
-        self.results().ok_or_else(no_duration)
+        (entries().finish)(&mut self.0, scheme.stepper(), cadence, &mut |run| observer(Ensemble::of(run)))
     }
 
     /// Lengthens the duration by `time`, so that [`run`](Self::run) goes on from a finished run.
@@ -239,17 +114,17 @@ impl<'a, X: State> Ensemble<'a, X> {
     /// # Errors
     /// If the time is below one step, or not finite.
     pub fn extend(&mut self, time: f64) -> Result<(), Error> {
-        let done = self.recorder.plan.duration.unwrap_or(0).max(self.recorder.averaged);
-        let steps = done + steps_in("extension", time, self.recorder.plan.time_step, 1)?;
-        self.recorder.plan.duration = Some(steps);
-        self.options.duration = Some(steps as f64 * self.recorder.plan.time_step);
+        let done = self.0.recorder.plan.duration.unwrap_or(0).max(self.0.recorder.averaged);
+        let steps = done + steps_in("extension", time, self.0.recorder.plan.time_step, 1)?;
+        self.0.recorder.plan.duration = Some(steps);
+        self.0.options.duration = Some(steps as f64 * self.0.recorder.plan.time_step);
         Ok(())
     }
 
     /// The estimates from the steps so far, or `None` before the first. During the burn-in they
     /// come from its latest steps, and carry a warning.
     pub fn results(&self) -> Option<Run> {
-        Some(Run { checkpoint_failure: self.checkpoint_failure.clone(), ..self.recorder.results()? })
+        (entries().results)(&self.0)
     }
 
     /// The weighted average of `observable` over the replicas as they are now.
@@ -257,7 +132,7 @@ impl<'a, X: State> Ensemble<'a, X> {
     /// # Errors
     /// If it fails, or is not finite at a replica that has weight.
     pub fn average(&self, observable: impl Observable<X>) -> Result<f64, Error> {
-        self.replicas.network.together(|| self.replicas.average(&observable))
+        (entries().average)(&self.0, &|states| observable.values(states.cast()))
     }
 
     /// A copy of all states and weights.
@@ -265,49 +140,67 @@ impl<'a, X: State> Ensemble<'a, X> {
     /// # Panics
     /// On a cluster, if another rank does not make this call.
     pub fn snapshot(&self) -> Snapshot {
-        announcing(|| self.replicas.snapshot())
+        (entries().snapshot)(&self.0)
     }
 
     /// The number of steps taken, burn-in included.
     pub fn steps(&self) -> u64 {
-        self.replicas.clock.steps
+        self.0.replicas.clock.steps
     }
 
     /// The sum of their lengths.
     pub fn time(&self) -> f64 {
-        self.replicas.clock.time
+        self.0.replicas.clock.time
     }
 
     /// The logarithm of the total weight now over that at the start.
     pub fn log_mass(&self) -> f64 {
-        self.replicas.clock.log_mass
+        self.0.replicas.clock.log_mass
     }
 
     /// The effective sample size (Σw)²/Σw² now.
     pub fn effective_size(&self) -> f64 {
-        self.replicas.clock.effective_size
+        self.0.replicas.clock.effective_size
     }
 
     /// The number of resamplings, burn-in included.
     pub fn resamplings(&self) -> u64 {
-        self.replicas.clock.resamplings
+        self.0.replicas.clock.resamplings
     }
 
     /// Whether the next step is one of burn-in.
     pub fn is_burning_in(&self) -> bool {
-        self.recorder.is_burning_in()
+        self.0.recorder.is_burning_in()
     }
 
     /// The share of the run's steps that are done, from 0 to 1. An automatic burn-in counts for nothing.
     pub fn progress(&self) -> f64 {
-        let burn_in = self.recorder.plan.burn_in.unwrap_or(0);
-        let done = self.recorder.burned.min(burn_in) + self.recorder.averaged;
-        self.recorder
+        let burn_in = self.0.recorder.plan.burn_in.unwrap_or(0);
+        let done = self.0.recorder.burned.min(burn_in) + self.0.recorder.averaged;
+        self.0
+            .recorder
             .plan
             .duration
             .map_or(0.0, |duration| (done as f64 / (burn_in + duration) as f64).min(1.0))
     }
-}
 
-#[cfg(test)]
-mod tests;
+    /// Saves the run now, replacing any file at `path` atomically. `scheme` is the one that it is
+    /// running under. [`Population::checkpoint`] resumes it.
+    ///
+    /// # Errors
+    /// [`Error::Checkpoint`] if the file cannot be written, and [`Error::InvalidArgument`] for
+    /// another scheme. The old file and the ensemble are then untouched.
+    #[cfg(feature = "serde")]
+    pub fn save<S, I, W>(
+        &self,
+        path: impl AsRef<std::path::Path>,
+        scheme: &FeynmanKacScheme<S, I, W>,
+    ) -> Result<(), Error>
+    where
+        S: Dynamics<State = X>,
+        I: Integrator<S>,
+        W: WeightRule<S>,
+    {
+        (entries().save)(&self.0, path.as_ref(), scheme.stepper())
+    }
+}

@@ -1,10 +1,10 @@
 //! A dynamics, an integrator and a weight rule, composed.
 
-use super::{Integrator, Orders, WeightRule, faces, terms::Term};
+use super::{Integrator, Orders, WeightRule, stepper::Stepper, terms::Term};
 use crate::{
     Error,
     error::{require, require_positive},
-    model::{Domain, Dynamics},
+    model::{Domain, Dynamics, Scalar},
 };
 use std::sync::{
     Arc,
@@ -85,9 +85,11 @@ impl<S: Dynamics, I: Integrator<S>, W: WeightRule<S>> FeynmanKacScheme<S, I, W> 
     /// In a box they are at most 2. They are 1 there with an integrator of your own, with `Platen`
     /// unless σ is a number, and where two bounded coordinates have correlated noises.
     pub fn orders(&self) -> Orders {
-        let Parts { dynamics, integrator, domain, .. } = &*self.parts;
-        let order = integrator.order().min(faces::order(dynamics, domain, integrator.solved_equation()));
-        self.parts.rule.orders().min(Orders::new(order, order))
+        self.stepper().orders()
+    }
+
+    pub(crate) fn stepper(&self) -> Stepper<'_, Scalar<S>> {
+        Stepper::new(&*self.parts, self.time_step, self.identity)
     }
 }
 
@@ -98,9 +100,9 @@ fn guides_may_match<S: Dynamics>(dynamics: &S, rule: &impl WeightRule<S>) -> boo
     let (mut in_weight, mut count) = (Vec::new(), 0);
     for term in rule.continuous_terms() {
         match term {
-            Term::Potential(w) => {
-                in_weight.extend(w.guide_terms());
-                count += w.guide_mark();
+            Term::Potential { guides, guide_count, .. } => {
+                in_weight.extend(guides);
+                count += guide_count;
             }
             Term::Hidden => return true,
             Term::Current { .. } | Term::Wall(_) => {}

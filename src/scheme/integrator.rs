@@ -117,6 +117,10 @@ impl<X: State> Motion<X> {
         Self { to_midpoint: Some(to_midpoint), ..self }
     }
 
+    pub(crate) fn recast<Y: State<Scalar = X::Scalar>>(self) -> Motion<Y> {
+        Motion { displacement: self.displacement.recast(), to_midpoint: self.to_midpoint.map(Block::recast) }
+    }
+
     /// The end minus the start.
     pub fn displacement(&self) -> &Block<X> {
         &self.displacement

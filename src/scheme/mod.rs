@@ -1,6 +1,7 @@
 //! Discretisation: integrators, weight rules, and their composition.
 
 mod composed;
+mod erased;
 pub(crate) mod faces;
 mod integrator;
 mod integrators;
@@ -14,6 +15,7 @@ pub(crate) mod terms;
 pub use composed::FeynmanKacScheme;
 pub(crate) use composed::new_identity;
 pub use integrator::{Gaussians, Integrator, Motion};
+pub(crate) use integrators::platen_step;
 pub use integrators::{Baoab, EulerMaruyama, ExactHalves, Heun, ModifiedMidpoint, Platen, Splitting};
 pub use reweighting::Reweighting;
 pub use rule::{ContinuousLimit, DeltaRule, Orders, WeightRule, Weights};

@@ -2,15 +2,12 @@
 
 use super::{DeltaRule, FeynmanKacScheme, Integrator, rules::require_delta};
 use crate::{
-    Error, ModelError,
+    Error,
     error::require,
     math::ln,
-    model::{AdditiveNoise, Block, Dynamics, Guide, Guided, Observable, State},
+    model::{AdditiveNoise, Block, Dynamics, Guide, Guided, Observable, Rows, ScalarFn, State},
 };
 use std::sync::Arc;
-
-type LogMultiplier<'a, X> =
-    dyn Fn(&Block<X>) -> Result<Block<<X as State>::Scalar>, ModelError> + Send + Sync + 'a;
 
 /// A change of measure by a multiplier U ≥ 0: the average of φ becomes ∫Uφ dν / ∫U dν.
 ///
@@ -32,7 +29,7 @@ type LogMultiplier<'a, X> =
 /// ```
 #[derive(Clone)]
 pub struct Reweighting<'a, X: State> {
-    logarithm: Arc<LogMultiplier<'a, X>>,
+    logarithm: Arc<ScalarFn<'a, X::Scalar>>,
     /// The only step at which U is right, if it depends on the step.
     time_step: Option<f64>,
 }
@@ -42,7 +39,8 @@ opaque_debug!(Reweighting<'a, X: State>, time_step);
 impl<'a, X: State> Reweighting<'a, X> {
     /// The lemma's general form, for any multiplier U ≥ 0.
     pub fn new(multiplier: impl Observable<X> + 'a) -> Self {
-        let logarithm = move |states: &Block<X>| Ok(Block::zip([&multiplier.values(states)?], |[u]| ln(u)));
+        let logarithm =
+            move |states: &Rows<X::Scalar>| Ok(Block::zip([&multiplier.values(states.cast())?], |[u]| ln(u)));
         Self { logarithm: Arc::new(logarithm), time_step: None }
     }
 
@@ -60,8 +58,9 @@ impl<'a, X: State> Reweighting<'a, X> {
         require_delta(delta)?;
         let (scheme, time_step) = (scheme.clone(), scheme.time_step());
         let exponent = (delta - scheme.rule().delta()) * time_step;
-        let logarithm =
-            move |states: &Block<X>| Ok(Block::combine([(exponent, &scheme.rule().w_values(states)?)]));
+        let logarithm = move |states: &Rows<X::Scalar>| {
+            Ok(Block::combine([(exponent, &scheme.rule().w_values(states.cast())?)]))
+        };
         Ok(Self { logarithm: Arc::new(logarithm), time_step: Some(time_step) })
     }
 
@@ -73,14 +72,19 @@ impl<'a, X: State> Reweighting<'a, X> {
         G: Guide<X> + 'a,
     {
         let guided = guided.clone();
-        let logarithm =
-            move |states: &Block<X>| Ok(Block::combine([(-1.0, &guided.guide().logarithms(states)?)]));
+        let logarithm = move |states: &Rows<X::Scalar>| {
+            Ok(Block::combine([(-1.0, &guided.guide().logarithms(states.cast())?)]))
+        };
         Self { logarithm: Arc::new(logarithm), time_step: None }
+    }
+
+    pub(crate) fn erased(&self) -> Reweighting<'a, Vec<X::Scalar>> {
+        Reweighting { logarithm: Arc::clone(&self.logarithm), time_step: self.time_step }
     }
 
     /// ln U.
     pub(crate) fn logarithms(&self, states: &Block<X>) -> Result<Block<X::Scalar>, Error> {
-        (self.logarithm)(states)?.with_shape(states.len(), 1)
+        (self.logarithm)(states.cast())?.with_shape(states.len(), 1)
     }
 
     /// Checks that U is right for a scheme with this step; the continuous problem has step 0.

@@ -47,7 +47,7 @@ pub trait WeightRule<S: Dynamics>: Send + Sync {
 
     /// The terms of the log-weight in the limit Δt → 0.
     #[doc(hidden)]
-    fn continuous_terms(&self) -> Vec<Term<'_, S::State>> {
+    fn continuous_terms(&self) -> Vec<Term<'_, Scalar<S>>> {
         vec![Term::Hidden]
     }
 

@@ -2,46 +2,57 @@
 
 use crate::{
     Error, ModelError,
-    math::row::Row,
-    model::{Block, Domain, State},
+    math::{
+        Real,
+        row::{Row, copy_lanes},
+    },
+    model::{Block, Domain, Rows, State},
 };
 
 /// One step of a block of replicas, as a [`WeightRule`](crate::WeightRule) sees it. On a torus the
 /// points are wrapped and the displacement is not. In a box both are those of the reflected path.
 #[derive(Debug)]
-pub struct Segment<'a, X: State> {
+pub struct Segment<'a, X: State>(pub(super) Step<'a, X::Scalar>);
+
+/// A [`Segment`] of any type of state.
+#[derive(Debug)]
+pub(crate) struct Step<'a, F: Real> {
     pub(super) time_step: f64,
     pub(super) domain: &'a Domain,
-    pub(super) start: &'a Block<X>,
-    pub(super) end: &'a Block<X>,
-    pub(super) displacement: &'a Block<X>,
-    pub(super) midpoint: Option<&'a Block<X>>,
+    pub(super) start: &'a Rows<F>,
+    pub(crate) end: &'a Rows<F>,
+    pub(super) displacement: &'a Rows<F>,
+    pub(super) midpoint: Option<&'a Rows<F>>,
     /// What `at_ends` found at the end of the previous step; empty if unknown.
-    pub(super) start_values: &'a [Row<X::Scalar>],
+    pub(super) start_values: &'a [Row<F>],
     /// Rows left from an earlier step, of which the first `kept` have been overwritten.
-    pub(super) end_values: &'a mut Vec<Row<X::Scalar>>,
-    pub(super) kept: usize,
+    pub(super) end_values: &'a mut Vec<Row<F>>,
+    pub(super) kept: &'a mut usize,
 }
 
 impl<'a, X: State> Segment<'a, X> {
+    pub(super) fn domain(&self) -> &'a Domain {
+        self.0.domain
+    }
+
     /// Δt.
     pub fn time_step(&self) -> f64 {
-        self.time_step
+        self.0.time_step
     }
 
     /// The states before the step.
     pub fn start(&self) -> &'a Block<X> {
-        self.start
+        self.0.start.cast()
     }
 
     /// The states after the step.
     pub fn end(&self) -> &'a Block<X> {
-        self.end
+        self.0.end.cast()
     }
 
     /// The end minus the start, before wrapping.
     pub fn displacement(&self) -> &'a Block<X> {
-        self.displacement
+        self.0.displacement.cast()
     }
 
     /// The states between the integrator's two sub-steps.
@@ -49,7 +60,7 @@ impl<'a, X: State> Segment<'a, X> {
     /// # Errors
     /// If the integrator reports none.
     pub fn midpoint(&self) -> Result<&'a Block<X>, Error> {
-        self.midpoint.ok_or_else(|| {
+        self.0.midpoint.map(Block::cast).ok_or_else(|| {
             let remedy = "one that reports a midpoint for this weight rule, such as Splitting or ExactHalves";
             Error::invalid("integrator", format_args!("one without a midpoint"), remedy)
         })
@@ -65,27 +76,31 @@ impl<'a, X: State> Segment<'a, X> {
         &mut self,
         function: impl Fn(&Block<X>) -> Result<Block<Y>, ModelError>,
     ) -> Result<[Block<Y>; 2], ModelError> {
-        let at_end = function(self.end)?;
-        let rows = self.kept..self.kept + at_end.dimension();
-        self.keep(&at_end);
-        let at_start = match self.start_values.get(rows) {
-            Some(kept) => Block::from_rows(self.start.len(), kept),
-            None => function(self.start)?,
+        let at_end = function(self.end())?;
+        let at_start = match self.0.keep(at_end.cast()) {
+            Some(kept) => kept.recast(),
+            None => function(self.start())?,
         };
         Ok([at_start, at_end])
     }
+}
+
+impl<F: Real> Step<'_, F> {
+    /// Keeps values at the end with the replicas. Returns those that the last step kept in their place.
+    pub(crate) fn keep(&mut self, at_end: &Rows<F>) -> Option<Rows<F>> {
+        let first = *self.kept;
+        self.store(at_end);
+        self.start_values.get(first..*self.kept).map(|kept| Block::from_rows(self.start.len(), kept))
+    }
 
     /// Keeps values at the end with the replicas, for the next step.
-    pub(crate) fn keep<Y: State<Scalar = X::Scalar>>(&mut self, at_end: &Block<Y>) {
-        let (first, len) = (self.kept, at_end.len());
-        self.kept += at_end.dimension();
+    pub(crate) fn store(&mut self, at_end: &Rows<F>) {
+        let (first, len) = (*self.kept, at_end.len());
+        *self.kept += at_end.dimension();
         if let Some(missing @ 1..) = self.kept.checked_sub(self.end_values.len()) {
             self.end_values.reserve_exact(missing);
-            self.end_values.resize(self.kept, Row::default());
+            self.end_values.resize(*self.kept, Row::default());
         }
-        // A short block fills little of its rows, so whole rows are not copied.
-        for (target, source) in self.end_values[first..].iter_mut().zip(at_end.rows()) {
-            target.lanes[..len].copy_from_slice(&source.lanes[..len]);
-        }
+        copy_lanes(&mut self.end_values[first..], at_end.rows(), len);
     }
 }

@@ -1,90 +1,68 @@
 //! A scheme with its types erased: one checked step, and the continuous model behind it.
 
 use super::{
-    FeynmanKacScheme, Gaussians, Integrator, Motion, Orders, Segment, WeightRule, Weights, faces,
+    Gaussians, Motion, Orders, Weights,
+    erased::ErasedParts,
+    faces, new_identity,
     rules::add_logarithms,
+    segment::Step,
     terms::{Continuous, Term},
 };
 use crate::{
     Error, ModelError,
-    checks::{self, Checks},
+    error::require_positive,
     math::{Real, dispatch::vectorised, precision, reduce::sum_by, row::Row},
-    model::{Block, Domain, Dynamics, State},
-    stats::Warnings,
+    model::{Block, Coefficients, Domain, Rows, State},
 };
 
-/// A scheme with its three types erased, so that the back ends compile once per state type.
-pub(crate) trait Stepper<X: State>: Send + Sync {
-    fn identity(&self) -> u64;
-    fn time_step(&self) -> f64;
-    fn orders(&self) -> Orders;
-    fn domain(&self) -> &Domain;
-    fn dimension(&self) -> usize;
-    fn dynamics(&self) -> &dyn Dynamics<State = X>;
-
-    /// The problem that the scheme tends to as Δt → 0.
-    fn continuous(&self) -> Continuous<'_, X>;
-
-    /// Whether a wall or a face may absorb replicas.
-    fn has_walls(&self) -> bool;
-
-    /// Checks the scheme's assumptions at live `states` of a run, but for those waived.
-    fn audit(&self, states: &Block<X>, waived: Checks) -> Result<Warnings, Error>;
-
-    /// The same model with another step.
-    fn rescaled(&self, time_step: f64) -> Result<Box<dyn Stepper<X> + '_>, Error>;
-
-    /// Moves and weighs a block. The log-weights of live replicas are then finite or −∞.
-    fn advance(
-        &self,
-        from: Origin<'_, X>,
-        gaussians: &mut Gaussians<'_, X::Scalar>,
-        to: &mut Points<X>,
-    ) -> Result<Transition<X>, Error>;
+/// A scheme at one time step, with its types erased.
+#[derive(Clone, Copy)]
+pub(crate) struct Stepper<'a, F> {
+    parts: &'a dyn ErasedParts<F>,
+    time_step: f64,
+    identity: u64,
 }
 
 /// States, with the values that the weight rule found at them.
 #[derive(Clone, Debug)]
-pub struct Points<X: State> {
-    pub(crate) states: Block<X>,
-    pub(crate) values: Vec<Row<X::Scalar>>,
+pub(crate) struct Points<F: Real> {
+    pub(crate) states: Rows<F>,
+    pub(crate) values: Vec<Row<F>>,
 }
 
 /// Where a step starts.
-pub struct Origin<'a, X: State> {
-    pub(crate) states: &'a Block<X>,
+pub(crate) struct Origin<'a, F: Real> {
+    pub(crate) states: &'a Rows<F>,
     /// The weight rule's values at the states; empty if unknown.
-    pub(crate) values: &'a [Row<X::Scalar>],
+    pub(crate) values: &'a [Row<F>],
     /// The log-weights so far; faults of replicas at −∞ are passed over. Empty if all are alive.
     pub(crate) log_weights: &'a [f64],
+    /// The time at which the step begins.
+    pub(crate) time: f64,
     /// The number of the step in a run, for error messages.
     pub(crate) step: Option<u64>,
 }
 
-pub struct Transition<X: State> {
-    pub(crate) displacement: Block<X>,
-    pub(crate) weights: Weights<X::Scalar>,
+pub(crate) struct Transition<F: Real> {
+    pub(crate) displacement: Rows<F>,
+    pub(crate) weights: Weights<F>,
 }
 
-impl<X: State> Points<X> {
+impl<F: Real> Points<F> {
     /// Room for the ends of a step from `states`.
-    pub(crate) fn like(states: &Block<X>) -> Self {
+    pub(crate) fn like(states: &Rows<F>) -> Self {
         Self { states: states.clone(), values: Vec::new() }
     }
 }
 
-impl<'a, X: State> Origin<'a, X> {
+impl<'a, F: Real> Origin<'a, F> {
     /// Live states, outside any run, of which nothing is known.
-    pub(crate) fn fresh(states: &'a Block<X>) -> Self {
-        Self { states, values: &[], log_weights: &[], step: None }
+    pub(crate) fn fresh(states: &'a Rows<F>) -> Self {
+        Self { states, values: &[], log_weights: &[], time: 0.0, step: None }
     }
 
     /// The values that the last step kept in the rows from `first` on, if they are known.
-    pub(crate) fn kept<Y: State<Scalar = X::Scalar>>(
-        &self,
-        first: usize,
-        dimension: usize,
-    ) -> Option<Block<Y>> {
+    pub(crate) fn kept<Y: State<Scalar = F>>(&self, first: usize, dimension: usize) -> Option<Block<Y>> {
         self.values.get(first..first + dimension).map(|rows| Block::from_rows(self.states.len(), rows))
     }
 
@@ -93,88 +71,90 @@ impl<'a, X: State> Origin<'a, X> {
     }
 }
 
-impl<S: Dynamics, I: Integrator<S>, W: WeightRule<S>> Stepper<S::State> for FeynmanKacScheme<S, I, W> {
-    fn identity(&self) -> u64 {
+impl<'a, F: Real> Stepper<'a, F> {
+    pub(super) fn new(parts: &'a dyn ErasedParts<F>, time_step: f64, identity: u64) -> Self {
+        Self { parts, time_step, identity }
+    }
+
+    /// The same model with another step.
+    pub(crate) fn rescaled(self, time_step: f64) -> Result<Self, Error> {
+        require_positive("time step Δt", time_step)?;
+        Ok(Self { time_step, identity: new_identity(), ..self })
+    }
+
+    pub(crate) fn identity(self) -> u64 {
         self.identity
     }
 
-    fn time_step(&self) -> f64 {
+    pub(crate) fn time_step(self) -> f64 {
         self.time_step
     }
 
-    fn orders(&self) -> Orders {
-        self.orders()
+    pub(crate) fn orders(self) -> Orders {
+        let (integrator, rule) = self.parts.orders();
+        let order = integrator.min(faces::order(self.dynamics(), self.domain(), self.continuous().equation));
+        rule.min(Orders::new(order, order))
     }
 
-    fn domain(&self) -> &Domain {
-        &self.parts.domain
+    pub(crate) fn domain(self) -> &'a Domain {
+        self.parts.shape().0
     }
 
-    fn dimension(&self) -> usize {
-        self.parts.dimension
+    pub(crate) fn dimension(self) -> usize {
+        self.parts.shape().1
     }
 
-    fn dynamics(&self) -> &dyn Dynamics<State = S::State> {
-        &self.parts.dynamics
+    pub(crate) fn dynamics(self) -> &'a dyn Coefficients<F> {
+        self.parts.dynamics()
     }
 
-    fn continuous(&self) -> Continuous<'_, S::State> {
-        Continuous {
-            equation: self.parts.integrator.solved_equation(),
-            terms: self.parts.rule.continuous_terms(),
-        }
+    /// The problem that the scheme tends to as Δt → 0.
+    pub(crate) fn continuous(self) -> Continuous<'a, F> {
+        self.parts.continuous()
     }
 
-    fn has_walls(&self) -> bool {
-        self.parts.domain.bounds().iter().any(|(_, ends)| ends.iter().any(faces::absorbs))
-            || self.parts.rule.continuous_terms().iter().any(|term| matches!(term, Term::Wall(_)))
+    /// Whether a wall or a face may absorb replicas.
+    pub(crate) fn has_walls(self) -> bool {
+        self.domain().bounds().iter().any(|(_, ends)| ends.iter().any(faces::absorbs))
+            || self.continuous().terms.iter().any(|term| matches!(term, Term::Wall(_)))
     }
 
-    fn audit(&self, states: &Block<S::State>, waived: Checks) -> Result<Warnings, Error> {
-        match self.parts.integrator.drift_laplacian_used() {
-            Some(laplacians) => {
-                checks::audit(self, Some(&|states| laplacians(&self.parts.dynamics, states)), states, waived)
-            }
-            None => checks::audit(self, None, states, waived),
-        }
-    }
-
-    fn rescaled(&self, time_step: f64) -> Result<Box<dyn Stepper<S::State> + '_>, Error> {
-        Ok(Box::new(self.with_time_step(time_step)?))
-    }
-
-    fn advance(
-        &self,
-        from: Origin<'_, S::State>,
-        gaussians: &mut Gaussians<'_, <S::State as State>::Scalar>,
-        to: &mut Points<S::State>,
-    ) -> Result<Transition<S::State>, Error> {
-        let parts = &*self.parts;
-        let motion = parts.integrator.step(&parts.dynamics, from.states, self.time_step, gaussians)?;
-        arrive(self, &from, motion, to, &mut |segment| parts.rule.weigh(&parts.dynamics, segment))
+    /// Moves and weighs a block. The log-weights of live replicas are then finite or −∞.
+    pub(crate) fn advance(
+        self,
+        from: Origin<'_, F>,
+        gaussians: &mut Gaussians<'_, F>,
+        to: &mut Points<F>,
+    ) -> Result<Transition<F>, Error> {
+        let motion = self.parts.motion(from.states, self.time_step, gaussians)?;
+        arrive((self.dynamics(), self.domain(), self.time_step), &from, motion, to, &mut |step| {
+            self.parts.weigh(step)
+        })
     }
 }
 
+/// The coefficients, the domain and the length of a step.
+type Setting<'a, F> = (&'a dyn Coefficients<F>, &'a Domain, f64);
+
 /// Gives the log-weights of a step.
-type Weigh<'a, X> = dyn FnMut(&mut Segment<'_, X>) -> Result<Weights<<X as State>::Scalar>, ModelError> + 'a;
+type Weigh<'a, F> = dyn FnMut(Step<'_, F>) -> Result<Weights<F>, ModelError> + 'a;
 
 /// The rest of a step, once the `motion` is drawn: moves the replicas on the domain, weighs the
 /// moves, and checks both.
-pub(crate) fn arrive<X: State>(
-    scheme: &dyn Stepper<X>,
-    from: &Origin<'_, X>,
-    motion: Motion<X>,
-    to: &mut Points<X>,
-    weigh: &mut Weigh<'_, X>,
-) -> Result<Transition<X>, Error> {
-    let (domain, start) = (scheme.domain(), from.states);
+pub(crate) fn arrive<F: Real>(
+    setting @ (dynamics, domain, time_step): Setting<'_, F>,
+    from: &Origin<'_, F>,
+    motion: Motion<Vec<F>>,
+    to: &mut Points<F>,
+    weigh: &mut Weigh<'_, F>,
+) -> Result<Transition<F>, Error> {
+    let start = from.states;
     let mut displacement = motion.displacement.with_shape(start.len(), start.dimension())?;
     if !domain.translate(start, &displacement, &mut to.states) {
-        check_moves(scheme, from, &displacement)?;
+        check_moves(setting, from, &displacement)?;
     }
     let mut log_survival = None;
     if domain.has_faces() {
-        let (dynamics, time_step) = (scheme.dynamics(), scheme.time_step());
         faces::Confined { displacement, log_survival } =
             faces::confine(dynamics, domain, time_step, from, displacement, &mut to.states)?;
     }
@@ -185,8 +165,9 @@ pub(crate) fn arrive<X: State>(
         domain.translate(start, &offset, midpoint);
         faces::fold_into(domain, midpoint);
     }
-    let mut segment = Segment {
-        time_step: scheme.time_step(),
+    let mut kept = 0;
+    let step = Step {
+        time_step,
         domain,
         start,
         end: &to.states,
@@ -194,10 +175,10 @@ pub(crate) fn arrive<X: State>(
         midpoint: midpoint.as_ref(),
         start_values: from.values,
         end_values: &mut to.values,
-        kept: 0,
+        kept: &mut kept,
     };
-    let weights = weigh(&mut segment);
-    segment.end_values.truncate(segment.kept);
+    let weights = weigh(step);
+    to.values.truncate(kept);
     let mut weights = weights?;
     if let Some(log_survival) = log_survival {
         // With absorption λ is not the average of W, so W is dropped.
@@ -210,43 +191,43 @@ pub(crate) fn arrive<X: State>(
 
 /// Names the cause, if a live replica's move is NaN or out of reach.
 #[cold]
-fn check_moves<X: State>(
-    scheme: &dyn Stepper<X>,
-    from: &Origin<'_, X>,
-    displacement: &Block<X>,
+fn check_moves<F: Real>(
+    setting @ (_, domain, time_step): Setting<'_, F>,
+    from: &Origin<'_, F>,
+    displacement: &Rows<F>,
 ) -> Result<(), Error> {
-    let unsound = |&replica: &usize| !scheme.domain().is_sound(from.states, displacement, replica);
+    let unsound = |&replica: &usize| !domain.is_sound(from.states, displacement, replica);
     let Some(replica) = from.live_replicas().find(unsound) else { return Ok(()) };
     let state = from.states.point(replica);
     let undefined = displacement.point(replica).iter().any(|x| x.is_nan())
-        && !has_run_away(scheme, &Block::single(&from.states.state(replica)));
+        && !has_run_away(setting, &from.states.select(&[replica]));
     Err(match from.step {
-        Some(step) if !undefined => Error::Diverged { step, time_step: scheme.time_step(), state },
+        Some(step) if !undefined => Error::Diverged { step, time_step, state },
         step => Error::NotFinite { quantity: "the move (its drift or its noise)".into(), step, state },
     })
 }
 
 /// Whether a NaN in the move from one `state` comes of an explosion, and not of a gap in the model.
-fn has_run_away<X: State>(scheme: &dyn Stepper<X>, state: &Block<X>) -> bool {
+fn has_run_away<F: Real>((dynamics, _, time_step): Setting<'_, F>, state: &Rows<F>) -> bool {
     /// No stable step multiplies a state by this much.
     const EXPLOSIVE_GROWTH: f64 = 1e3;
-    let size = |vector: &Block<X>| vector.point(0).iter().fold(0f64, |size, x| size.max(x.abs()));
-    let (dynamics, time_step) = (scheme.dynamics(), scheme.time_step());
-    let ones = Block::filled(1, state.dimension(), X::Scalar::from_f64(1.0));
+    let size = |vector: &Rows<F>| vector.point(0).iter().fold(0f64, |size, x| size.max(x.abs()));
+
+    let ones = Block::filled(1, state.dimension(), F::from_f64(1.0));
     let (Ok(drift), Ok(noise)) = (dynamics.drifts(state), dynamics.noises(state, &ones)) else {
         return false;
     };
     let noise = time_step.sqrt() * size(&noise);
-    let is_beyond_noise = noise > 0.0 && precision::<X::Scalar>() * size(state) > noise;
+    let is_beyond_noise = noise > 0.0 && precision::<F>() * size(state) > noise;
     is_beyond_noise || time_step * size(&drift) > EXPLOSIVE_GROWTH * size(state).max(noise)
 }
 
 /// Rejects a live replica whose log-weight or W is NaN or +∞.
-fn check_weights<X: State>(
-    weights: Weights<X::Scalar>,
-    from: &Origin<'_, X>,
-    to: &Points<X>,
-) -> Result<Weights<X::Scalar>, Error> {
+fn check_weights<F: Real>(
+    weights: Weights<F>,
+    from: &Origin<'_, F>,
+    to: &Points<F>,
+) -> Result<Weights<F>, Error> {
     let len = from.states.len();
     let logarithms = weights.logarithms.with_shape(len, 1)?;
     let potential = weights.potential.map(|potential| potential.with_shape(len, 1)).transpose()?;

@@ -17,8 +17,8 @@ use crate::{
         },
         linear::symmetric::solve_semidefinite,
     },
-    math::row::ROW_LEN,
-    model::{Dynamics, State},
+    math::{Real, row::ROW_LEN},
+    model,
 };
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -130,14 +130,14 @@ impl<'a> Limit<'a> {
     /// The continuous problem that a scheme tends to, for a rule that need not declare one.
     /// `log_weights(states, draw, g)` gives the log-weights of a vanishing step, `time_step`, in which
     /// only that draw is not 0. They are Δt (W + f·b) + √Δt g (σᵀf), if draws are the axes of σ.
-    pub(crate) fn tangent<X: State>(
-        dynamics: &'a dyn Dynamics<State = X>,
+    pub(crate) fn tangent<F: Real>(
+        dynamics: &'a dyn model::Coefficients<F>,
         time_step: f64,
         log_weights: impl Fn(&[Point], usize, f64) -> Result<(Table, usize), Error> + Sync + 'a,
     ) -> Result<Self, Error> {
         let (setting, dimension) = (Setting::of(dynamics)?, dynamics.dimension());
         let functions = Functions::new(dimension, move |points| {
-            let states = block_at::<X>(points, dimension);
+            let states = block_at::<Vec<F>>(points, dimension);
             let mut table = motion(dynamics, &states)?;
             let (mut still, draws) = log_weights(points, 0, 0.0)?;
             let (mut w, mut pushes) =

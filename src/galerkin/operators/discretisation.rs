@@ -66,7 +66,7 @@ impl<'a> Family<'a> {
 
 impl<S: Dynamics, I: Integrator<S>, W: WeightRule<S>> Sealed for FeynmanKacScheme<S, I, W> {
     fn family(&self) -> Family<'_> {
-        let at = |time_step| Ok(Box::new(Quadrature::new(self, time_step)?) as Box<dyn Propagate>);
+        let at = |time_step| Ok(Box::new(Quadrature::new(self.stepper(), time_step)?) as Box<dyn Propagate>);
         Family { time_step: self.time_step(), orders: self.orders(), at: Box::new(at) }
     }
 }

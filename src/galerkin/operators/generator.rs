@@ -16,7 +16,8 @@ use crate::{
             vector::{add_scaled, largest, range},
         },
     },
-    model::{Block, Dynamics},
+    math::Real,
+    model::{self, Block, Dynamics, Rows},
     scheme::ContinuousLimit,
 };
 use rustfft::num_complex::Complex64;
@@ -34,7 +35,10 @@ pub(crate) struct Limit<'a> {
 }
 
 /// The rows of b, and of a by columns.
-pub(crate) fn motion<S: Dynamics + ?Sized>(dynamics: &S, states: &Block<S::State>) -> Result<Table, Error> {
+pub(crate) fn motion<F: Real>(
+    dynamics: &dyn model::Coefficients<F>,
+    states: &Rows<F>,
+) -> Result<Table, Error> {
     let (len, dimension, mut table) = (states.len(), states.dimension(), Table::new());
     tabulate(&mut table, DRIFT, &dynamics.drifts(states)?.with_shape(len, dimension)?);
     for axis in 0..dimension {
@@ -51,8 +55,8 @@ impl<'a> Limit<'a> {
     ) -> Result<Self, Error> {
         let (setting, dimension) = (Setting::of(dynamics)?, dynamics.dimension());
         let functions = Functions::new(dimension, move |points| {
-            let (states, len) = (block_at(points, dimension), points.len());
-            let mut table = motion(dynamics, &states)?;
+            let (states, len) = (block_at::<S::State>(points, dimension), points.len());
+            let mut table = motion(dynamics, states.cast())?;
             tabulate(&mut table, FIELD, &rule.current_fields(&states)?.with_shape(len, dimension)?);
             tabulate(&mut table, "the weight function W", &rule.w_values(&states)?.with_shape(len, 1)?);
             Ok(table)

@@ -24,7 +24,6 @@ use crate::{
         },
     },
     math::{Real, exp, precision, row::ROW_LEN},
-    model::State,
     scheme::{
         Gaussians,
         stepper::{Origin, Points, Stepper},
@@ -55,9 +54,9 @@ pub(crate) struct Quadrature<'a> {
 }
 
 impl<'a> Quadrature<'a> {
-    pub(crate) fn new<X: State>(scheme: &'a dyn Stepper<X>, time_step: f64) -> Result<Self, Error> {
+    pub(crate) fn new<F: Real>(scheme: Stepper<'a, F>, time_step: f64) -> Result<Self, Error> {
         // So short a step moves no state, and leaves only the first terms of the log-weight.
-        let instant = time_step * precision::<X::Scalar>().powi(2);
+        let instant = time_step * precision::<F>().powi(2);
         let (step, vanishing) =
             (Self::step(scheme.rescaled(time_step)?), Self::step(scheme.rescaled(instant)?));
         let kicked = move |points: &[Point], draw: usize, size: f64| {
@@ -74,14 +73,14 @@ impl<'a> Quadrature<'a> {
         Ok(Self { limit, step })
     }
 
-    fn step<X: State>(scheme: Box<dyn Stepper<X> + 'a>) -> Box<Step<'a>> {
+    fn step<F: Real>(scheme: Stepper<'a, F>) -> Box<Step<'a>> {
         Box::new(move |points: &[Point], gaussian: &dyn Fn(usize, usize) -> f64| {
-            let (states, mut draws) = (block_at::<X>(points, scheme.dimension()), 0);
-            let mut source = |row: &mut [X::Scalar; ROW_LEN], len: usize| {
+            let (states, mut draws) = (block_at::<Vec<F>>(points, scheme.dimension()), 0);
+            let mut source = |row: &mut [F; ROW_LEN], len: usize| {
                 row[..len]
                     .iter_mut()
                     .enumerate()
-                    .for_each(|(lane, entry)| *entry = X::Scalar::from_f64(gaussian(draws, lane)));
+                    .for_each(|(lane, entry)| *entry = F::from_f64(gaussian(draws, lane)));
                 draws += 1;
             };
             let transition = scheme.advance(

@@ -10,7 +10,7 @@ use crate::{
         linear::vector::largest,
     },
     math::{Real, precision, row::ROW_LEN},
-    model::{Block, Dynamics, Measure, Observable, Scalar, State},
+    model::{Block, Coefficients, Measure, Observable, State},
 };
 
 /// A share of a cell that no grid has a node at: the golden section.
@@ -27,7 +27,7 @@ pub(crate) struct Setting {
 }
 
 impl Setting {
-    pub(crate) fn of<S: Dynamics + ?Sized>(dynamics: &S) -> Result<Self, Error> {
+    pub(crate) fn of<F: Real>(dynamics: &dyn Coefficients<F>) -> Result<Self, Error> {
         let (domain, dimension) = (dynamics.domain(), dynamics.dimension());
         if dimension > MOST_DIMENSIONS {
             return Err(Error::TooLarge {
@@ -38,12 +38,7 @@ impl Setting {
             |axis| domain.period(axis).map_or(Coordinate::Between(domain.faces(axis)), Coordinate::Periodic);
         let has_differences = dynamics.applied_guides().iter().any(|guide| guide.is_numerical());
         let coordinates = (0..dimension).map(coordinate).collect();
-        Ok(Self {
-            coordinates,
-            precision: precision::<Scalar<S>>(),
-            measure: dynamics.measure(),
-            has_differences,
-        })
+        Ok(Self { coordinates, precision: precision::<F>(), measure: dynamics.measure(), has_differences })
     }
 
     pub(crate) fn dimension(&self) -> usize {

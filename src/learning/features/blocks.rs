@@ -5,34 +5,34 @@ use crate::{
     ModelError,
     error::require,
     math::{Real, dispatch::vectorised, precision},
-    model::{AdditiveNoise, Block, Domain, Dynamics, Guide, State},
+    model::{Block, Coefficients, Guide, Rows, State},
 };
 use ndarray::Array2;
 use std::{cell::Cell, sync::Arc};
 
 /// The matrix a = σσᵀ on a block.
-pub(crate) enum Covariance<X: State> {
+pub(crate) enum Covariance<F: Real> {
     /// Its diagonal, at each state or at a single one for all.
-    Diagonal(Block<X>),
+    Diagonal(Rows<F>),
     Constant(Array2<f64>),
-    Columns(Vec<Block<X>>),
+    Columns(Vec<Rows<F>>),
 }
 
-impl<X: State> Covariance<X> {
+impl<F: Real> Covariance<F> {
     pub(crate) fn at(
-        dynamics: &dyn Dynamics<State = X>,
-        states: &Block<X>,
+        dynamics: &dyn Coefficients<F>,
+        states: &Rows<F>,
         is_additive: bool,
     ) -> Result<Self, ModelError> {
         let dimension = states.dimension();
         let first = is_additive.then(|| Block::from_fn(1, dimension, |_, index| states.coordinate(index)[0]));
         let states = first.as_ref().unwrap_or(states);
         // A matrix is diagonal if it acts on a vector with no pattern as it does on ones.
-        let factor = |index: usize| X::Scalar::from_f64(1.0 + (index as f64 * std::f64::consts::E).fract());
+        let factor = |index: usize| F::from_f64(1.0 + (index as f64 * std::f64::consts::E).fract());
         let diagonal = dynamics.covariances(states, &Block::filled(states.len(), dimension, factor(0)))?;
         let image = dynamics
             .covariances(states, &Block::from_fn(states.len(), dimension, |_, index| factor(index)))?;
-        let rounding = X::Scalar::from_f64(16.0 * precision::<X::Scalar>());
+        let rounding = F::from_f64(16.0 * precision::<F>());
         let differs = |index: usize| {
             let mut pairs = diagonal.coordinate(index).iter().zip(image.coordinate(index));
             pairs.any(|(&entry, &image)| {
@@ -72,98 +72,53 @@ impl<X: State> Covariance<X> {
     }
 }
 
-/// A user's feature: a [`Guide`] with its type erased.
-pub(crate) trait OwnFeature<X: State>: Send + Sync {
-    /// Writes the value, the a:∇∇ if a dynamics is given, and the gradient to `rows` from `first` on.
-    fn write(
-        &self,
-        states: &Block<X>,
-        dynamics: Option<&dyn Dynamics<State = X>>,
-        rows: &mut Block<Vec<X::Scalar>>,
-        first: usize,
-    ) -> Result<(), ModelError>;
-}
+/// A user's feature: a [`Guide`] with its types erased. It writes the value, the a:∇∇ if coefficients are
+/// given, and the gradient to some rows from a first one on.
+pub(crate) type OwnFeature<'a, F> = dyn Fn(&Rows<F>, Option<&dyn Coefficients<F>>, &mut Rows<F>, usize) -> Result<(), ModelError>
+    + Send
+    + Sync
+    + 'a;
 
-impl<X: State, G: Guide<X>> OwnFeature<X> for G {
-    fn write(
-        &self,
-        states: &Block<X>,
-        dynamics: Option<&dyn Dynamics<State = X>>,
-        rows: &mut Block<Vec<X::Scalar>>,
-        first: usize,
-    ) -> Result<(), ModelError> {
-        let len = states.len();
-        rows.copy_rows(first, self.logarithms(states)?.with_shape(len, 1)?.rows());
+pub(crate) fn own_feature<'a, X: State>(guide: impl Guide<X> + 'a) -> Arc<OwnFeature<'a, X::Scalar>> {
+    Arc::new(move |states, dynamics, rows, first| {
+        let (states, len) = (states.cast(), states.len());
+        rows.copy_rows(first, guide.logarithms(states)?.with_shape(len, 1)?.rows());
         if let Some(dynamics) = dynamics {
             rows.copy_rows(
                 first + 1,
-                self.scaled_laplacians(&Additive(dynamics), states)?.with_shape(len, 1)?.rows(),
+                guide
+                    .scaled_laplacians(&crate::model::Additive(dynamics), states)?
+                    .with_shape(len, 1)?
+                    .rows(),
             );
         }
-        rows.copy_rows(first + 2, self.gradients(states)?.with_shape(len, states.dimension())?.rows());
+        rows.copy_rows(first + 2, guide.gradients(states)?.with_shape(len, states.dimension())?.rows());
         Ok(())
-    }
+    })
 }
-
-/// A dynamics that the caller knows to have additive noise.
-struct Additive<'a, X>(&'a dyn Dynamics<State = X>);
-
-impl<X: State> Dynamics for Additive<'_, X> {
-    type State = X;
-
-    fn drift(&self, state: &X, out: &mut X) -> Result<(), ModelError> {
-        self.0.drift(state, out)
-    }
-
-    fn noise(&self, state: &X, increment: &X, out: &mut X) -> Result<(), ModelError> {
-        self.0.noise(state, increment, out)
-    }
-
-    fn domain(&self) -> Domain {
-        self.0.domain()
-    }
-
-    fn dimension(&self) -> usize {
-        self.0.dimension()
-    }
-
-    fn drifts(&self, states: &Block<X>) -> Result<Block<X>, ModelError> {
-        self.0.drifts(states)
-    }
-
-    fn noises(&self, states: &Block<X>, increments: &Block<X>) -> Result<Block<X>, ModelError> {
-        self.0.noises(states, increments)
-    }
-
-    fn isotropic_variance(&self) -> Option<f64> {
-        self.0.isotropic_variance()
-    }
-}
-
-impl<X: State> AdditiveNoise for Additive<'_, X> {}
 
 /// The user's features, in the order given.
-pub(crate) type OwnFeatures<'a, X> = [Arc<dyn OwnFeature<X> + 'a>];
+pub(crate) type OwnFeatures<'a, F> = [Arc<OwnFeature<'a, F>>];
 
 /// The noise of a block, for those who want second derivatives.
-pub(crate) type Noise<'a, X> = Option<(&'a dyn Dynamics<State = X>, &'a Covariance<X>)>;
+pub(crate) type Noise<'a, F> = Option<(&'a dyn Coefficients<F>, &'a Covariance<F>)>;
 
 /// The first function of a set on a block: u, ∇u and a:∇∇u. What was not asked for is zero.
-pub(crate) struct Jet<X: State> {
-    pub(crate) value: Block<X::Scalar>,
-    pub(crate) gradient: Block<X>,
-    pub(crate) laplacian: Block<X::Scalar>,
+pub(crate) struct Jet<F: Real> {
+    pub(crate) value: Block<F>,
+    pub(crate) gradient: Rows<F>,
+    pub(crate) laplacian: Block<F>,
 }
 
 thread_local!(static TABLES: Cell<Tables> = Cell::default());
 
 impl Functions {
     /// Calls `visit` with the place of each pack in the block, and its tables.
-    pub(crate) fn for_each_pack<X: State>(
+    pub(crate) fn for_each_pack<F: Real>(
         &self,
-        states: &Block<X>,
-        own: &OwnFeatures<'_, X>,
-        noise: Noise<'_, X>,
+        states: &Rows<F>,
+        own: &OwnFeatures<'_, F>,
+        noise: Noise<'_, F>,
         visit: &mut dyn FnMut(usize, &Program, &mut Tables),
     ) -> Result<(), ModelError> {
         let program = self.program(noise.is_none_or(|(_, a)| matches!(a, Covariance::Diagonal(_))));
@@ -173,14 +128,9 @@ impl Functions {
         let expected =
             format_args!("the {needed} that the guide was learnt with: see LearntGuide::with_features");
         require(own.len() >= needed, "number of features", own.len(), expected)?;
-        let mut own_rows = Block::filled(states.len(), needed * (dimension + 2), X::Scalar::from_f64(0.0));
+        let mut own_rows = Block::filled(states.len(), needed * (dimension + 2), F::from_f64(0.0));
         for (index, feature) in own[..needed].iter().enumerate() {
-            feature.write(
-                states,
-                noise.map(|(dynamics, _)| dynamics),
-                &mut own_rows,
-                index * (dimension + 2),
-            )?;
+            feature(states, noise.map(|(dynamics, _)| dynamics), &mut own_rows, index * (dimension + 2))?;
         }
         let mut tables = TABLES.try_with(Cell::take).unwrap_or_default();
         tables.prepare(program, needed);
@@ -202,13 +152,13 @@ impl Functions {
         Ok(())
     }
 
-    pub(crate) fn jet<X: State>(
+    pub(crate) fn jet<F: Real>(
         &self,
-        states: &Block<X>,
-        own: &OwnFeatures<'_, X>,
-        noise: Noise<'_, X>,
+        states: &Rows<F>,
+        own: &OwnFeatures<'_, F>,
+        noise: Noise<'_, F>,
         wants_value: bool,
-    ) -> Result<Jet<X>, ModelError> {
+    ) -> Result<Jet<F>, ModelError> {
         let gradient = Block::stale(states.len(), states.dimension());
         let mut jet = Jet { value: states.constant(0.0), gradient, laplacian: states.constant(0.0) };
         self.for_each_pack(states, own, noise, &mut |first, program, tables| {

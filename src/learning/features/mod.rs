@@ -6,7 +6,7 @@ mod pack;
 mod program;
 mod tables;
 
-pub(crate) use blocks::{Covariance, Jet, OwnFeature, OwnFeatures};
+pub(crate) use blocks::{Covariance, Jet, OwnFeature, OwnFeatures, own_feature};
 pub(crate) use expansion::{Chart, Expansion, Mode, Product, Source, Variable};
 pub(crate) use pack::{PACK_LEN, Pack};
 pub(crate) use program::{Functions, Program};

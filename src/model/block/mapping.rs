@@ -26,7 +26,7 @@ impl<X: State> Block<X> {
         dimension: usize,
         function: impl Fn(&X, &X, &mut Y) -> Result<(), ModelError>,
     ) -> Result<Block<Y>, ModelError> {
-        let mut result = Block::<Y>::stale(self.len, dimension);
+        let mut result = Block::<Y>::stale(self.0.len, dimension);
         // Only one branch is compiled, so `function` keeps the single caller that gets it inlined.
         if const { matches!(X::FIXED_DIMENSION, Some(..=LONGEST_UNTILED)) } {
             self.map_lanes(other.unwrap_or(self), &mut result, function)?;
@@ -51,7 +51,7 @@ impl<X: State> Block<X> {
             |outputs| {
                 let outputs = &mut outputs[..Y::FIXED_DIMENSION.unwrap_or(dimension)];
                 let (first_rows, second_rows) = (self.rows(), other.rows());
-                let (mut first, mut second) = (X::origin(self.dimension), X::origin(self.dimension));
+                let (mut first, mut second) = (X::origin(self.0.dimension), X::origin(self.0.dimension));
                 let (mut value, mut interleave) = (Y::origin(dimension), Interleave::default());
                 for replica in 0..self.len() {
                     load(first_rows, replica, &mut first);

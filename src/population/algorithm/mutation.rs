@@ -7,22 +7,20 @@ use crate::{
         dispatch::vectorised,
         reduce::{max_by, sum_by},
     },
-    model::State,
     population::{
+        Kernel,
         estimators::Gain,
         parallel::Moment,
         storage::{BlockWeights, Group},
     },
-    scheme::{
-        Gaussians,
-        stepper::{Origin, Stepper},
-    },
+    scheme::{Gaussians, stepper::Origin},
 };
 
 /// What all blocks share in one step.
-pub(super) struct Mutation<'a, X: State> {
-    pub(super) scheme: &'a dyn Stepper<X>,
+pub(super) struct Mutation<'a, F: Real> {
+    pub(super) kernel: &'a dyn Kernel<F>,
     pub(super) step: u64,
+    pub(super) time: f64,
     /// Whether the kept values are those of this scheme.
     pub(super) values_hold: bool,
     /// The logarithm of the mean weight, which the step divides out.
@@ -66,21 +64,22 @@ impl WeightSums {
     }
 }
 
-impl<X: State> Mutation<'_, X> {
+impl<F: Real> Mutation<'_, F> {
     /// Moves and weighs the replicas of `group` into `next`.
     pub(super) fn apply(
         &self,
-        group: &Group<X>,
-        gaussians: &mut Gaussians<'_, X::Scalar>,
-        next: &mut Group<X>,
-    ) -> Result<(BlockWeights<X::Scalar>, WeightSums), Error> {
+        group: &Group<F>,
+        gaussians: &mut Gaussians<'_, F>,
+        next: &mut Group<F>,
+    ) -> Result<(BlockWeights<F>, WeightSums), Error> {
         let origin = Origin {
             states: &group.points.states,
             values: if self.values_hold { &group.points.values } else { &[] },
             log_weights: &group.log_weights,
+            time: self.time,
             step: Some(self.step),
         };
-        let gained = self.scheme.advance(origin, gaussians, &mut next.points)?.weights;
+        let gained = self.kernel.advance(origin, gaussians, &mut next.points)?.weights;
         let increments = gained.logarithms.coordinate(0);
         let (mut peak, mut top, sum) = vectorised(
             &mut *next.log_weights,
@@ -117,7 +116,7 @@ impl<X: State> Mutation<'_, X> {
 
 /// Keeps the dead at their last live state, where the model is defined. Returns how many died
 /// in this step, and the largest increment of the living.
-fn hold_the_killed<X: State>(group: &Group<X>, next: &mut Group<X>, increments: &[X::Scalar]) -> (u32, f64) {
+fn hold_the_killed<F: Real>(group: &Group<F>, next: &mut Group<F>, increments: &[F]) -> (u32, f64) {
     let (mut killed, mut peak) = (0, f64::NEG_INFINITY);
     for (lane, log_weight) in next.log_weights.iter_mut().enumerate() {
         if log_weight.is_finite() {

@@ -5,14 +5,15 @@ use crate::{
     Error,
     error::require,
     math::{Real, ln, row::Row},
-    model::{Block, Observable, State},
+    model::{Block, Rows, ScalarFn},
     population::{
+        Kernel,
         estimators::{Recorder, Totals, weighted_sum},
         parallel::{Moment, Network, Reducer, Streams, Workers},
         selection::{Resampler, Resampling, offspring, quantise},
-        storage::{BlockWeights, Group, Snapshot, Start},
+        storage::{BlockWeights, Group, Snapshot, StartLaw},
     },
-    scheme::{Gaussians, stepper::Stepper},
+    scheme::Gaussians,
 };
 use ndarray::{Array2, s};
 
@@ -34,16 +35,16 @@ pub(crate) struct Clock {
 /// A step writes to `spare` and touches `groups` only once nothing can fail, so an error leaves the
 /// replicas as they were.
 #[derive(Clone, Debug)]
-pub(crate) struct Replicas<X: State> {
+pub(crate) struct Replicas<F: Real> {
     pub(crate) network: Network,
     pub(crate) workers: Workers,
     pub(crate) streams: Streams,
     pub(crate) dimension: usize,
     pub(crate) clock: Clock,
-    pub(crate) groups: Vec<Group<X>>,
+    pub(crate) groups: Vec<Group<F>>,
     /// What the latest step found.
     pub(crate) totals: Totals,
-    spare: Vec<Group<X>>,
+    spare: Vec<Group<F>>,
     /// The scheme whose values the groups keep.
     values_of: Option<u64>,
     /// By block: integer weights, and then running counts of offspring.
@@ -53,7 +54,7 @@ pub(crate) struct Replicas<X: State> {
     reducer: Reducer,
 }
 
-impl<X: State> Replicas<X> {
+impl<F: Real> Replicas<F> {
     /// Replicas at the origin, not yet weighed.
     pub(crate) fn new(
         network: Network,
@@ -62,8 +63,7 @@ impl<X: State> Replicas<X> {
         (dimension, lineage_rows): (usize, usize),
     ) -> Result<Self, Error> {
         let workers = Workers::new(threads, &network, dimension)?;
-        let rows =
-            2 * ((dimension + 1) * size_of::<Row<X::Scalar>>() + (lineage_rows + 2) * size_of::<Row<f64>>());
+        let rows = 2 * ((dimension + 1) * size_of::<Row<F>>() + (lineage_rows + 2) * size_of::<Row<f64>>());
         let bytes = network.blocks().len().saturating_mul(rows);
         let fits = Vec::<u8>::new().try_reserve_exact(bytes).is_ok();
         require(
@@ -91,8 +91,8 @@ impl<X: State> Replicas<X> {
         })
     }
 
-    pub(crate) fn start(&mut self, start: &Start<'_, X>, scheme: &dyn Stepper<X>) -> Result<(), Error> {
-        self.network.agree(start.fill(&mut self.groups, &self.network, scheme.domain(), self.streams))?;
+    pub(crate) fn start(&mut self, start: &StartLaw<'_>, kernel: &dyn Kernel<F>) -> Result<(), Error> {
+        self.network.agree(start.fill(&mut self.groups, &self.network, kernel.domain(), self.streams))?;
         (self.clock.log_mean_weight, self.clock.effective_size) = self.weigh()?;
         Ok(())
     }
@@ -100,7 +100,7 @@ impl<X: State> Replicas<X> {
     /// The logarithm of the mean of the weights as they are stored, and their effective size.
     pub(crate) fn weigh(&self) -> Result<(f64, f64), Error> {
         let [mass, squares] = self.sum_up(|group| {
-            let weights = BlockWeights::<X::Scalar>::from_logarithms(&group.log_weights);
+            let weights = BlockWeights::<F>::from_logarithms(&group.log_weights);
             Ok([weights.moment(weights.weights.coordinate(0)), weights.squares()])
         })?;
         Ok((mass.log_mean_weight(self.network.count), mass.weight * mass.weight / squares.weight))
@@ -109,17 +109,17 @@ impl<X: State> Replicas<X> {
     /// Takes one step, and leaves in `totals` what the `recorder` asks for.
     pub(crate) fn step(
         &mut self,
-        scheme: &dyn Stepper<X>,
+        kernel: &dyn Kernel<F>,
         method: Resampling,
-        recorder: &Recorder<'_, X>,
+        recorder: &Recorder<'_, F>,
     ) -> Result<(), Error> {
         let (count, step, shape) = (self.network.count, self.clock.steps + 1, recorder.shape());
         let measures_offspring = recorder.plan.threshold == f64::INFINITY;
-        self.advance(scheme, Some(recorder).filter(|_| !measures_offspring))?;
+        self.advance(kernel, Some(recorder).filter(|_| !measures_offspring))?;
         let resampled = self.totals.gain.effective_size < recorder.plan.threshold * count as f64;
         if resampled || shape.cells > 0 {
             if self.totals.gain.log_gain.abs() > LARGEST_LOG_GAIN {
-                return Err(self.diverged(step, scheme.time_step()));
+                return Err(self.diverged(step, kernel.time_step()));
             }
             let log_total = self.totals.gain.log_gain + ln(count as f64);
             self.workers.for_weights(&self.network).each(
@@ -152,10 +152,10 @@ impl<X: State> Replicas<X> {
             std::mem::swap(&mut self.groups, &mut self.spare);
         }
         self.totals.gain.resampled = resampled;
-        self.values_of = Some(scheme.identity());
+        self.values_of = Some(kernel.identity());
         self.clock = Clock {
             steps: step,
-            time: self.clock.time + scheme.time_step(),
+            time: self.clock.time + kernel.time_step(),
             resamplings: self.clock.resamplings + u64::from(resampled),
             log_mass: self.clock.log_mass + self.totals.gain.log_gain,
             log_mean_weight: if resampled { 0.0 } else { self.totals.gain.log_gain },
@@ -173,10 +173,16 @@ impl<X: State> Replicas<X> {
     }
 
     /// Moves and weighs every block, and lets the `recorder` measure it while it is in the cache.
-    fn advance(&mut self, scheme: &dyn Stepper<X>, recorder: Option<&Recorder<'_, X>>) -> Result<(), Error> {
+    fn advance(&mut self, kernel: &dyn Kernel<F>, recorder: Option<&Recorder<'_, F>>) -> Result<(), Error> {
         let (step, first_block) = (self.clock.steps + 1, self.network.blocks().start);
-        let values_hold = self.values_of == Some(scheme.identity());
-        let mutation = Mutation { scheme, step, values_hold, log_mean_weight: self.clock.log_mean_weight };
+        let values_hold = self.values_of == Some(kernel.identity());
+        let mutation = Mutation {
+            kernel,
+            step,
+            time: self.clock.time,
+            values_hold,
+            log_mean_weight: self.clock.log_mean_weight,
+        };
         let width = WeightSums::LEN + recorder.map_or(0, |recorder| recorder.shape().moments);
         self.leaves.resize(width * self.groups.len(), Moment::EMPTY);
         let outcome = self.workers.each(&mut self.spare, &mut self.leaves, &|index, next, moments| {
@@ -191,7 +197,7 @@ impl<X: State> Replicas<X> {
             self.reducer.total(&self.network, outcome, &self.leaves, width)?.split_at(WeightSums::LEN);
         let sums = WeightSums::from_moments(own);
         if sums.mass.weight == 0.0 {
-            return Err(Error::Extinct { step, time: self.clock.time + scheme.time_step() });
+            return Err(Error::Extinct { step, time: self.clock.time + kernel.time_step() });
         }
         self.totals.gain = sums.gain(self.network.count);
         normalise(observed, sums.mass.log_mean_weight(1), &mut self.totals.moments);
@@ -200,7 +206,7 @@ impl<X: State> Replicas<X> {
 
     /// Measures the parents, each weighted by its number of offspring: the same as measuring the
     /// offspring, but before the step is final.
-    fn measure_offspring(&mut self, recorder: &Recorder<'_, X>, step: u64) -> Result<(), Error> {
+    fn measure_offspring(&mut self, recorder: &Recorder<'_, F>, step: u64) -> Result<(), Error> {
         let width = recorder.shape().moments;
         self.leaves.resize(width * self.groups.len(), Moment::EMPTY);
         let outcome = self.workers.each(&mut self.spare, &mut self.leaves, &|index, parents, moments| {
@@ -212,7 +218,7 @@ impl<X: State> Replicas<X> {
         Ok(())
     }
 
-    fn count_cells(&mut self, recorder: &Recorder<'_, X>, step: u64) -> Result<(), Error> {
+    fn count_cells(&mut self, recorder: &Recorder<'_, F>, step: u64) -> Result<(), Error> {
         let (len, parts) = (recorder.shape().cells, self.workers.parts());
         let (cells, share) = (&mut self.totals.cells, self.spare.len().div_ceil(parts));
         cells.clear();
@@ -231,7 +237,7 @@ impl<X: State> Replicas<X> {
     /// Totals over the population of `N` moments of each block.
     pub(crate) fn sum_up<const N: usize>(
         &self,
-        moments: impl Fn(&Group<X>) -> Result<[Moment; N], Error> + Sync,
+        moments: impl Fn(&Group<F>) -> Result<[Moment; N], Error> + Sync,
     ) -> Result<[Moment; N], Error> {
         let mut leaves = vec![Moment::EMPTY; N * self.groups.len()];
         let outcome = self.workers.each(&mut vec![(); self.groups.len()], &mut leaves, &|index, (), leaf| {
@@ -243,17 +249,17 @@ impl<X: State> Replicas<X> {
         Ok(std::array::from_fn(|index| totals[index]))
     }
 
-    pub(crate) fn average(&self, observable: &dyn Observable<X>) -> Result<f64, Error> {
+    pub(crate) fn average(&self, observable: &ScalarFn<'_, F>) -> Result<f64, Error> {
         let [moment] = self.sum_up(|group| {
             let (states, weights) = (&group.points.states, BlockWeights::from_logarithms(&group.log_weights));
-            let values = observable.values(states)?.with_shape(states.len(), 1)?;
+            let values = observable(states)?.with_shape(states.len(), 1)?;
             Ok([weighted_sum(&values, &weights, states, format_args!("the observable"), None)?])
         })?;
         Ok(moment.mean())
     }
 
     /// At most `count` live replicas from all over the population, the same on every rank.
-    pub(crate) fn sample(&self, count: usize) -> Option<Block<X>> {
+    pub(crate) fn sample(&self, count: usize) -> Option<Rows<F>> {
         let (total, width) = (self.network.count, 1 + self.dimension);
         let count = count.min(total);
         // For each place: 1 if a replica was found, and its coordinates.
@@ -272,7 +278,7 @@ impl<X: State> Replicas<X> {
         self.network.peers().inspect(|peers| peers.sum(&mut words));
         let found: Vec<&[u64]> =
             words.chunks(width).filter(|words| words[0] == 1).map(|words| &words[1..]).collect();
-        let entry = |replica: usize, index: usize| X::Scalar::from_f64(f64::from_bits(found[replica][index]));
+        let entry = |replica: usize, index: usize| F::from_f64(f64::from_bits(found[replica][index]));
         (!found.is_empty()).then(|| Block::from_fn(found.len(), self.dimension, entry))
     }
 

@@ -4,16 +4,14 @@
 //! nothing from its streams. So threads, ranks and restarts change no finding.
 
 mod symmetry;
-mod trial;
-mod unseen;
 
-pub(crate) use trial::{if_defined, trial_step};
+mod unseen;
 
 use super::{
     algorithm::Replicas,
     estimators::{Doubts, Findings, Recorder},
 };
-use crate::{Error, checks::Check, model::State, scheme::stepper::Stepper};
+use crate::{Error, checks::Check, math::Real, population::Kernel};
 
 /// The replicas that are checked.
 const SAMPLE: usize = 32;
@@ -23,10 +21,10 @@ const SAMPLE: usize = 32;
 const FIRST_LOOK: u64 = 16;
 
 /// Makes the checks that are due before the next step, and returns what holds after it.
-pub(super) fn before_step<X: State>(
-    scheme: &dyn Stepper<X>,
-    replicas: &Replicas<X>,
-    recorder: &Recorder<'_, X>,
+pub(super) fn before_step<F: Real>(
+    kernel: &dyn Kernel<F>,
+    replicas: &Replicas<F>,
+    recorder: &Recorder<'_, F>,
 ) -> Result<Findings, Error> {
     let (mut findings, averaged) = (recorder.findings.clone(), recorder.averaged);
     findings.closing = Doubts::default();
@@ -36,40 +34,40 @@ pub(super) fn before_step<X: State>(
         findings.lasting = Doubts::default();
         if let Some(states) = replicas.sample(SAMPLE) {
             findings.lasting.warnings =
-                replicas.network.agree(scheme.audit(&states, recorder.plan.waived))?;
+                replicas.network.agree(kernel.audit(&states, recorder.plan.waived))?;
         }
     }
     if starts_averaging && recorder.only_gauges_drift() {
-        findings.moves_freely = symmetry::has_free_direction(scheme, replicas);
+        findings.moves_freely = symmetry::has_free_direction(kernel, replicas);
     }
     if averaged == FIRST_LOOK {
-        look_for_unseen(scheme, replicas, recorder, &mut findings.lasting);
+        look_for_unseen(kernel, replicas, recorder, &mut findings.lasting);
     }
     if !recorder.is_burning_in() && recorder.plan.duration == Some(averaged + 1) {
-        findings.closing = closing(scheme, replicas, recorder)?;
+        findings.closing = closing(kernel, replicas, recorder)?;
     }
     Ok(findings)
 }
 
 /// The checks at the end of a run, or where it is stopped.
-pub(super) fn closing<X: State>(
-    scheme: &dyn Stepper<X>,
-    replicas: &Replicas<X>,
-    recorder: &Recorder<'_, X>,
+pub(super) fn closing<F: Real>(
+    kernel: &dyn Kernel<F>,
+    replicas: &Replicas<F>,
+    recorder: &Recorder<'_, F>,
 ) -> Result<Doubts, Error> {
     let mut doubts = Doubts::default();
     if let Some(states) = replicas.sample(SAMPLE) {
-        doubts.warnings = replicas.network.agree(scheme.audit(&states, recorder.plan.waived))?;
+        doubts.warnings = replicas.network.agree(kernel.audit(&states, recorder.plan.waived))?;
     }
-    look_for_unseen(scheme, replicas, recorder, &mut doubts);
+    look_for_unseen(kernel, replicas, recorder, &mut doubts);
     Ok(doubts)
 }
 
 /// Asks of the weight and of each observable that has been constant whether it is so further out.
-fn look_for_unseen<X: State>(
-    scheme: &dyn Stepper<X>,
-    replicas: &Replicas<X>,
-    recorder: &Recorder<'_, X>,
+fn look_for_unseen<F: Real>(
+    kernel: &dyn Kernel<F>,
+    replicas: &Replicas<F>,
+    recorder: &Recorder<'_, F>,
     doubts: &mut Doubts,
 ) {
     let (is_flat, constants) = (recorder.has_flat_weights(), recorder.constant_collectors());
@@ -78,10 +76,10 @@ fn look_for_unseen<X: State>(
     }
     let Some(states) = replicas.sample(SAMPLE) else { return };
     if is_flat {
-        unseen::in_weight(scheme, &states, doubts);
+        unseen::in_weight(kernel, &states, doubts);
     }
     for (place, collector) in constants {
-        if unseen::in_collector(collector, scheme.domain(), &states) {
+        if unseen::in_collector(collector, kernel.domain(), &states) {
             doubts.unseen_by.push(place);
         }
     }

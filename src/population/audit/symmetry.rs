@@ -1,12 +1,16 @@
 //! Tells replicas that spread along a direction which the model cannot see, as a free molecule does,
 //! from replicas that have not yet relaxed.
 
-use super::trial::{if_defined, trial_step};
 use crate::{
     math::{Real, row::ROW_LEN},
-    model::{Block, State},
-    population::{algorithm::Replicas, parallel::scattered},
-    scheme::stepper::{Origin, Stepper, Transition},
+    model::Rows,
+    population::{
+        Kernel,
+        algorithm::Replicas,
+        parallel::scattered,
+        responses::{if_defined, trial_step},
+    },
+    scheme::stepper::{Origin, Transition},
 };
 
 /// The reach of the central differences, as a share of a step. It is large enough for a model whose own
@@ -23,15 +27,15 @@ const SPARE_STATES: usize = 32;
 /// Whether some translation changes neither the move nor the weight of a step: whether their
 /// derivatives along the coordinates, taken at many states, are linearly dependent. With more
 /// coordinates than a block has states that cannot be ruled out.
-pub(super) fn has_free_direction<X: State>(scheme: &dyn Stepper<X>, replicas: &Replicas<X>) -> bool {
-    let wanted = scheme.dimension() + SPARE_STATES;
+pub(super) fn has_free_direction<F: Real>(kernel: &dyn Kernel<F>, replicas: &Replicas<F>) -> bool {
+    let wanted = kernel.dimension() + SPARE_STATES;
     wanted > ROW_LEN
-        || replicas.sample(wanted).and_then(|states| derivatives(scheme, &states)).is_some_and(are_dependent)
+        || replicas.sample(wanted).and_then(|states| derivatives(kernel, &states)).is_some_and(are_dependent)
 }
 
 /// For each coordinate that moves, the changes of every state's responses along it.
-fn derivatives<X: State>(scheme: &dyn Stepper<X>, states: &Block<X>) -> Option<Vec<Vec<f64>>> {
-    let step = |states: &Block<X>| if_defined(|| trial_step(scheme, Origin::fresh(states)));
+fn derivatives<F: Real>(kernel: &dyn Kernel<F>, states: &Rows<F>) -> Option<Vec<Vec<f64>>> {
+    let step = |states: &Rows<F>| if_defined(|| trial_step(kernel, Origin::fresh(states)));
     let displacement = step(states)?.displacement;
     let mean_size = |index| {
         displacement.coordinate(index).iter().map(|x| x.into_f64().abs()).sum::<f64>() / states.len() as f64
@@ -40,7 +44,7 @@ fn derivatives<X: State>(scheme: &dyn Stepper<X>, states: &Block<X>) -> Option<V
     let mut columns = Vec::new();
     for (index, &length) in lengths.iter().enumerate().filter(|(_, length)| **length > 0.0) {
         let [mut ahead, mut behind] = [states.clone(), states.clone()];
-        let offset = X::Scalar::from_f64(REACH * length);
+        let offset = F::from_f64(REACH * length);
         ahead.coordinate_mut(index).iter_mut().for_each(|x| *x = *x + offset);
         behind.coordinate_mut(index).iter_mut().for_each(|x| *x = *x - offset);
         let (after, before) = (responses(&step(&ahead)?, &lengths), responses(&step(&behind)?, &lengths));
@@ -57,7 +61,7 @@ fn derivatives<X: State>(scheme: &dyn Stepper<X>, states: &Block<X>) -> Option<V
 }
 
 /// Each state's log-weight, and an arbitrary combination of its displacements in units of `lengths`.
-fn responses<X: State>(step: &Transition<X>, lengths: &[f64]) -> Vec<[f64; 2]> {
+fn responses<F: Real>(step: &Transition<F>, lengths: &[f64]) -> Vec<[f64; 2]> {
     let log_weights = step.weights.logarithms.coordinate(0);
     let mut responses: Vec<[f64; 2]> =
         log_weights.iter().map(|log_weight| [log_weight.into_f64(), 0.0]).collect();

@@ -1,12 +1,15 @@
 //! Tells a function that is constant from one that was constant only where the replicas went.
 
-use super::trial::{if_defined, trial_step};
 use crate::{
     Error,
     math::{Real, precision},
-    model::{Block, Domain, Measure, State},
-    population::estimators::{Collector, Doubts},
-    scheme::stepper::{Origin, Stepper},
+    model::{Block, Domain, Measure, Rows},
+    population::{
+        Kernel,
+        estimators::{Collector, Doubts},
+        responses::{if_defined, trial_step},
+    },
+    scheme::stepper::Origin,
     stats::Warning,
 };
 
@@ -28,37 +31,33 @@ struct Change {
 
 /// A weight that falls where no replica went can take from λ only the rate of going there, which the
 /// run bounds. One that rises can add any amount, unless a guide already accounts for it.
-pub(super) fn in_weight<X: State>(scheme: &dyn Stepper<X>, states: &Block<X>, doubts: &mut Doubts) {
-    let is_guided = scheme.dynamics().measure() == Measure::Guided;
-    let log_weights = |states: &Block<X>| Ok(trial_step(scheme, Origin::fresh(states))?.weights.logarithms);
+pub(super) fn in_weight<F: Real>(kernel: &dyn Kernel<F>, states: &Rows<F>, doubts: &mut Doubts) {
+    let is_guided = kernel.measure() == Measure::Guided;
+    let log_weights = |states: &Rows<F>| Ok(trial_step(kernel, Origin::fresh(states))?.weights.logarithms);
     let doublings = if is_guided { GUIDED_DOUBLINGS } else { DOUBLINGS };
-    let change = change_further_out(&log_weights, scheme.domain(), states, doublings);
+    let change = change_further_out(&log_weights, kernel.domain(), states, doublings);
     doubts.unseen_rate |= change.rises || change.falls;
     doubts.warnings = doubts.warnings.with(Warning::UnseenEvent, change.rises && !is_guided);
 }
 
 /// Whether the observable of a collector changes further out.
-pub(super) fn in_collector<X: State>(
-    collector: &dyn Collector<X>,
-    domain: &Domain,
-    states: &Block<X>,
-) -> bool {
-    let observable = |states: &Block<X>| {
+pub(super) fn in_collector<F: Real>(collector: &dyn Collector<F>, domain: &Domain, states: &Rows<F>) -> bool {
+    let observable = |states: &Rows<F>| {
         Ok(collector.evaluate_all(states)?.into_iter().next().unwrap_or_else(|| states.constant(0.0)))
     };
     let change = change_further_out(&observable, domain, states, DOUBLINGS);
     change.rises || change.falls
 }
 
-type Function<'a, X> = dyn Fn(&Block<X>) -> Result<Block<<X as State>::Scalar>, Error> + 'a;
+type Function<'a, F> = dyn Fn(&Rows<F>) -> Result<Block<F>, Error> + 'a;
 
-fn change_further_out<X: State>(
-    function: &Function<'_, X>,
+fn change_further_out<F: Real>(
+    function: &Function<'_, F>,
     domain: &Domain,
-    states: &Block<X>,
+    states: &Rows<F>,
     doublings: i32,
 ) -> Change {
-    let range = |states: &Block<X>| {
+    let range = |states: &Rows<F>| {
         let values = if_defined(|| function(states))?;
         let values = || values.coordinate(0).iter().map(|value| value.into_f64());
         Some((values().fold(f64::INFINITY, f64::min), values().fold(f64::NEG_INFINITY, f64::max)))
@@ -68,7 +67,7 @@ fn change_further_out<X: State>(
     if low == f64::NEG_INFINITY {
         return Change { falls: true, ..change };
     }
-    let rounding = (high - low).max(precision::<X::Scalar>() * high.abs());
+    let rounding = (high - low).max(precision::<F>() * high.abs());
     for factor in (1..=doublings).map(|doubling| f64::from(1 << doubling)) {
         let margin = MARGIN * rounding * factor.powi(FASTEST_GROWTH);
         for factor in [factor, -factor] {
@@ -81,7 +80,7 @@ fn change_further_out<X: State>(
 }
 
 /// The states, `factor` times as far from their centre. A coordinate that would cross a face stays.
-fn dilated<X: State>(states: &Block<X>, domain: &Domain, factor: f64) -> Block<X> {
+fn dilated<F: Real>(states: &Rows<F>, domain: &Domain, factor: f64) -> Rows<F> {
     let mut dilated = states.clone();
     for index in 0..states.dimension() {
         let centre = states.coordinate(index).iter().map(|x| x.into_f64()).sum::<f64>() / states.len() as f64;
@@ -89,7 +88,7 @@ fn dilated<X: State>(states: &Block<X>, domain: &Domain, factor: f64) -> Block<X
         for x in dilated.coordinate_mut(index) {
             let far = centre + factor * (x.into_f64() - centre);
             if low.is_none_or(|low| far > low) && high.is_none_or(|high| far < high) {
-                *x = X::Scalar::from_f64(domain.period(index).map_or(far, |period| far.rem_euclid(period)));
+                *x = F::from_f64(domain.period(index).map_or(far, |period| far.rem_euclid(period)));
             }
         }
     }

@@ -6,17 +6,16 @@ use super::{
 };
 use crate::{
     CheckpointFault, Error,
-    model::State,
-    population::{Ensemble, Population, Team},
-    scheme::stepper::Stepper,
+    math::Real,
+    population::{Kernel, Options, Simulation, Team},
     stored::header::Image,
 };
 use std::path::Path;
 
-impl<'a, X: State> Ensemble<'a, X> {
+impl<'a, F: Real> Simulation<'a, F> {
     /// All that a checkpoint would hold. Only the first rank gets it.
-    pub(crate) fn image(&self, scheme: &dyn Stepper<X>) -> Result<Option<Image>, Error> {
-        let (network, digests) = (&self.replicas.network, super::digest::digests(self, scheme)?);
+    pub(crate) fn image(&self, kernel: &dyn Kernel<F>) -> Result<Option<Image>, Error> {
+        let (network, digests) = (&self.replicas.network, super::digest::digests(self, kernel)?);
         let mut records: Vec<u64> = self.replicas.records(self.record_len()).collect();
         if let Some(peers) = network.peers() {
             let mut outgoing = vec![Vec::new(); peers.size()];
@@ -24,29 +23,29 @@ impl<'a, X: State> Ensemble<'a, X> {
             records = peers.exchange(&outgoing).concat();
         }
         let records = records.into_iter().map(f64::from_bits).collect();
-        Ok((network.rank() == 0).then(|| Image { header: self.header(scheme, &digests), records }))
+        Ok((network.rank() == 0).then(|| Image { header: self.header(kernel, &digests), records }))
     }
 
     /// The run of an `image` that came from the file at `path`.
     pub(crate) fn from_image(
-        options: &Population<'a, X>,
-        scheme: &dyn Stepper<X>,
+        options: &Options<'a, F>,
+        kernel: &dyn Kernel<F>,
         (image, path): (Image, &Path),
     ) -> Result<Self, Error> {
-        Self::begin_with(options, scheme, &mut |ensemble| {
-            let (network, width) = (ensemble.replicas.network.clone(), ensemble.record_len());
-            let digests = match ensemble.take_up(image.header.clone(), scheme) {
+        Self::begin_with(options, kernel, &mut |run| {
+            let (network, width) = (run.replicas.network.clone(), run.record_len());
+            let digests = match run.take_up(image.header.clone(), kernel) {
                 Ok(_) if image.records.len() != network.count * width => Err(CheckpointFault::Corrupt),
                 outcome => outcome,
             };
             let digests = network.agree(digests.map_err(|fault| at(path, fault)))?;
             let mut records = image.records.chunks(width).skip(network.replicas_in(network.blocks()).start);
-            for group in &mut ensemble.replicas.groups {
+            for group in &mut run.replicas.groups {
                 for (lane, record) in records.by_ref().take(group.len()).enumerate() {
                     group.restore(lane, &record.iter().map(|x| x.to_bits()).collect::<Vec<_>>());
                 }
             }
-            ensemble.verify(&digests, path, scheme)
+            run.verify(&digests, path, kernel)
         })
     }
 }

@@ -2,29 +2,26 @@
 
 mod digest;
 mod file;
-mod fingerprint;
+
 mod image;
 mod settings;
 
 pub(crate) use file::Format;
 
-use super::{Ensemble, Population, algorithm::Clock, parallel::Network};
+use super::{Simulation, algorithm::Clock, parallel::Network};
 use crate::{
     CheckpointFault, Error,
     error::require,
-    model::{Dynamics, State},
-    scheme::{FeynmanKacScheme, Integrator, WeightRule, stepper::Stepper},
+    math::Real,
+    population::Kernel,
     stored::{
         Sections,
-        header::{self, Digest, Fingerprint},
+        header::{self, Digest},
     },
 };
 use file::{Reader, Writer};
 use settings::settings;
-use std::{
-    io,
-    path::{Path, PathBuf},
-};
+use std::{io, path::Path};
 
 const FORMAT: Format = Format { magic: *b"FEYNKAC\n", version: 2 };
 
@@ -35,68 +32,24 @@ const MOST_STEPS: u64 = 1 << 60;
 /// in `f32` stays a hundred times below it.
 const WEIGHT_ROUNDING: f64 = 1e-4;
 
-impl<X: State> Population<'_, X> {
-    /// Resumes from the file at `path` if it exists, and saves to it every `cadence` steps and when
-    /// the run ends or is stopped. The result has the same bits as a run that never stopped.
-    ///
-    /// All settings but the duration, the start and the threads must be those of the saved run; a
-    /// longer duration extends it, with the burn-in that it had.
-    ///
-    /// A new run saves at once, so that a bad path is a prompt error.
-    /// If a later save fails, the last good file stays, the run goes on, and
-    /// [`Run::checkpoint_failure`](crate::Run::checkpoint_failure) tells why. A study of several
-    /// runs appends `.0`, `.1`, … to the path.
-    ///
-    /// ```
-    /// use feynman_kac::prelude::*;
-    ///
-    /// # let folder = tempfile::tempdir().unwrap();
-    /// # let path = folder.path().join("run.fk");
-    /// let scheme = FeynmanKacScheme::new(Diffusion::new(Euclidean, |q: f64| -q, 1.0)?, Heun, Trapezoid::new(|q: f64| q), 0.1)?;
-    /// let population = Population::new(1_000).burn_in(5.0);
-    /// population.clone().checkpoint(&path, 100).duration(20.0).run(&scheme)?;
-    /// let extended = population.clone().checkpoint(&path, 100).duration(50.0).run(&scheme)?;
-    /// assert_eq!(extended, population.duration(50.0).run(&scheme)?);
-    /// # Ok::<(), Error>(())
-    /// ```
-    pub fn checkpoint(mut self, path: impl Into<PathBuf>, cadence: u64) -> Self {
-        self.checkpoint = Some((path.into(), cadence));
-        self
-    }
-}
-
-impl<X: State> Ensemble<'_, X> {
-    /// Saves the run now, replacing any file at `path` atomically. `scheme` is the one that it is
-    /// running under. [`Population::checkpoint`] resumes it.
-    ///
-    /// # Errors
-    /// [`Error::Checkpoint`] if the file cannot be written, and [`Error::InvalidArgument`] for
-    /// another scheme. The old file and the ensemble are then untouched.
-    pub fn save<S, I, W>(
-        &self,
-        path: impl AsRef<Path>,
-        scheme: &FeynmanKacScheme<S, I, W>,
-    ) -> Result<(), Error>
-    where
-        S: Dynamics<State = X>,
-        I: Integrator<S>,
-        W: WeightRule<S>,
-    {
+impl<F: Real> Simulation<'_, F> {
+    pub(super) fn save(&self, path: &Path, kernel: &dyn Kernel<F>) -> Result<(), Error> {
+        let (step, expected) = (kernel.time_step(), "the one that the ensemble last ran under");
         require(
-            scheme.identity() == self.recorder.plan.scheme,
+            kernel.identity() == self.recorder.plan.kernel,
             "scheme",
-            scheme,
-            "the one that the ensemble last ran under",
+            format_args!("another, of step {step}"),
+            expected,
         )?;
-        self.replicas.network.together(|| self.write(path.as_ref(), scheme))
+        self.replicas.network.together(|| self.write(path, kernel))
     }
 
     /// Saves if a checkpoint is set, and the cadence or `regardless` calls for it.
-    pub(super) fn save_if_due(&mut self, scheme: &dyn Stepper<X>, regardless: bool) {
+    pub(super) fn save_if_due(&mut self, kernel: &dyn Kernel<F>, regardless: bool) {
         let Some((path, cadence)) = &self.options.checkpoint else { return };
         // A step at the cadence has saved already.
         if self.steps().is_multiple_of(*cadence) != regardless {
-            self.checkpoint_failure = self.write(path, scheme).err().map(|error| error.to_string());
+            self.checkpoint_failure = self.write(path, kernel).err().map(|error| error.to_string());
         }
     }
 
@@ -104,28 +57,28 @@ impl<X: State> Ensemble<'_, X> {
         &mut self,
         path: &Path,
         cadence: u64,
-        scheme: &dyn Stepper<X>,
+        kernel: &dyn Kernel<F>,
     ) -> Result<(), Error> {
         require(cadence > 0, "checkpoint cadence", cadence, "at least 1 step")?;
         let network = self.replicas.network.clone();
         let Some(reader) = open(&network, path, FORMAT)? else {
-            self.replicas.start(&self.options.start, scheme)?;
-            return self.write(path, scheme);
+            self.replicas.start(&self.options.start, kernel)?;
+            return self.write(path, kernel);
         };
-        let digests = network.agree(self.read(reader, scheme).map_err(|fault| at(path, fault)))?;
-        self.verify(&digests, path, scheme)
+        let digests = network.agree(self.read(reader, kernel).map_err(|fault| at(path, fault)))?;
+        self.verify(&digests, path, kernel)
     }
 
     /// Checks the replicas that were read against the saved mean weight and `digests`.
-    fn verify(&mut self, digests: &[Digest], path: &Path, scheme: &dyn Stepper<X>) -> Result<(), Error> {
+    fn verify(&mut self, digests: &[Digest], path: &Path, kernel: &dyn Kernel<F>) -> Result<(), Error> {
         let (found, saved) = (self.replicas.weigh()?.0, self.replicas.clock.log_mean_weight);
-        let current = digest::digests(self, scheme)?;
+        let current = digest::digests(self, kernel)?;
         let verdict = if !found.is_finite() || (found - saved).abs() > WEIGHT_ROUNDING * (1.0 + found.abs()) {
             Err(CheckpointFault::Corrupt)
         } else if digests.is_empty() {
             Ok(())
         } else {
-            digest::verify::<X::Scalar>(digests, &current, scheme.time_step())
+            digest::verify::<F>(digests, &current, kernel.time_step())
         };
         self.replicas.network.agree(verdict.map_err(|fault| at(path, fault)))
     }
@@ -135,10 +88,10 @@ impl<X: State> Ensemble<'_, X> {
         1 + self.replicas.dimension + self.recorder.shape().lineage
     }
 
-    fn header(&self, scheme: &dyn Stepper<X>, digests: &[Digest]) -> Sections {
+    fn header(&self, kernel: &dyn Kernel<F>, digests: &[Digest]) -> Sections {
         let mut sections = Sections::default();
         sections.put("settings", &settings(self));
-        sections.put("fingerprint", &Fingerprint::take(scheme, &self.replicas.groups[0].points.states));
+        sections.put("fingerprint", &digest::fingerprint(kernel, &self.replicas.groups[0].points.states));
         let Clock { steps, time, resamplings, log_mass, log_mean_weight, effective_size } =
             self.replicas.clock;
         sections.put(
@@ -154,11 +107,11 @@ impl<X: State> Ensemble<'_, X> {
     fn take_up(
         &mut self,
         mut sections: Sections,
-        scheme: &dyn Stepper<X>,
+        kernel: &dyn Kernel<F>,
     ) -> Result<Vec<Digest>, CheckpointFault> {
         use CheckpointFault::Corrupt;
         settings::verify(&sections.take("settings").ok_or(Corrupt)?, settings(self))?;
-        sections.take::<Fingerprint>("fingerprint").ok_or(Corrupt)?.verify(scheme)?;
+        digest::verify_fingerprint(&sections.take("fingerprint").ok_or(Corrupt)?, kernel)?;
         let header::Clock { steps, time, resamplings, log_mass, log_mean_weight, effective_size } =
             sections.take("clock").ok_or(Corrupt)?;
         self.replicas.clock = Clock { steps, time, resamplings, log_mass, log_mean_weight, effective_size };
@@ -174,11 +127,11 @@ impl<X: State> Ensemble<'_, X> {
     }
 
     /// The first rank writes; the others send it their shares, one rank at a time.
-    fn write(&self, path: &Path, scheme: &dyn Stepper<X>) -> Result<(), Error> {
+    fn write(&self, path: &Path, kernel: &dyn Kernel<F>) -> Result<(), Error> {
         let (network, width) = (&self.replicas.network, self.record_len());
-        let digests = digest::digests(self, scheme)?;
+        let digests = digest::digests(self, kernel)?;
         let mut writer = (network.rank() == 0).then(|| {
-            let header = postcard::to_stdvec(&self.header(scheme, &digests)).map_err(io::Error::other)?;
+            let header = postcard::to_stdvec(&self.header(kernel, &digests)).map_err(io::Error::other)?;
             let mut writer = Writer::create(path, FORMAT, &header, (network.count * width) as u64)?;
             writer.write_words(self.replicas.records(width)).map(|()| writer)
         });
@@ -194,12 +147,12 @@ impl<X: State> Ensemble<'_, X> {
     }
 
     /// Loads this rank's share, and returns the digests.
-    fn read(&mut self, mut reader: Reader, scheme: &dyn Stepper<X>) -> Result<Vec<Digest>, CheckpointFault> {
+    fn read(&mut self, mut reader: Reader, kernel: &dyn Kernel<F>) -> Result<Vec<Digest>, CheckpointFault> {
         let sections = match reader.version {
             1 => postcard::from_bytes::<header::Version1>(&reader.header).map(Sections::from),
             _ => postcard::from_bytes(&reader.header),
         };
-        let digests = self.take_up(sections.map_err(|_| CheckpointFault::Corrupt)?, scheme)?;
+        let digests = self.take_up(sections.map_err(|_| CheckpointFault::Corrupt)?, kernel)?;
         let (network, mut record) = (&self.replicas.network, vec![0; self.record_len()]);
         if reader.record_words != (network.count * record.len()) as u64 {
             return Err(CheckpointFault::Corrupt);

@@ -2,8 +2,8 @@
 
 use crate::{
     CheckpointFault,
-    model::State,
-    population::{Ensemble, Resampling},
+    math::Real,
+    population::{Resampling, Simulation},
     stored::header::Settings,
 };
 
@@ -11,13 +11,13 @@ use crate::{
 const MEASURES: &str = "measure of the observables";
 const LISTS: [&str; 3] = [MEASURES, "lag in steps", "set of histograms"];
 
-pub(super) fn settings<X: State>(ensemble: &Ensemble<'_, X>) -> Vec<(&'static str, String)> {
-    let (plan, options, entries) = (&ensemble.recorder.plan, &ensemble.options, ensemble.recorder.settings());
+pub(super) fn settings<F: Real>(run: &Simulation<'_, F>) -> Vec<(&'static str, String)> {
+    let (plan, options, entries) = (&run.recorder.plan, &run.options, run.recorder.settings());
     let named =
         |name: &'static str| entries.iter().filter(move |entry| entry.0 == name).map(|entry| &entry.1);
     let mut settings = vec![
-        ("scalar type", format!("f{}", 8 * size_of::<X::Scalar>())),
-        ("dimension", ensemble.replicas.dimension.to_string()),
+        ("scalar type", format!("f{}", 8 * size_of::<F>())),
+        ("dimension", run.replicas.dimension.to_string()),
         ("time step Δt", plan.time_step.to_string()),
         ("number of observables", named(MEASURES).count().to_string()),
     ];

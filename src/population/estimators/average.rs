@@ -9,7 +9,7 @@ use crate::stored::Sections;
 use crate::{
     Error,
     math::Real,
-    model::{Block, Measure, Observable, State},
+    model::{Block, Measure, Rows, ScalarFn},
     population::{parallel::Moment, results::Run, storage::BlockWeights},
     stats::{Estimate, Warning, Warnings, series::Series},
 };
@@ -17,8 +17,8 @@ use std::sync::Arc;
 
 /// The other kinds of average build on this one.
 #[derive(Clone)]
-pub(crate) struct Average<'a, X: State> {
-    observable: Arc<dyn Observable<X> + 'a>,
+pub(crate) struct Average<'a, F: Real> {
+    observable: Arc<ScalarFn<'a, F>>,
     /// Its place among the run's averages.
     index: usize,
     pub(super) measure: Measure,
@@ -26,19 +26,19 @@ pub(crate) struct Average<'a, X: State> {
     series: Vec<Series>,
 }
 
-impl<'a, X: State> Average<'a, X> {
-    pub(crate) fn new(observable: impl Observable<X> + 'a, index: usize) -> Self {
-        Self { observable: Arc::new(observable), index, measure: Measure::Tilted, series: Vec::new() }
+impl<'a, F: Real> Average<'a, F> {
+    pub(crate) fn new(observable: Arc<ScalarFn<'a, F>>, index: usize) -> Self {
+        Self { observable, index, measure: Measure::Tilted, series: Vec::new() }
     }
 
     /// The observable's values on a block, and their sum under `weights`.
     pub(super) fn evaluate(
         &self,
-        states: &Block<X>,
-        weights: &BlockWeights<X::Scalar>,
+        states: &Rows<F>,
+        weights: &BlockWeights<F>,
         step: u64,
-    ) -> Result<(Block<X::Scalar>, Moment), Error> {
-        let values = self.observable.values(states)?.with_shape(states.len(), 1)?;
+    ) -> Result<(Block<F>, Moment), Error> {
+        let values = (self.observable)(states)?.with_shape(states.len(), 1)?;
         let name = format_args!("observable {}", self.index);
         weighted_sum(&values, weights, states, name, Some(step)).map(|moment| (values, moment))
     }
@@ -50,7 +50,7 @@ impl<'a, X: State> Average<'a, X> {
     }
 }
 
-impl<X: State> Collector<X> for Average<'_, X> {
+impl<F: Real> Collector<F> for Average<'_, F> {
     fn prepare(&mut self, plan: &Plan) -> Result<(), Error> {
         self.measure = plan.measure;
         Ok(())
@@ -64,7 +64,7 @@ impl<X: State> Collector<X> for Average<'_, X> {
         Shape { moments: 1, ..Shape::default() }
     }
 
-    fn measure(&self, sample: Sample<'_, X>, moments: &mut [Moment]) -> Result<(), Error> {
+    fn measure(&self, sample: Sample<'_, F>, moments: &mut [Moment]) -> Result<(), Error> {
         moments[0] = self.evaluate(sample.states, sample.weights, sample.step)?.1;
         Ok(())
     }
@@ -82,8 +82,8 @@ impl<X: State> Collector<X> for Average<'_, X> {
         watched.results.extend(self.series[0].mean());
     }
 
-    fn evaluate_all(&self, states: &Block<X>) -> Result<Vec<Block<X::Scalar>>, Error> {
-        Ok(vec![self.observable.values(states)?.with_shape(states.len(), 1)?])
+    fn evaluate_all(&self, states: &Rows<F>) -> Result<Vec<Block<F>>, Error> {
+        Ok(vec![(self.observable)(states)?.with_shape(states.len(), 1)?])
     }
 
     fn seems_constant(&self) -> bool {
@@ -121,10 +121,10 @@ impl<X: State> Collector<X> for Average<'_, X> {
 }
 
 /// Σw and Σwφ, or the error that names the first replica with weight whose value is not finite.
-pub(crate) fn weighted_sum<X: State>(
-    values: &Block<X::Scalar>,
-    weights: &BlockWeights<X::Scalar>,
-    states: &Block<X>,
+pub(crate) fn weighted_sum<F: Real>(
+    values: &Block<F>,
+    weights: &BlockWeights<F>,
+    states: &Rows<F>,
     name: std::fmt::Arguments<'_>,
     step: Option<u64>,
 ) -> Result<Moment, Error> {

@@ -5,8 +5,8 @@ use super::Plan;
 use crate::stored::Sections;
 use crate::{
     Error,
-    math::row::Row,
-    model::{Block, State},
+    math::{Real, row::Row},
+    model::{Block, Rows},
     population::{parallel::Moment, results::Run, storage::BlockWeights},
     stats::{Estimate, Warnings},
 };
@@ -15,7 +15,7 @@ use crate::{
 ///
 /// It is handed only its own sums, cells and lineage. Blocks are measured on any thread and rank,
 /// and a step may yet fail, so only [`accumulate`](Self::accumulate) changes the collector.
-pub(crate) trait Collector<X: State>: Send + Sync + BoxClone<X> {
+pub(crate) trait Collector<F: Real>: Send + Sync + BoxClone<F> {
     /// Checks the settings, and counts them in steps of the plan's scheme.
     fn prepare(&mut self, _plan: &Plan) -> Result<(), Error> {
         Ok(())
@@ -28,7 +28,7 @@ pub(crate) trait Collector<X: State>: Send + Sync + BoxClone<X> {
     fn shape(&self, is_burning_in: bool) -> Shape;
 
     /// Writes each of its weighted sums over one block.
-    fn measure(&self, _sample: Sample<'_, X>, _moments: &mut [Moment]) -> Result<(), Error> {
+    fn measure(&self, _sample: Sample<'_, F>, _moments: &mut [Moment]) -> Result<(), Error> {
         Ok(())
     }
 
@@ -36,7 +36,7 @@ pub(crate) trait Collector<X: State>: Send + Sync + BoxClone<X> {
     /// cells need not be kept for each block.
     fn count(
         &self,
-        _states: &Block<X>,
+        _states: &Rows<F>,
         _weights: &[u64],
         _step: u64,
         _cells: &mut [u64],
@@ -52,7 +52,7 @@ pub(crate) trait Collector<X: State>: Send + Sync + BoxClone<X> {
 
     /// The values of the user's functions in it, the observable first. They tell a checkpoint's run
     /// from another, and a constant from a function that only seemed to be one.
-    fn evaluate_all(&self, _states: &Block<X>) -> Result<Vec<Block<X::Scalar>>, Error> {
+    fn evaluate_all(&self, _states: &Rows<F>) -> Result<Vec<Block<F>>, Error> {
         Ok(Vec::new())
     }
 
@@ -79,14 +79,14 @@ pub(crate) trait Collector<X: State>: Send + Sync + BoxClone<X> {
     fn restore(&mut self, sections: &mut Sections) -> Option<()>;
 }
 
-pub(crate) trait BoxClone<X> {
-    fn box_clone<'a>(&self) -> Box<dyn Collector<X> + 'a>
+pub(crate) trait BoxClone<F> {
+    fn box_clone<'a>(&self) -> Box<dyn Collector<F> + 'a>
     where
         Self: 'a;
 }
 
-impl<X: State, C: Collector<X> + Clone> BoxClone<X> for C {
-    fn box_clone<'a>(&self) -> Box<dyn Collector<X> + 'a>
+impl<F: Real, C: Collector<F> + Clone> BoxClone<F> for C {
+    fn box_clone<'a>(&self) -> Box<dyn Collector<F> + 'a>
     where
         Self: 'a,
     {
@@ -94,7 +94,7 @@ impl<X: State, C: Collector<X> + Clone> BoxClone<X> for C {
     }
 }
 
-impl<X: State> Clone for Box<dyn Collector<X> + '_> {
+impl<F: Real> Clone for Box<dyn Collector<F> + '_> {
     fn clone(&self) -> Self {
         (**self).box_clone()
     }
@@ -111,9 +111,9 @@ pub(crate) struct Shape {
 }
 
 /// One block of replicas at the end of a step.
-pub(crate) struct Sample<'a, X: State> {
-    pub(crate) states: &'a Block<X>,
-    pub(crate) weights: &'a BlockWeights<X::Scalar>,
+pub(crate) struct Sample<'a, F: Real> {
+    pub(crate) states: &'a Rows<F>,
+    pub(crate) weights: &'a BlockWeights<F>,
     pub(crate) lineage: &'a mut [Row<f64>],
     /// The number of the step in the run, and among those that count; the latter is 0 in burn-in.
     pub(crate) step: u64,

@@ -10,7 +10,7 @@ use crate::stored::Sections;
 use crate::{
     Error,
     math::Real,
-    model::{Block, Measure, State},
+    model::{Block, Measure, Rows},
     population::{parallel::Moment, results::Run},
     stats::{Warning, Warnings, series::Series},
 };
@@ -22,22 +22,22 @@ const SHORTEST_LAG: f64 = 3.0;
 /// Each replica carries the sum of φ over its ancestors in the current window of one lag, and over
 /// those in the window before. At the end of a window the older sum is averaged.
 #[derive(Clone)]
-pub(crate) struct DrivenAverage<'a, X: State> {
+pub(crate) struct DrivenAverage<'a, F: Real> {
     /// The average at the ends, which gives the correlation time.
-    average: Average<'a, X>,
+    average: Average<'a, F>,
     lag: f64,
     lag_steps: u64,
     series: Series,
 }
 
-impl<'a, X: State> DrivenAverage<'a, X> {
-    pub(crate) fn new(mut average: Average<'a, X>, lag: f64) -> Self {
+impl<'a, F: Real> DrivenAverage<'a, F> {
+    pub(crate) fn new(mut average: Average<'a, F>, lag: f64) -> Self {
         average.measure = Measure::Driven;
         Self { average, lag, lag_steps: 1, series: Series::new(Series::FINE) }
     }
 }
 
-impl<X: State> Collector<X> for DrivenAverage<'_, X> {
+impl<F: Real> Collector<F> for DrivenAverage<'_, F> {
     fn prepare(&mut self, plan: &Plan) -> Result<(), Error> {
         self.lag_steps = steps_in("lag", self.lag, plan.time_step, 1)?;
         Ok(())
@@ -52,7 +52,7 @@ impl<X: State> Collector<X> for DrivenAverage<'_, X> {
         Shape { moments: 2, lineage: 2, cells: 0 }
     }
 
-    fn measure(&self, sample: Sample<'_, X>, moments: &mut [Moment]) -> Result<(), Error> {
+    fn measure(&self, sample: Sample<'_, F>, moments: &mut [Moment]) -> Result<(), Error> {
         let (values, at_ends) = self.average.evaluate(sample.states, sample.weights, sample.step)?;
         let (mut over_ancestors, (current, previous)) = (Moment::EMPTY, sample.lineage.split_at_mut(1));
         let (current, previous) = (&mut current[0], &mut previous[0]);
@@ -84,7 +84,7 @@ impl<X: State> Collector<X> for DrivenAverage<'_, X> {
         self.average.watch(watched);
     }
 
-    fn evaluate_all(&self, states: &Block<X>) -> Result<Vec<Block<X::Scalar>>, Error> {
+    fn evaluate_all(&self, states: &Rows<F>) -> Result<Vec<Block<F>>, Error> {
         self.average.evaluate_all(states)
     }
 

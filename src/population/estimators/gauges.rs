@@ -6,7 +6,7 @@ use crate::stored::Sections;
 use crate::{
     Error,
     math::{Real, cos_2pi, sin_2pi},
-    model::{Block, Domain, State},
+    model::{Block, Domain},
     population::{parallel::Moment, results::Run},
     stats::series::Series,
 };
@@ -29,7 +29,7 @@ fn empty() -> [Series; 2] {
     [Series::new(Series::FINE), Series::new(Series::FINE)]
 }
 
-impl<X: State> Collector<X> for Gauges {
+impl<F: Real> Collector<F> for Gauges {
     fn restart(&mut self, _: usize) {
         self.series = empty();
     }
@@ -38,13 +38,13 @@ impl<X: State> Collector<X> for Gauges {
         Shape { moments: if is_burning_in { self.series.len() } else { 0 }, ..Shape::default() }
     }
 
-    fn measure(&self, sample: Sample<'_, X>, moments: &mut [Moment]) -> Result<(), Error> {
+    fn measure(&self, sample: Sample<'_, F>, moments: &mut [Moment]) -> Result<(), Error> {
         let states = sample.states;
         let (mut odd, mut even) = (states.constant(0.0), states.constant(0.0));
         for index in 0..states.dimension() {
-            let x = Block::<X::Scalar>::from_rows(states.len(), &states.rows()[index..=index]);
+            let x = Block::<F>::from_rows(states.len(), &states.rows()[index..=index]);
             if let Some(period) = self.domain.period(index) {
-                let inverse = X::Scalar::from_f64(period.recip());
+                let inverse = F::from_f64(period.recip());
                 odd = Block::zip([&odd, &x], move |[sum, x]| sum + sin_2pi(x * inverse));
                 even = Block::zip([&even, &x], move |[sum, x]| sum + cos_2pi(x * inverse));
             } else {

@@ -10,7 +10,7 @@ use crate::{
     Error,
     error::require,
     math::{Real, row::ROW_LEN},
-    model::{Block, Observable, State},
+    model::{Block, Observable, Rows, ScalarFn, State, erase},
     population::{
         results::{Axis, Histogram, Run},
         selection::TOTAL_WEIGHT,
@@ -37,7 +37,7 @@ const MOST_CELLS: usize = 1 << 16;
 /// ```
 #[derive(Clone)]
 pub struct Bins<'a, X: State> {
-    observable: Arc<dyn Observable<X> + 'a>,
+    observable: Arc<ScalarFn<'a, X::Scalar>>,
     axis: Axis,
     /// The edges as the observable's type holds them.
     edges: Arc<[X::Scalar]>,
@@ -66,7 +66,11 @@ impl<'a, X: State> Bins<'a, X> {
         )?;
         let axis = Axis { low: range.start, high: range.end, count };
         let edges = (0..=count).map(|bin| X::Scalar::from_f64(axis.edge(bin))).collect();
-        Ok(Self { observable: Arc::new(observable), axis, edges })
+        Ok(Self { observable: erase(observable), axis, edges })
+    }
+
+    pub(crate) fn erased(self) -> Bins<'a, Vec<X::Scalar>> {
+        Bins { observable: self.observable, axis: self.axis, edges: self.edges }
     }
 
     /// The bin of a value, given the bins per unit. Arithmetic finds it to within rounding, and the
@@ -84,16 +88,16 @@ impl<'a, X: State> Bins<'a, X> {
 
 /// The collector of one histogram.
 #[derive(Clone)]
-pub(crate) struct Binning<'a, X: State> {
-    axes: Vec<Bins<'a, X>>,
+pub(crate) struct Binning<'a, F: Real> {
+    axes: Vec<Bins<'a, Vec<F>>>,
     /// Its place among the run's histograms.
     index: usize,
     /// The share of the weight in each cell, and last the share outside.
     cells: Vec<Series>,
 }
 
-impl<'a, X: State> Binning<'a, X> {
-    pub(crate) fn new(axes: Vec<Bins<'a, X>>, index: usize) -> Self {
+impl<'a, F: Real> Binning<'a, F> {
+    pub(crate) fn new(axes: Vec<Bins<'a, Vec<F>>>, index: usize) -> Self {
         Self { axes, index, cells: Vec::new() }
     }
 
@@ -102,7 +106,7 @@ impl<'a, X: State> Binning<'a, X> {
     }
 }
 
-impl<X: State> Collector<X> for Binning<'_, X> {
+impl<F: Real> Collector<F> for Binning<'_, F> {
     fn prepare(&mut self, _: &Plan) -> Result<(), Error> {
         let cells = self.cells_inside();
         require(cells <= MOST_CELLS, "number of histogram cells", cells, format_args!("at most {MOST_CELLS}"))
@@ -116,10 +120,10 @@ impl<X: State> Collector<X> for Binning<'_, X> {
         Shape { cells: self.cells.len(), ..Shape::default() }
     }
 
-    fn count(&self, states: &Block<X>, weights: &[u64], step: u64, cells: &mut [u64]) -> Result<(), Error> {
+    fn count(&self, states: &Rows<F>, weights: &[u64], step: u64, cells: &mut [u64]) -> Result<(), Error> {
         let mut places = [Some(0); ROW_LEN];
         for bins in &self.axes {
-            let values = bins.observable.values(states)?.with_shape(states.len(), 1)?;
+            let values = (bins.observable)(states)?.with_shape(states.len(), 1)?;
             let scale = bins.axis.width().recip();
             for (lane, (place, value)) in places.iter_mut().zip(values.coordinate(0)).enumerate() {
                 if value.into_f64().is_nan() && weights[lane] > 0 {
@@ -141,8 +145,8 @@ impl<X: State> Collector<X> for Binning<'_, X> {
         None
     }
 
-    fn evaluate_all(&self, states: &Block<X>) -> Result<Vec<Block<X::Scalar>>, Error> {
-        self.axes.iter().map(|bins| bins.observable.values(states)?.with_shape(states.len(), 1)).collect()
+    fn evaluate_all(&self, states: &Rows<F>) -> Result<Vec<Block<F>>, Error> {
+        self.axes.iter().map(|bins| (bins.observable)(states)?.with_shape(states.len(), 1)).collect()
     }
 
     fn report(&self, diagnosis: &Diagnosis, run: &mut Run) -> Option<()> {
@@ -167,7 +171,7 @@ impl<X: State> Collector<X> for Binning<'_, X> {
     #[cfg(feature = "serde")]
     fn settings(&self) -> Vec<(&'static str, String)> {
         let spell =
-            |Bins { axis, .. }: &Bins<'_, X>| format!("({}, {}, {})", axis.low, axis.high, axis.count);
+            |Bins { axis, .. }: &Bins<'_, Vec<F>>| format!("({}, {}, {})", axis.low, axis.high, axis.count);
         vec![(
             "set of histograms",
             format!("[{}]", self.axes.iter().map(spell).collect::<Vec<_>>().join(", ")),

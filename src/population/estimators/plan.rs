@@ -4,7 +4,7 @@ use crate::{Error, checks::Checks, error::require, model::Measure, scheme::Order
 
 #[derive(Clone, Debug)]
 pub(crate) struct Plan {
-    pub(crate) scheme: u64,
+    pub(crate) kernel: u64,
     pub(crate) time_step: f64,
     pub(crate) orders: Orders,
     pub(crate) replicas: usize,

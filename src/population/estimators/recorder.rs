@@ -11,7 +11,8 @@ use super::{
 use crate::stored::{Sections, header};
 use crate::{
     Error,
-    model::{Block, Domain, State},
+    math::Real,
+    model::{Domain, Rows},
     population::{
         parallel::Moment,
         results::Run,
@@ -33,7 +34,7 @@ const NEARLY_SETTLED: f64 = 4.0;
 const UNCORRELATED: f64 = 0.5;
 
 #[derive(Clone)]
-pub(crate) struct Recorder<'a, X: State> {
+pub(crate) struct Recorder<'a, F: Real> {
     pub(crate) plan: Plan,
     pub(crate) burned: u64,
     pub(crate) averaged: u64,
@@ -45,16 +46,16 @@ pub(crate) struct Recorder<'a, X: State> {
     unsettled: bool,
     pub(crate) findings: Findings,
     growth: Growth,
-    collectors: Vec<Box<dyn Collector<X> + 'a>>,
+    collectors: Vec<Box<dyn Collector<F> + 'a>>,
     /// The latest step's averages.
     averages: Vec<f64>,
 }
 
-impl<'a, X: State> Recorder<'a, X> {
+impl<'a, F: Real> Recorder<'a, F> {
     /// With the user's `collectors`, and those that the plan calls for.
     pub(crate) fn new(
         plan: Plan,
-        mut collectors: Vec<Box<dyn Collector<X> + 'a>>,
+        mut collectors: Vec<Box<dyn Collector<F> + 'a>>,
         domain: &Domain,
     ) -> Result<Self, Error> {
         if plan.burn_in.is_none() {
@@ -109,8 +110,8 @@ impl<'a, X: State> Recorder<'a, X> {
     /// Lets each collector measure a block at the end of the next step, which is the run's `step`-th.
     pub(crate) fn measure(
         &self,
-        group: &mut Group<X>,
-        weights: &BlockWeights<X::Scalar>,
+        group: &mut Group<F>,
+        weights: &BlockWeights<F>,
         step: u64,
         mut moments: &mut [Moment],
     ) -> Result<(), Error> {
@@ -131,7 +132,7 @@ impl<'a, X: State> Recorder<'a, X> {
     /// Lets each collector count a block's integer weights.
     pub(crate) fn count(
         &self,
-        states: &Block<X>,
+        states: &Rows<F>,
         weights: &[u64],
         step: u64,
         mut cells: &mut [u64],
@@ -215,12 +216,12 @@ impl<'a, X: State> Recorder<'a, X> {
         self.growth.is_flat(&self.plan)
     }
 
-    pub(crate) fn collectors(&self) -> impl Iterator<Item = &dyn Collector<X>> {
-        self.collectors.iter().map(|collector| &**collector as &dyn Collector<X>)
+    pub(crate) fn collectors(&self) -> impl Iterator<Item = &dyn Collector<F>> {
+        self.collectors.iter().map(|collector| &**collector as &dyn Collector<F>)
     }
 
     /// The collectors whose observables have had one value throughout, with their places.
-    pub(crate) fn constant_collectors(&self) -> Vec<(usize, &dyn Collector<X>)> {
+    pub(crate) fn constant_collectors(&self) -> Vec<(usize, &dyn Collector<F>)> {
         self.collectors().enumerate().filter(|(_, collector)| collector.seems_constant()).collect()
     }
 
@@ -251,7 +252,7 @@ impl<'a, X: State> Recorder<'a, X> {
 }
 
 #[cfg(feature = "serde")]
-impl<X: State> Recorder<'_, X> {
+impl<F: Real> Recorder<'_, F> {
     pub(crate) fn settings(&self) -> Vec<(&'static str, String)> {
         self.collectors.iter().flat_map(|collector| collector.settings()).collect()
     }

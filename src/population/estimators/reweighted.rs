@@ -9,25 +9,25 @@ use crate::stored::Sections;
 use crate::{
     Error,
     math::{Real, ln},
-    model::{Block, Measure, State},
+    model::{Block, Measure, Rows},
     population::{parallel::Moment, results::Run, storage::BlockWeights},
     scheme::Reweighting,
 };
 
 #[derive(Clone)]
-pub(crate) struct ReweightedAverage<'a, X: State> {
-    average: Average<'a, X>,
-    reweighting: Reweighting<'a, X>,
+pub(crate) struct ReweightedAverage<'a, F: Real> {
+    average: Average<'a, F>,
+    reweighting: Reweighting<'a, Vec<F>>,
 }
 
-impl<'a, X: State> ReweightedAverage<'a, X> {
-    pub(crate) fn new(mut average: Average<'a, X>, reweighting: Reweighting<'a, X>) -> Self {
+impl<'a, F: Real> ReweightedAverage<'a, F> {
+    pub(crate) fn new(mut average: Average<'a, F>, reweighting: Reweighting<'a, Vec<F>>) -> Self {
         average.measure = Measure::Reweighted;
         Self { average, reweighting }
     }
 
     /// The replicas' weights times the multiplier.
-    fn weights(&self, sample: &Sample<'_, X>) -> Result<BlockWeights<X::Scalar>, Error> {
+    fn weights(&self, sample: &Sample<'_, F>) -> Result<BlockWeights<F>, Error> {
         let Sample { states, weights, step, .. } = *sample;
         let multipliers = self.reweighting.logarithms(states)?;
         let mut logarithms = Block::<f64>::stale(states.len(), 1);
@@ -45,7 +45,7 @@ impl<'a, X: State> ReweightedAverage<'a, X> {
     }
 }
 
-impl<X: State> Collector<X> for ReweightedAverage<'_, X> {
+impl<F: Real> Collector<F> for ReweightedAverage<'_, F> {
     fn prepare(&mut self, plan: &Plan) -> Result<(), Error> {
         self.reweighting.admit(plan.time_step)
     }
@@ -58,7 +58,7 @@ impl<X: State> Collector<X> for ReweightedAverage<'_, X> {
         self.average.shape(is_burning_in)
     }
 
-    fn measure(&self, sample: Sample<'_, X>, moments: &mut [Moment]) -> Result<(), Error> {
+    fn measure(&self, sample: Sample<'_, F>, moments: &mut [Moment]) -> Result<(), Error> {
         let weights = self.weights(&sample)?;
         self.average.measure(Sample { weights: &weights, ..sample }, moments)
     }
@@ -71,7 +71,7 @@ impl<X: State> Collector<X> for ReweightedAverage<'_, X> {
         self.average.watch(watched);
     }
 
-    fn evaluate_all(&self, states: &Block<X>) -> Result<Vec<Block<X::Scalar>>, Error> {
+    fn evaluate_all(&self, states: &Rows<F>) -> Result<Vec<Block<F>>, Error> {
         let mut values = self.average.evaluate_all(states)?;
         values.push(self.reweighting.logarithms(states)?);
         Ok(values)

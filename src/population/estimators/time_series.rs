@@ -7,7 +7,7 @@ use super::{
 #[cfg(feature = "serde")]
 use crate::stored::Sections;
 use crate::{
-    model::State,
+    math::Real,
     population::results::{Run, TimeSeries},
 };
 
@@ -24,7 +24,7 @@ impl Trace {
     }
 }
 
-impl<X: State> Collector<X> for Trace {
+impl<F: Real> Collector<F> for Trace {
     fn restart(&mut self, _: usize) {}
 
     fn shape(&self, _: bool) -> Shape {

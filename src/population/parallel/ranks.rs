@@ -35,7 +35,7 @@ impl Default for Team {
 }
 
 impl Team {
-    pub(in crate::population) fn transport(&self) -> Option<Arc<dyn Transport>> {
+    pub(crate) fn transport(&self) -> Option<Arc<dyn Transport>> {
         self.0.peers().map(|peers| peers.transport.clone())
     }
 

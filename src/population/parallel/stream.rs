@@ -39,6 +39,7 @@ pub(crate) struct Streams {
 }
 
 impl Default for Streams {
+    #[inline(never)]
     fn default() -> Self {
         Self::new::<rand_pcg::Pcg64Mcg>(0)
     }

@@ -3,7 +3,7 @@
 use crate::{
     Error,
     math::{Real, dispatch::vectorised, row::ROW_LEN},
-    model::{Block, State},
+    model::Block,
     population::{
         parallel::{Network, Workers},
         storage::Group,
@@ -11,21 +11,21 @@ use crate::{
 };
 
 /// A block of parents, with the running count of their offspring.
-type Parents<'a, X> = (&'a Group<X>, &'a [u64]);
+type Parents<'a, F> = (&'a Group<F>, &'a [u64]);
 
 /// Fills `children` with the offspring of `parents`, in order and with equal weights. `cumulatives` are
 /// each block's running counts of offspring, and `firsts` is scratch space.
-pub(crate) fn place<X: State>(
+pub(crate) fn place<F: Real>(
     network: &Network,
     workers: &Workers,
-    (parents, cumulatives): (&[Group<X>], &[Vec<u64>]),
-    children: &mut [Group<X>],
+    (parents, cumulatives): (&[Group<F>], &[Vec<u64>]),
+    children: &mut [Group<F>],
     firsts: &mut Vec<u64>,
 ) -> Result<(), Error> {
     let size = |cumulative: &[u64]| cumulative.last().copied().unwrap_or(0);
     let born_before = network.scan(cumulatives.iter().map(|cumulative| size(cumulative)).sum()).0;
     let [earlier, later] = migrate(network, parents, cumulatives, born_before);
-    let source = |index: usize| -> Parents<'_, X> {
+    let source = |index: usize| -> Parents<'_, F> {
         let own = index.wrapping_sub(earlier.len());
         match parents.get(own) {
             Some(parent) => (parent, &cumulatives[own]),
@@ -102,12 +102,12 @@ fn ancestors(cumulative: &[u64], skipped: u64, len: usize) -> [u16; ROW_LEN + 1]
 
 /// Sends each parent once to every other rank that its offspring land on. Returns the parents
 /// that came from earlier ranks and from later ones, with their running counts.
-fn migrate<X: State>(
+fn migrate<F: Real>(
     network: &Network,
-    parents: &[Group<X>],
+    parents: &[Group<F>],
     cumulatives: &[Vec<u64>],
     born_before: u64,
-) -> [Vec<(Group<X>, Vec<u64>)>; 2] {
+) -> [Vec<(Group<F>, Vec<u64>)>; 2] {
     let Some(peers) = network.peers() else { return [Vec::new(), Vec::new()] };
     let end_of = |rank: usize| network.replicas_in(network.blocks_of(rank)).end as u64;
     let own = network.replicas_in(network.blocks());
@@ -136,7 +136,7 @@ fn migrate<X: State>(
     [earlier, later].map(|messages| unpack(&messages.concat(), model))
 }
 
-fn unpack<X: State>(words: &[u64], model: &Group<X>) -> Vec<(Group<X>, Vec<u64>)> {
+fn unpack<F: Real>(words: &[u64], model: &Group<F>) -> Vec<(Group<F>, Vec<u64>)> {
     let width = 1 + model.record(0).count();
     let blocks = words.chunks(width * ROW_LEN).map(|records| {
         let mut group =

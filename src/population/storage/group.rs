@@ -5,19 +5,19 @@ use crate::{
         Real,
         row::{Lanes, ROW_LEN, Row},
     },
-    model::{Block, State},
+    model::Block,
     scheme::stepper::Points,
 };
 
 #[derive(Debug)]
-pub(crate) struct Group<X: State> {
-    pub(crate) points: Points<X>,
+pub(crate) struct Group<F: Real> {
+    pub(crate) points: Points<F>,
     pub(crate) log_weights: Lanes<f64>,
     /// What the estimators keep of each replica's line of ancestors.
     pub(crate) lineage: Vec<Row<f64>>,
 }
 
-impl<X: State> Clone for Group<X> {
+impl<F: Real> Clone for Group<F> {
     fn clone(&self) -> Self {
         let mut states = Block::lasting(self.len(), self.points.states.dimension());
         states.copy_rows(0, self.points.states.rows());
@@ -26,7 +26,7 @@ impl<X: State> Clone for Group<X> {
     }
 }
 
-impl<X: State> Group<X> {
+impl<F: Real> Group<F> {
     pub(crate) fn new(len: usize, dimension: usize, lineage_rows: usize) -> Self {
         let points = Points { states: Block::lasting(len, dimension), values: Vec::new() };
         Self { points, log_weights: Lanes::zeros(len), lineage: vec![Row::default(); lineage_rows] }
@@ -47,7 +47,7 @@ impl<X: State> Group<X> {
 
     /// One replica as words: its log-weight, coordinates and lineage, then the rule's values.
     pub(crate) fn record(&self, lane: usize) -> impl Iterator<Item = u64> {
-        let widen = move |row: &Row<X::Scalar>| row.lanes[lane].into_f64();
+        let widen = move |row: &Row<F>| row.lanes[lane].into_f64();
         std::iter::once(self.log_weights[lane])
             .chain(self.points.states.rows().iter().map(widen))
             .chain(self.lineage.iter().map(move |row| row.lanes[lane]))
@@ -60,13 +60,9 @@ impl<X: State> Group<X> {
         let mut numbers = record.iter().map(|&word| f64::from_bits(word));
         let mut next = || numbers.next().unwrap_or_default();
         self.log_weights[lane] = next();
-        self.points
-            .states
-            .rows_mut()
-            .iter_mut()
-            .for_each(|row| row.lanes[lane] = X::Scalar::from_f64(next()));
+        self.points.states.rows_mut().iter_mut().for_each(|row| row.lanes[lane] = F::from_f64(next()));
         self.lineage.iter_mut().for_each(|row| row.lanes[lane] = next());
-        self.points.values.iter_mut().for_each(|row| row.lanes[lane] = X::Scalar::from_f64(next()));
+        self.points.values.iter_mut().for_each(|row| row.lanes[lane] = F::from_f64(next()));
     }
 }
 

@@ -2,12 +2,7 @@
 
 #[cfg(feature = "serde")]
 use crate::stored::v1;
-use crate::{
-    Error,
-    error::require,
-    math::{Real, exp},
-    model::State,
-};
+use crate::{Error, error::require, math::exp};
 use ndarray::{Array1, Array2};
 
 /// The states and weights of all replicas, from [`Ensemble::snapshot`](crate::Ensemble::snapshot).
@@ -67,19 +62,11 @@ impl Snapshot {
         weights.to_vec()
     }
 
-    pub(crate) fn state<X: State>(&self, replica: usize, dimension: usize) -> Result<X, Error> {
-        let columns = self.states.ncols();
-        require(
-            columns == dimension,
-            "dimension of the snapshot",
-            columns,
-            format_args!("that of the scheme, {dimension}"),
-        )?;
-        let mut state = X::origin(dimension);
-        for (index, &coordinate) in self.states.row(replica).iter().enumerate() {
-            *state.coordinate_mut(index) = X::Scalar::from_f64(coordinate);
-        }
-        Ok(state)
+    /// The replicas that have weight, one to a row.
+    pub(crate) fn live(&self) -> Array2<f64> {
+        let rows: Vec<usize> =
+            (0..self.log_weights.len()).filter(|&row| self.log_weights[row].is_finite()).collect();
+        self.states.select(ndarray::Axis(0), &rows)
     }
 }
 

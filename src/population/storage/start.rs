@@ -9,7 +9,7 @@ use crate::{
     population::parallel::{Network, Purpose, Streams, unit_interval},
 };
 use rand_core::Rng;
-use std::sync::Arc;
+use std::{marker::PhantomData, sync::Arc};
 
 /// Where replicas begin, in a [`Population`](crate::Population) or a [`Tolerance`](crate::Tolerance).
 /// The default is uniform in each periodic coordinate and 0 in each free one. States are wrapped onto
@@ -22,23 +22,30 @@ use std::sync::Arc;
 /// let population = Population::new(1_000).start(uniform);
 /// ```
 #[derive(Clone)]
-pub struct Start<'a, X>(Law<'a, X>);
+pub struct Start<'a, X>(pub(crate) StartLaw<'a>, PhantomData<fn() -> X>);
 
-type Sampler<'a, X> = dyn Fn(&mut dyn Rng) -> X + Send + Sync + 'a;
+/// Appends the coordinates of the replica with this index.
+type Draw<'a> = dyn Fn(usize, &mut dyn Rng, &mut Vec<f64>) + Send + Sync + 'a;
 
-#[derive(Clone)]
-enum Law<'a, X> {
-    Default,
-    Sampler(Arc<Sampler<'a, X>>),
-    Replicas(Arc<[X]>),
+/// A [`Start`] of any type of state.
+#[derive(Clone, Default)]
+pub(crate) enum StartLaw<'a> {
+    #[default]
+    Uniform,
+    /// With the number of replicas, if it has a state for each.
+    Drawn(Arc<Draw<'a>>, Option<usize>),
     Snapshot(Arc<Snapshot>),
+}
+
+fn append<X: State>(state: &X, coordinates: &mut Vec<f64>) {
+    coordinates.extend((0..state.dimension()).map(|index| state.coordinate(index).into_f64()));
 }
 
 opaque_debug!(Start<'a, X>);
 
 impl<X> Default for Start<'_, X> {
     fn default() -> Self {
-        Self(Law::Default)
+        Self(StartLaw::default(), PhantomData)
     }
 }
 
@@ -50,67 +57,83 @@ impl<'a, X: State> Start<'a, X> {
 
     /// Each replica drawn by `sampler`, from the population's own random stream.
     pub fn sampler(sampler: impl Fn(&mut dyn Rng) -> X + Send + Sync + 'a) -> Self {
-        Self(Law::Sampler(Arc::new(sampler)))
+        let draw = move |_, generator: &mut dyn Rng, out: &mut Vec<f64>| append(&sampler(generator), out);
+        Self(StartLaw::Drawn(Arc::new(draw), None), PhantomData)
     }
 
     /// These states, one for each replica, with equal weights.
     pub fn replicas(states: impl IntoIterator<Item = X>) -> Self {
-        Self(Law::Replicas(states.into_iter().collect()))
+        let states: Vec<X> = states.into_iter().collect();
+        let count = states.len();
+        let draw = move |replica: usize, _: &mut dyn Rng, out: &mut Vec<f64>| append(&states[replica], out);
+        Self(StartLaw::Drawn(Arc::new(draw), Some(count)), PhantomData)
     }
 
     /// The weighted states of a snapshot. If the population has another size, they are resampled to it.
     pub fn snapshot(snapshot: Snapshot) -> Self {
-        Self(Law::Snapshot(Arc::new(snapshot)))
+        Self(snapshot.into(), PhantomData)
     }
+}
 
+impl From<Snapshot> for StartLaw<'_> {
+    fn from(snapshot: Snapshot) -> Self {
+        Self::Snapshot(Arc::new(snapshot))
+    }
+}
+
+impl StartLaw<'_> {
     /// Fills `groups`, which are this rank's blocks.
-    pub(crate) fn fill(
+    pub(crate) fn fill<F: Real>(
         &self,
-        groups: &mut [Group<X>],
+        groups: &mut [Group<F>],
         network: &Network,
         domain: &Domain,
         streams: Streams,
     ) -> Result<(), Error> {
-        let count = network.count;
-        if let Law::Replicas(states) = &self.0 {
+        let (count, mut state) = (network.count, Vec::new());
+        if let Self::Drawn(_, Some(listed)) = *self {
             require(
-                states.len() == count,
+                listed == count,
                 "number of starting states",
-                states.len(),
+                listed,
                 format_args!("one per replica, {count}"),
             )?;
         }
-        let cumulative = match &self.0 {
-            Law::Snapshot(snapshot) if snapshot.log_weights().len() != count => {
+        let cumulative = match self {
+            Self::Snapshot(snapshot) if snapshot.log_weights().len() != count => {
                 Some(snapshot.cumulative_weights())
             }
             _ => None,
         };
         for (block, group) in network.blocks().zip(groups) {
-            let mut outcome = Ok(());
+            let (dimension, mut outcome) = (group.points.states.dimension(), Ok(()));
+            if let Self::Snapshot(snapshot) = self {
+                let (columns, expected) =
+                    (snapshot.states().ncols(), format_args!("that of the scheme, {dimension}"));
+                require(columns == dimension, "dimension of the snapshot", columns, expected)?;
+            }
             streams.with_generator(0, block, Purpose::Start, |generator| {
                 outcome = (0..group.len()).try_for_each(|lane| {
-                    let (replica, dimension) =
-                        (block * network.block_len + lane, group.points.states.dimension());
-                    let (state, log_weight) = match &self.0 {
-                        Law::Default => (uniform(domain, dimension, generator), 0.0),
-                        Law::Sampler(sampler) => (sampler(generator), 0.0),
-                        Law::Replicas(states) => (states[replica].clone(), 0.0),
-                        Law::Snapshot(snapshot) => match &cumulative {
-                            None => (snapshot.state(replica, dimension)?, snapshot.log_weights()[replica]),
-                            Some(cumulative) => {
-                                let point =
-                                    (replica as f64 + 0.5) / count as f64 * cumulative[cumulative.len() - 1];
-                                (
-                                    snapshot
-                                        .state(cumulative.partition_point(|&sum| sum < point), dimension)?,
-                                    0.0,
-                                )
-                            }
-                        },
-                    };
-                    group.log_weights[lane] = log_weight;
-                    store(state, domain, group, lane)
+                    let replica = block * network.block_len + lane;
+                    state.clear();
+                    group.log_weights[lane] = 0.0;
+                    match (self, &cumulative) {
+                        (Self::Uniform, _) => state.extend((0..dimension).map(|index| {
+                            domain
+                                .period(index)
+                                .map_or(0.0, |period| period * unit_interval(generator.next_u64()))
+                        })),
+                        (Self::Drawn(draw, _), _) => draw(replica, generator, &mut state),
+                        (Self::Snapshot(snapshot), None) => {
+                            state.extend(snapshot.states().row(replica));
+                            group.log_weights[lane] = snapshot.log_weights()[replica];
+                        }
+                        (Self::Snapshot(snapshot), Some(sums)) => {
+                            let point = (replica as f64 + 0.5) / count as f64 * sums[sums.len() - 1];
+                            state.extend(snapshot.states().row(sums.partition_point(|&sum| sum < point)));
+                        }
+                    }
+                    store(&state, domain, group, lane)
                 });
             });
             outcome?;
@@ -119,22 +142,12 @@ impl<'a, X: State> Start<'a, X> {
     }
 }
 
-fn uniform<X: State>(domain: &Domain, dimension: usize, generator: &mut dyn Rng) -> X {
-    let mut state = X::origin(dimension);
-    for (index, period) in (0..dimension).filter_map(|index| Some((index, domain.period(index)?))) {
-        *state.coordinate_mut(index) = X::Scalar::from_f64(period * unit_interval(generator.next_u64()));
-    }
-    state
-}
-
-fn store<X: State>(state: X, domain: &Domain, group: &mut Group<X>, lane: usize) -> Result<(), Error> {
+fn store<F: Real>(state: &[f64], domain: &Domain, group: &mut Group<F>, lane: usize) -> Result<(), Error> {
     let dimension = group.points.states.dimension();
-    let sound = state.dimension() == dimension
-        && (0..dimension).all(|index| state.coordinate(index).into_f64().is_finite());
-    require(sound, "starting state", &state, format_args!("{dimension} finite coordinates"))?;
-    let state = domain.wrap(state);
+    let sound = state.len() == dimension && state.iter().all(|&x| F::from_f64(x).is_finite());
+    require(sound, "starting state", state, format_args!("{dimension} finite coordinates"))?;
     for (index, row) in group.points.states.rows_mut().iter_mut().enumerate() {
-        row.lanes[lane] = state.coordinate(index);
+        row.lanes[lane] = domain.wrap_coordinate(index, F::from_f64(state[index]));
     }
     Ok(())
 }

@@ -9,27 +9,26 @@ use super::{stepper::Origin, terms::Equation};
 use crate::{
     Error,
     math::{Real, dispatch::vectorised, precision, reduce::max_by},
-    model::{Block, Domain, Dynamics, Face, State, face::interval},
+    model::{Block, Coefficients, Domain, Face, Rows, face::interval},
 };
-use num_traits::{Float, Zero};
 
 /// A step in a box.
-pub(super) struct Confined<X: State> {
+pub(super) struct Confined<F: Real> {
     /// The end minus the start, after reflection; zero for an absorbed replica.
-    pub(super) displacement: Block<X>,
+    pub(super) displacement: Rows<F>,
     /// The logarithm of the chance that the path met no absorbing face, if the box has one.
-    pub(super) log_survival: Option<Block<X::Scalar>>,
+    pub(super) log_survival: Option<Block<F>>,
 }
 
 /// Turns the `free` displacements of an integrator into steps in the box, which end at `end`.
-pub(super) fn confine<X: State>(
-    dynamics: &dyn Dynamics<State = X>,
+pub(super) fn confine<F: Real>(
+    dynamics: &dyn Coefficients<F>,
     domain: &Domain,
     time_step: f64,
-    from: &Origin<'_, X>,
-    mut free: Block<X>,
-    end: &mut Block<X>,
-) -> Result<Confined<X>, Error> {
+    from: &Origin<'_, F>,
+    mut free: Rows<F>,
+    end: &mut Rows<F>,
+) -> Result<Confined<F>, Error> {
     let start = from.states;
     // Outside a run a state on a face is only a probe, and gets the weight 0.
     if from.step.is_some() {
@@ -46,7 +45,7 @@ pub(super) fn confine<X: State>(
     domain.translate(start, &displacement, end);
     fold_into(domain, end);
 
-    let mut log_survival: Option<Block<X::Scalar>> = None;
+    let mut log_survival: Option<Block<F>> = None;
     for &(coordinate, faces) in domain.bounds().iter().filter(|(_, faces)| faces.iter().any(absorbs)) {
         let reach = noise_reach(dynamics, [start, end], coordinate, faces, time_step)?;
         let [start, shift, end] = [start, &free, &*end].map(|block| row(block, coordinate));
@@ -62,7 +61,7 @@ pub(super) fn confine<X: State>(
             if !logarithm.is_finite() {
                 for index in 0..start.dimension() {
                     end.coordinate_mut(index)[lane] = start.coordinate(index)[lane];
-                    displacement.coordinate_mut(index)[lane] = X::Scalar::zero();
+                    displacement.coordinate_mut(index)[lane] = F::zero();
                 }
             }
         }
@@ -71,11 +70,7 @@ pub(super) fn confine<X: State>(
 }
 
 /// The highest order that steps reach at the faces of `domain`.
-pub(super) fn order<X: State>(
-    dynamics: &dyn Dynamics<State = X>,
-    domain: &Domain,
-    equation: Equation,
-) -> u32 {
+pub(super) fn order<F: Real>(dynamics: &dyn Coefficients<F>, domain: &Domain, equation: Equation) -> u32 {
     if !domain.has_faces() {
         return u32::MAX;
     }
@@ -88,7 +83,7 @@ pub(super) fn order<X: State>(
         return 1;
     }
     // The chances to survive two faces multiply only if their noises are independent.
-    let mut anywhere = Block::<X>::filled(1, dynamics.dimension(), X::Scalar::zero());
+    let mut anywhere = Rows::<F>::filled(1, dynamics.dimension(), F::zero());
     fold_into(domain, &mut anywhere);
     let is_independent = |&(coordinate, _): &(usize, [Face; 2])| {
         let others = domain.bounds().iter().map(|&(other, _)| other);
@@ -107,17 +102,17 @@ pub(crate) fn reflects(face: &Face) -> bool {
 }
 
 /// Fails if one of the `replicas` is outside the box, or on an absorbing face.
-pub(crate) fn require_inside<X: State>(
+pub(crate) fn require_inside<F: Real>(
     domain: &Domain,
-    states: &Block<X>,
+    states: &Rows<F>,
     mut replicas: impl Iterator<Item = usize>,
 ) -> Result<(), Error> {
-    let is_inside = |x: X::Scalar, faces: [Face; 2]| {
-        let [low, high] = interval(faces).map(X::Scalar::from_f64);
+    let is_inside = |x: F, faces: [Face; 2]| {
+        let [low, high] = interval(faces).map(F::from_f64);
         (x > low || (x == low && reflects(&faces[0]))) && (x < high || (x == high && reflects(&faces[1])))
     };
     let is_clear = |&(coordinate, faces): &(usize, [Face; 2])| {
-        is_between(states.coordinate(coordinate), interval(faces).map(X::Scalar::from_f64))
+        is_between(states.coordinate(coordinate), interval(faces).map(F::from_f64))
     };
     if domain.bounds().iter().all(is_clear) {
         return Ok(());
@@ -137,9 +132,9 @@ pub(crate) fn require_inside<X: State>(
 }
 
 /// Mirrors the states that lie outside the box back into it, whatever the kind of face.
-pub(crate) fn fold_into<X: State>(domain: &Domain, states: &mut Block<X>) {
+pub(crate) fn fold_into<F: Real>(domain: &Domain, states: &mut Rows<F>) {
     for &(coordinate, faces) in domain.bounds() {
-        fold(states.coordinate_mut(coordinate), interval(faces).map(X::Scalar::from_f64));
+        fold(states.coordinate_mut(coordinate), interval(faces).map(F::from_f64));
     }
 }
 
@@ -185,24 +180,24 @@ fn largest<F: Real>(numbers: &Block<F>) -> f64 {
 }
 
 /// One coordinate of a block.
-fn row<X: State>(block: &Block<X>, coordinate: usize) -> Block<X::Scalar> {
+fn row<F: Real>(block: &Rows<F>, coordinate: usize) -> Block<F> {
     Block::from_rows(block.len(), &block.rows()[coordinate..=coordinate])
 }
 
 /// The standard deviation of a step's noise along a bounded coordinate, from its two `ends`.
-fn noise_reach<X: State>(
-    dynamics: &dyn Dynamics<State = X>,
-    ends: [&Block<X>; 2],
+fn noise_reach<F: Real>(
+    dynamics: &dyn Coefficients<F>,
+    ends: [&Rows<F>; 2],
     coordinate: usize,
     faces: [Face; 2],
     time_step: f64,
-) -> Result<Block<X::Scalar>, Error> {
+) -> Result<Block<F>, Error> {
     if let Some(variance) = dynamics.isotropic_variance() {
         return Ok(ends[0].constant((variance * time_step).sqrt()));
     }
     let (len, dimension) = (ends[0].len(), ends[0].dimension());
     let unit = ends[0].unit_vector(coordinate);
-    let variances = |states: &Block<X>| {
+    let variances = |states: &Rows<F>| {
         let column = dynamics.covariances(states, &unit)?.with_shape(len, dimension)?;
         if faces.iter().any(reflects) && is_correlated(&column, coordinate, 0..dimension) {
             return Err(Error::Unsupported {
@@ -214,7 +209,7 @@ fn noise_reach<X: State>(
         }
         Ok(row(&column, coordinate))
     };
-    let half_step = X::Scalar::from_f64(0.5 * time_step);
+    let half_step = F::from_f64(0.5 * time_step);
     let reach =
         Block::zip([&variances(ends[0])?, &variances(ends[1])?], |[a, b]| (half_step * (a + b)).sqrt());
     if reach.coordinate(0).iter().all(|reach| reach.is_zero()) {
@@ -224,13 +219,9 @@ fn noise_reach<X: State>(
 }
 
 /// Whether the `column` of a = σσᵀ for `coordinate` has an entry among the `others`.
-fn is_correlated<X: State>(
-    column: &Block<X>,
-    coordinate: usize,
-    others: impl Iterator<Item = usize>,
-) -> bool {
+fn is_correlated<F: Real>(column: &Rows<F>, coordinate: usize, others: impl Iterator<Item = usize>) -> bool {
     // A σ that is a rotation leaves a few roundings off the diagonal of a.
-    let rounding = X::Scalar::from_f64(64.0 * precision::<X::Scalar>());
+    let rounding = F::from_f64(64.0 * precision::<F>());
     let variances = column.coordinate(coordinate);
     others.filter(|&other| other != coordinate).any(|other| {
         column

@@ -12,9 +12,8 @@ use super::{fold, largest, row};
 use crate::{
     Error,
     math::{Real, exp},
-    model::{Block, Domain, Dynamics, Face, State, face::interval},
+    model::{Block, Coefficients, Domain, Face, Rows, face::interval},
 };
-use num_traits::Float;
 use std::f64::consts::TAU;
 
 /// The largest |ε| that is corrected for in full. Past it a step leaps over the boundary layer.
@@ -24,25 +23,25 @@ const LARGEST_PULL: f64 = 4.0;
 const LARGEST_INCREMENT: f64 = 0.25;
 
 /// A step along one coordinate that has a reflecting face.
-pub(super) struct Step<'a, X: State> {
-    pub(super) dynamics: &'a dyn Dynamics<State = X>,
+pub(super) struct Step<'a, F: Real> {
+    pub(super) dynamics: &'a dyn Coefficients<F>,
     pub(super) domain: &'a Domain,
     pub(super) time_step: f64,
-    pub(super) start: &'a Block<X>,
+    pub(super) start: &'a Rows<F>,
     pub(super) coordinate: usize,
     pub(super) faces: [Face; 2],
     /// The standard deviation of the step's noise along the coordinate.
-    pub(super) reach: Block<X::Scalar>,
+    pub(super) reach: Block<F>,
 }
 
-impl<X: State> Step<'_, X> {
+impl<F: Real> Step<'_, F> {
     /// Writes what the faces add to the `free` displacement to this coordinate of `push`, and
     /// corrects the other coordinates of `free` for the drift that they feel on the reflected path.
-    pub(super) fn reflect(&self, free: &mut Block<X>, push: &mut Block<X>) -> Result<(), Error> {
+    pub(super) fn reflect(&self, free: &mut Rows<F>, push: &mut Rows<F>) -> Result<(), Error> {
         let (start, shift) = (row(self.start, self.coordinate), row(free, self.coordinate));
         let unreflected = Block::combine([(1.0, &start), (1.0, &shift)]);
         let mirrors = interval(self.faces.map(|face| if super::reflects(&face) { face } else { Face::Open }));
-        let mirrors = mirrors.map(X::Scalar::from_f64);
+        let mirrors = mirrors.map(F::from_f64);
         let mut end = unreflected.clone();
         fold(end.coordinate_mut(0), mirrors);
         for (face, inward) in self.faces.into_iter().zip([1.0, -1.0]) {
@@ -58,7 +57,7 @@ impl<X: State> Step<'_, X> {
             self.domain.translate(self.start, free, &mut point);
             let outside = self.drifts(&point)?;
             point.copy_rows(self.coordinate, end.rows());
-            let half_step = X::Scalar::from_f64(0.5 * self.time_step);
+            let half_step = F::from_f64(0.5 * self.time_step);
             *free = Block::zip([free, &self.drifts(&point)?, &outside], move |[free, inside, outside]| {
                 let change = half_step * (inside - outside);
                 if change.is_finite() { free + change } else { free }
@@ -68,20 +67,20 @@ impl<X: State> Step<'_, X> {
         Ok(())
     }
 
-    fn drifts(&self, states: &Block<X>) -> Result<Block<X>, Error> {
+    fn drifts(&self, states: &Rows<F>) -> Result<Rows<F>, Error> {
         self.dynamics.drifts(states)?.with_shape(states.len(), states.dimension())
     }
 
     /// Moves the `mirrored` ends to the law that the drift at one face gives them.
     fn follow_drift(
         &self,
-        start: &Block<X::Scalar>,
-        mirrored: Block<X::Scalar>,
+        start: &Block<F>,
+        mirrored: Block<F>,
         position: f64,
         inward: f64,
-    ) -> Result<Block<X::Scalar>, Error> {
+    ) -> Result<Block<F>, Error> {
         let [face, inward, time_step, limit, zero] =
-            [position, inward, self.time_step, LARGEST_PULL, 0.0].map(X::Scalar::from_f64);
+            [position, inward, self.time_step, LARGEST_PULL, 0.0].map(F::from_f64);
         let mut on_face = self.start.clone();
         on_face.coordinate_mut(self.coordinate).fill(face);
         let drift = row(&self.drifts(&on_face)?, self.coordinate);

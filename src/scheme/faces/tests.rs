@@ -13,14 +13,14 @@ const NODES: usize = 8 * ROW_LEN;
 
 /// λ_Δt and the average of x, for a scheme on (x, y) with x in [0, 1] in which nothing depends on y.
 /// The noise of y is left out.
-fn solve(scheme: &dyn Stepper<[f64; 2]>) -> [f64; 2] {
+fn solve(scheme: Stepper<'_, f64>) -> [f64; 2] {
     let centre = |cell: usize| (cell as f64 + 0.5) / CELLS as f64;
     let node = |index: usize| 14.0 * ((index as f64 + 0.5) / NODES as f64 - 0.5);
     let density = |index: usize| (-0.5 * node(index).powi(2)).exp();
     let total: f64 = (0..NODES).map(density).sum();
     let mut matrix = vec![[0.0; CELLS]; CELLS];
     for (cell, row) in matrix.iter_mut().enumerate() {
-        let start = Block::from_states(&[[centre(cell), 0.0]; ROW_LEN]).unwrap();
+        let start = Block::from_states(&[[centre(cell), 0.0]; ROW_LEN]).unwrap().recast();
         for first in (0..NODES).step_by(ROW_LEN) {
             let mut scale = 1.0;
             let mut source = |row: &mut [f64; ROW_LEN], _| {
@@ -56,10 +56,15 @@ fn solve(scheme: &dyn Stepper<[f64; 2]>) -> [f64; 2] {
 /// Requires the errors of λ and of the average to fall at least with the `order` that is declared, down to
 /// the scheme's own step.
 #[track_caller]
-fn assert_order(scheme: &dyn Stepper<[f64; 2]>, exact: f64, order: u32) {
+fn assert_order<S: Dynamics<State = [f64; 2]>>(
+    scheme: &FeynmanKacScheme<S, impl Integrator<S>, impl WeightRule<S>>,
+    exact: f64,
+    order: u32,
+) {
+    let scheme = scheme.stepper();
     assert_eq!(scheme.orders(), Orders::new(order, order));
     let [coarse, middle, fine] =
-        [4.0, 2.0, 1.0].map(|factor| solve(&*scheme.rescaled(factor * scheme.time_step()).unwrap()));
+        [4.0, 2.0, 1.0].map(|factor| solve(scheme.rescaled(factor * scheme.time_step()).unwrap()));
     let of_eigenvalue = ((middle[0] - exact) / (fine[0] - exact)).log2();
     let of_average = ((coarse[1] - middle[1]) / (middle[1] - fine[1])).log2();
     println!("λ has order {of_eigenvalue:.2}, and the average {of_average:.2}");
@@ -132,7 +137,8 @@ fn brownian_motion_is_exact_however_narrow_the_interval() -> Result<(), Error> {
     for (lower, upper, exact) in cases {
         for time_step in [0.02, 0.3, 0.9, 1.2] {
             let free = Diffusion::new(slab(lower, upper), Zero, 1.0)?;
-            let [lambda, _] = solve(&FeynmanKacScheme::new(free, Heun, Trapezoid::new(Zero), time_step)?);
+            let [lambda, _] =
+                solve(FeynmanKacScheme::new(free, Heun, Trapezoid::new(Zero), time_step)?.stepper());
             assert!((lambda - exact).abs() < 1e-4, "{lambda} at {time_step} for {lower:?}, {upper:?}");
         }
     }
@@ -150,7 +156,7 @@ fn a_thin_wall_on_a_ring_acts_like_the_ends_of_an_interval() -> Result<(), Error
                 move |q: [f64; 2]| if (0.0..=1.0).contains(&q[0]) { distance(q) } else { -distance(q).abs() };
             let wall =
                 Absorption::new(move |q: [f64; 2]| if period.is_some() { distance(q) } else { inside(q) });
-            Ok(solve(&FeynmanKacScheme::new(free, Heun, wall, 0.005)?)[0])
+            Ok(solve(FeynmanKacScheme::new(free, Heun, wall, 0.005)?.stepper())[0])
         };
         let (ring, line) = (eigenvalue(Some(1.0))?, eigenvalue(None)?);
         assert!((ring - line).abs() < 1e-5, "{ring} on the ring, {line} on the line");

@@ -14,4 +14,5 @@ pub use exact_halves::ExactHalves;
 pub use heun::Heun;
 pub use modified_midpoint::ModifiedMidpoint;
 pub use platen::Platen;
+pub(crate) use platen::platen_step;
 pub use splitting::Splitting;

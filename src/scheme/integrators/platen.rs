@@ -1,7 +1,7 @@
 use crate::{
     ModelError,
     math::Real,
-    model::{Block, Dynamics, Scalar, State},
+    model::{Block, Coefficients, Dynamics, Rows, Scalar, State},
     scheme::{Gaussians, Integrator, Motion, terms::Equation},
 };
 
@@ -34,27 +34,36 @@ impl<S: Dynamics> Integrator<S> for Platen {
         dt: f64,
         gaussians: &mut Gaussians<'_, Scalar<S>>,
     ) -> Result<Motion<S::State>, ModelError> {
-        let (root, normal) = (dt.sqrt(), gaussians.draw(start));
-        let here = dynamics.drifts(start)?;
-        let euler = Block::combine([(1.0, start), (dt, &here), (root, &dynamics.noises(start, &normal)?)]);
-        let centre = Block::combine([(1.0, start), (0.5 * dt, &here)]);
-        let mut displacement = Block::combine([
-            (0.5 * dt, &here),
-            (0.5 * dt, &dynamics.drifts(&euler)?),
-            (root * (1.0 - 0.5 * start.dimension() as f64), &dynamics.noises(&centre, &normal)?),
-        ]);
-        for k in 0..start.dimension() {
-            let column = dynamics.noises(start, &start.unit_vector(k))?;
-            let integrals = double_integrals(&normal, k);
-            for side in [1.0, -1.0] {
-                let support = Block::combine([(1.0, &centre), (side * root, &column)]);
-                let noise =
-                    dynamics.noises(&support, &Block::combine([(1.0, &normal), (side, &integrals)]))?;
-                displacement = Block::combine([(1.0, &displacement), (0.25 * root, &noise)]);
-            }
-        }
-        Ok(Motion::new(displacement))
+        platen_step(dynamics, start.cast(), dt, gaussians).map(Motion::recast)
     }
+}
+
+/// The step on rows, which a guided kernel takes too.
+pub(crate) fn platen_step<F: Real>(
+    dynamics: &dyn Coefficients<F>,
+    start: &Rows<F>,
+    dt: f64,
+    gaussians: &mut Gaussians<'_, F>,
+) -> Result<Motion<Vec<F>>, ModelError> {
+    let (root, normal) = (dt.sqrt(), gaussians.draw(start));
+    let here = dynamics.drifts(start)?;
+    let euler = Block::combine([(1.0, start), (dt, &here), (root, &dynamics.noises(start, &normal)?)]);
+    let centre = Block::combine([(1.0, start), (0.5 * dt, &here)]);
+    let mut displacement = Block::combine([
+        (0.5 * dt, &here),
+        (0.5 * dt, &dynamics.drifts(&euler)?),
+        (root * (1.0 - 0.5 * start.dimension() as f64), &dynamics.noises(&centre, &normal)?),
+    ]);
+    for k in 0..start.dimension() {
+        let column = dynamics.noises(start, &start.unit_vector(k))?;
+        let integrals = double_integrals(&normal, k);
+        for side in [1.0, -1.0] {
+            let support = Block::combine([(1.0, &centre), (side * root, &column)]);
+            let noise = dynamics.noises(&support, &Block::combine([(1.0, &normal), (side, &integrals)]))?;
+            displacement = Block::combine([(1.0, &displacement), (0.25 * root, &noise)]);
+        }
+    }
+    Ok(Motion::new(displacement))
 }
 
 /// The vector 2Jₖ/Δt.

@@ -90,7 +90,7 @@ impl<D> Absorption<D> {
             return Ok(logarithms);
         }
         let mut crossing = segment.start().clone();
-        segment.domain.translate(segment.start(), &segment.displacement().scaled_by(&share), &mut crossing);
+        segment.domain().translate(segment.start(), &segment.displacement().scaled_by(&share), &mut crossing);
         let distances = |states| self.distance.values(states);
         let terms =
             [&logarithms, &distances(segment.start())?, &distances(&crossing)?, &distances(segment.end())?];
@@ -137,8 +137,8 @@ impl<S: Dynamics, D: Observable<S::State>> WeightRule<S> for Absorption<D> {
         Orders::new(1, 1)
     }
 
-    fn continuous_terms(&self) -> Vec<Term<'_, S::State>> {
-        vec![Term::Wall(&self.distance)]
+    fn continuous_terms(&self) -> Vec<Term<'_, Scalar<S>>> {
+        vec![Term::wall(&self.distance)]
     }
 
     fn weigh(
@@ -149,7 +149,7 @@ impl<S: Dynamics, D: Observable<S::State>> WeightRule<S> for Absorption<D> {
         let time_step = segment.time_step();
         let [start, end] = segment.at_ends(|states| self.clearances(dynamics, states, time_step))?;
         let mut logarithms = Block::zip([&start, &end], log_survival);
-        if segment.domain.has_periods() {
+        if segment.domain().has_periods() {
             logarithms = self.stop_at_thin_walls(segment, [&start, &end], logarithms)?;
         }
         Ok(Weights::new(logarithms))

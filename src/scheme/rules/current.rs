@@ -71,8 +71,8 @@ impl<S: Dynamics, V: Field<S::State>> WeightRule<S> for Current<V> {
         if self.is_constant { Orders::new(u32::MAX, u32::MAX) } else { Orders::new(1, 1) }
     }
 
-    fn continuous_terms(&self) -> Vec<Term<'_, S::State>> {
-        vec![Term::Current { field: &self.field, is_constant: self.is_constant }]
+    fn continuous_terms(&self) -> Vec<Term<'_, Scalar<S>>> {
+        vec![Term::current(&self.field, self.is_constant)]
     }
 
     fn weigh(&self, _: &S, segment: &mut Segment<'_, S::State>) -> Result<Weights<Scalar<S>>, ModelError> {

@@ -87,8 +87,8 @@ impl<S: Dynamics, W: Observable<S::State>> WeightRule<S> for LeftPoint<W> {
         delta_orders(0.0)
     }
 
-    fn continuous_terms(&self) -> Vec<Term<'_, S::State>> {
-        vec![Term::Potential(&self.w)]
+    fn continuous_terms(&self) -> Vec<Term<'_, Scalar<S>>> {
+        vec![Term::potential(&self.w)]
     }
 
     fn weigh(&self, _: &S, segment: &mut Segment<'_, S::State>) -> Result<Weights<Scalar<S>>, ModelError> {
@@ -113,8 +113,8 @@ impl<S: Dynamics, W: Observable<S::State>> WeightRule<S> for Trapezoid<W> {
         delta_orders(0.5)
     }
 
-    fn continuous_terms(&self) -> Vec<Term<'_, S::State>> {
-        vec![Term::Potential(&self.w)]
+    fn continuous_terms(&self) -> Vec<Term<'_, Scalar<S>>> {
+        vec![Term::potential(&self.w)]
     }
 
     fn weigh(&self, _: &S, segment: &mut Segment<'_, S::State>) -> Result<Weights<Scalar<S>>, ModelError> {
@@ -139,8 +139,8 @@ impl<S: Dynamics, W: Observable<S::State>> WeightRule<S> for Delta<W> {
         delta_orders(self.delta)
     }
 
-    fn continuous_terms(&self) -> Vec<Term<'_, S::State>> {
-        vec![Term::Potential(&self.w)]
+    fn continuous_terms(&self) -> Vec<Term<'_, Scalar<S>>> {
+        vec![Term::potential(&self.w)]
     }
 
     fn weigh(&self, _: &S, segment: &mut Segment<'_, S::State>) -> Result<Weights<Scalar<S>>, ModelError> {

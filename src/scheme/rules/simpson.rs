@@ -66,8 +66,8 @@ impl<S: Dynamics, W: Observable<S::State>> WeightRule<S> for Simpson<W> {
         Orders::new(2, 2)
     }
 
-    fn continuous_terms(&self) -> Vec<Term<'_, S::State>> {
-        vec![Term::Potential(&self.w)]
+    fn continuous_terms(&self) -> Vec<Term<'_, Scalar<S>>> {
+        vec![Term::potential(&self.w)]
     }
 
     fn weigh(&self, _: &S, segment: &mut Segment<'_, S::State>) -> Result<Weights<Scalar<S>>, ModelError> {
@@ -80,8 +80,8 @@ impl<S: Dynamics, W: Observable<S::State>, G: Field<S::State>> WeightRule<S> for
         Orders::new(4, 4)
     }
 
-    fn continuous_terms(&self) -> Vec<Term<'_, S::State>> {
-        vec![Term::Potential(&self.w)]
+    fn continuous_terms(&self) -> Vec<Term<'_, Scalar<S>>> {
+        vec![Term::potential(&self.w)]
     }
 
     fn weigh(

@@ -6,10 +6,10 @@
 use super::Average;
 use crate::{
     Error,
-    learning::{Candidate, Fade, GuidedStepper, Sampler, Transform, append_live, block_of},
+    learning::{Candidate, Fade, GuidedStepper, Sampler, Transform, append_live},
     math::{Real, ln},
-    model::State,
-    population::{Snapshot, Start},
+    model::Rows,
+    population::Snapshot,
     stats::{Estimate, series::Series},
 };
 use ndarray::{Array2, Axis};
@@ -26,10 +26,10 @@ const PARTS: u32 = 6;
 const UNEVEN_COST: f64 = 4.0;
 
 /// The fade that keeps the weights most even, judged on the candidate's replicas.
-pub(super) fn choose<X: State>(transform: Transform<'_, X>, candidate: &Candidate) -> Result<Fade, Error> {
+pub(super) fn choose<F: Real>(transform: Transform<'_, F>, candidate: &Candidate) -> Result<Fade, Error> {
     let mut points = Array2::zeros((0, candidate.replicas.states().ncols()));
     append_live(&mut points, &candidate.replicas);
-    let states = block_of::<X>(points.slice_axis(Axis(0), (..points.nrows().min(64)).into()));
+    let states = Rows::<F>::from_points(points.slice_axis(Axis(0), (..points.nrows().min(64)).into()));
     // The coarsest step must fit a whole number of times, and twice at least.
     let coarsest = 4.0 * transform.time_step;
     let mut best = (f64::INFINITY, Fade { frequency: 1.0 / coarsest, duration: 2.0 * coarsest });
@@ -53,15 +53,15 @@ pub(super) fn choose<X: State>(transform: Transform<'_, X>, candidate: &Candidat
 }
 
 /// The ends of the fades of one run.
-pub(super) struct Fades<'f, 'a, X: State> {
-    stepper: GuidedStepper<'f, X>,
+pub(super) struct Fades<'f, 'a, F: Real> {
+    stepper: GuidedStepper<'f, F>,
     duration: f64,
-    averages: &'f [&'f Average<'a, X>],
+    averages: &'f [&'f Average<'a, F>],
     pub(super) series: Vec<Series>,
 }
 
-impl<'f, 'a, X: State> Fades<'f, 'a, X> {
-    pub(super) fn new(transform: Transform<'f, X>, fade: Fade, averages: &'f [&'f Average<'a, X>]) -> Self {
+impl<'f, 'a, F: Real> Fades<'f, 'a, F> {
+    pub(super) fn new(transform: Transform<'f, F>, fade: Fade, averages: &'f [&'f Average<'a, F>]) -> Self {
         let series = averages.iter().map(|_| Series::new(Series::FINE)).collect();
         Self { stepper: GuidedStepper::new(transform, Some(fade)), duration: fade.duration, averages, series }
     }
@@ -69,12 +69,16 @@ impl<'f, 'a, X: State> Fades<'f, 'a, X> {
     /// Fades the guide out of a copy of `replicas`, and measures them.
     pub(super) fn measure(
         &mut self,
-        sampler: &mut Sampler<'_, 'a, X>,
+        sampler: &mut Sampler<'_, 'a, F>,
         replicas: Snapshot,
     ) -> Result<(), Error> {
         let count = replicas.log_weights().len();
-        let population =
-            sampler.population(count).start(Start::snapshot(replicas)).burn_in(0.0).duration(self.duration);
+        let population = crate::population::Options {
+            start: replicas.into(),
+            burn_in: Some(0.0),
+            duration: Some(self.duration),
+            ..sampler.population(count)
+        };
         let (mut ensemble, cadence) =
             (sampler.begin(&population, &self.stepper)?, sampler.cadence(count, None));
         let (run, end) = sampler.finish((&mut ensemble, count), &self.stepper, cadence, &mut |_, _| {})?;
@@ -85,9 +89,9 @@ impl<'f, 'a, X: State> Fades<'f, 'a, X> {
         let live: Vec<usize> = (0..count).filter(|&replica| weights[replica] > 0.0).collect();
         let mut sums = vec![0.0; self.averages.len()];
         for rows in live.chunks(64) {
-            let states = block_of::<X>(end.states().select(Axis(0), rows).view());
+            let states = Rows::<F>::from_points(end.states().select(Axis(0), rows).view());
             for (sum, average) in sums.iter_mut().zip(self.averages) {
-                let values = average.observable.values(&states)?.with_shape(rows.len(), 1)?;
+                let values = (average.observable)(&states)?.with_shape(rows.len(), 1)?;
                 for (&replica, value) in rows.iter().zip(values.coordinate(0)) {
                     if !value.into_f64().is_finite() {
                         return Err(Error::NotFinite {

@@ -27,8 +27,9 @@ use crate::{
     checks::{Check, Checks},
     error::{require, require_positive},
     learning::{Basis, Learning, LearntGuide, Model, Sampler, Wishes},
-    model::{Dynamics, Observable, State},
-    population::{Population, Ranks, Start, Team},
+    math::Real,
+    model::{Dynamics, Observable, ScalarFn, State},
+    population::{Options, Ranks, Start, StartLaw, Team},
     scheme::{FeynmanKacScheme, Integrator, WeightRule, stepper::Stepper},
 };
 use runner::Runner;
@@ -59,17 +60,20 @@ const LEAST_BUDGET: f64 = 1e5;
 /// ```
 #[derive(Clone, Debug)]
 #[must_use]
-pub struct Tolerance<'a, X: State> {
+pub struct Tolerance<'a, X: State>(Query<'a, X::Scalar>);
+
+#[derive(Clone)]
+struct Query<'a, F: Real> {
     tolerance: f64,
     budget: f64,
     seed: u64,
     threads: Option<usize>,
-    start: Start<'a, X>,
+    start: StartLaw<'a>,
     learns: bool,
     scouts: bool,
-    basis: Basis<'a, X>,
+    basis: Basis<'a, Vec<F>>,
     guide: Option<LearntGuide>,
-    averages: Vec<Average<'a, X>>,
+    averages: Vec<Average<'a, F>>,
     waived: Checks,
     ranks: Ranks,
     #[cfg(feature = "serde")]
@@ -80,24 +84,25 @@ pub struct Tolerance<'a, X: State> {
 
 /// An average that was asked for.
 #[derive(Clone)]
-struct Average<'a, X: State> {
-    observable: Arc<dyn Observable<X> + 'a>,
+struct Average<'a, F: Real> {
+    observable: Arc<ScalarFn<'a, F>>,
     tolerance: f64,
     is_driven: bool,
 }
 
-opaque_debug!(Average<'a, X: State>, tolerance, is_driven);
+opaque_debug!(Average<'a, F: Real>, tolerance, is_driven);
 
+opaque_debug!(Query<'a, F: Real>, tolerance, budget, seed);
 impl<'a, X: State> Tolerance<'a, X> {
     /// Aims at a total absolute error of `tolerance`, within a `budget` of replica-steps. The budget is at
     /// least 10⁵, and may be infinite; 10⁸ takes a few seconds in one dimension, and a step costs more with each.
     pub fn new(tolerance: f64, budget: f64) -> Self {
-        Self {
+        Self(Query {
             tolerance,
             budget,
             seed: 0,
             threads: None,
-            start: Start::default(),
+            start: StartLaw::default(),
             learns: true,
             scouts: true,
             basis: Basis::default(),
@@ -108,25 +113,25 @@ impl<'a, X: State> Tolerance<'a, X> {
             #[cfg(feature = "serde")]
             checkpoint: None,
             place: None,
-        }
+        })
     }
 
     /// The seed, 0 by default.
     pub fn seed(self, seed: u64) -> Self {
-        Self { seed, ..self }
+        Self(Query { seed, ..self.0 })
     }
 
     /// The number of threads, as for [`Population::threads`](crate::Population::threads). It does
     /// not change the answer.
     pub fn threads(self, threads: usize) -> Self {
-        Self { threads: Some(threads), ..self }
+        Self(Query { threads: Some(threads), ..self.0 })
     }
 
     /// Spreads the runs over the ranks of `cluster`, which must all make the same call. Every rank gets
     /// the answer, with the same bits as one process. An observer that breaks on one rank stops all.
     #[cfg(feature = "mpi")]
     pub fn on(self, cluster: &crate::Cluster) -> Self {
-        Self { ranks: Ranks::of(cluster), ..self }
+        Self(Query { ranks: Ranks::of(cluster), ..self.0 })
     }
 
     /// Resumes from the file at `path` if it exists. Saves to it after learning, after each run, every
@@ -154,42 +159,42 @@ impl<'a, X: State> Tolerance<'a, X> {
     /// ```
     #[cfg(feature = "serde")]
     pub fn checkpoint(self, path: impl Into<std::path::PathBuf>) -> Self {
-        Self { checkpoint: Some(path.into()), ..self }
+        Self(Query { checkpoint: Some(path.into()), ..self.0 })
     }
 
     /// Where the first run begins. The number of replicas is not known beforehand, so give a
     /// point, a sampler or a snapshot.
     pub fn start(self, start: Start<'a, X>) -> Self {
-        Self { start, ..self }
+        Self(Query { start: start.0, ..self.0 })
     }
 
     /// Says what the coordinates are, such as the atoms of a molecule, so that a guide can be learnt
     /// in the right variables.
     pub fn basis(self, basis: Basis<'a, X>) -> Self {
-        Self { basis, ..self }
+        Self(Query { basis: basis.erased(), ..self.0 })
     }
 
     /// Begins learning from a guide, such as that of a nearby model.
     pub fn guide(self, guide: LearntGuide) -> Self {
-        Self { guide: Some(guide), ..self }
+        Self(Query { guide: Some(guide), ..self.0 })
     }
 
     /// Measures with no guide, and samples the scheme as it is. Scouts still set out, unless the search
     /// is [`local`](Self::local).
     pub fn without_learning(self) -> Self {
-        Self { learns: false, ..self }
+        Self(Query { learns: false, ..self.0 })
     }
 
     /// Sends no scouts, so that the answer is that of the state near the start, even if it is only
     /// metastable.
     #[doc(alias = "metastable")]
     pub fn local(self) -> Self {
-        Self { scouts: false, ..self }
+        Self(Query { scouts: false, ..self.0 })
     }
 
     /// Leaves out a check, as [`Population::waive`] does.
     pub fn waive(self, check: Check) -> Self {
-        Self { waived: self.waived.with(check), ..self }
+        Self(Query { waived: self.0.waived.with(check), ..self.0 })
     }
 
     /// Asks also for the average of `observable` at the ends of long weighted paths, to its own
@@ -207,7 +212,11 @@ impl<'a, X: State> Tolerance<'a, X> {
     /// ```
     #[doc(alias = "mixed")]
     pub fn observe(mut self, observable: impl Observable<X> + 'a, tolerance: f64) -> Self {
-        self.averages.push(Average { observable: Arc::new(observable), tolerance, is_driven: false });
+        self.0.averages.push(Average {
+            observable: crate::model::erase(observable),
+            tolerance,
+            is_driven: false,
+        });
         self
     }
 
@@ -215,7 +224,11 @@ impl<'a, X: State> Tolerance<'a, X> {
     /// [`Population::observe_driven`]. The search chooses the lag.
     #[doc(alias = "pure")]
     pub fn observe_driven(mut self, observable: impl Observable<X> + 'a, tolerance: f64) -> Self {
-        self.averages.push(Average { observable: Arc::new(observable), tolerance, is_driven: true });
+        self.0.averages.push(Average {
+            observable: crate::model::erase(observable),
+            tolerance,
+            is_driven: true,
+        });
         self
     }
 
@@ -250,7 +263,7 @@ impl<'a, X: State> Tolerance<'a, X> {
         I: Integrator<S>,
         W: WeightRule<S>,
     {
-        self.search(scheme, &mut observer, |search| search.solve())
+        (entries().solve)(&self.0, scheme.stepper(), &mut observer)
     }
 
     /// Learns the guide that [`solve`](Self::solve) would measure with, and stops there.
@@ -263,12 +276,52 @@ impl<'a, X: State> Tolerance<'a, X> {
         I: Integrator<S>,
         W: WeightRule<S>,
     {
-        self.search(scheme, &mut |_| ControlFlow::Continue(()), |mut search| {
-            let preparation = search.prepared(&mut Search::prepare);
-            Ok(search::report(&preparation, preparation.candidates.first()))
-        })
+        (entries().learn)(&self.0, scheme.stepper())
     }
+}
 
+#[expect(clippy::type_complexity)]
+struct Entries<F: Real> {
+    solve: fn(
+        &Query<'_, F>,
+        Stepper<'_, F>,
+        &mut dyn FnMut(&Progress) -> ControlFlow<()>,
+    ) -> Result<Answer, Error>,
+    learn: fn(&Query<'_, F>, Stepper<'_, F>) -> Result<Learning, Error>,
+    curve: fn(
+        &Query<'_, F>,
+        std::ops::RangeInclusive<f64>,
+        curve::Family<'_, F>,
+        &mut dyn FnMut(&Progress) -> ControlFlow<()>,
+    ) -> Result<crate::LargeDeviations, Error>,
+}
+struct Engine;
+impl crate::math::Precompiled for Engine {
+    type For<F: Real> = Entries<F>;
+    fn generic<F: Real>() -> Entries<F> {
+        Entries {
+            solve: |query, scheme, observer| query.search(scheme, observer, |search| search.solve()),
+            learn: |query, scheme| {
+                query.search(scheme, &mut |_| ControlFlow::Continue(()), |mut search| {
+                    let preparation = search.prepared(&mut Search::prepare);
+                    Ok(search::report(&preparation, preparation.candidates.first()))
+                })
+            },
+            curve: |query, tilts, family, observer| {
+                query.team()?.together(|| query.trace(tilts, family, observer))
+            },
+        }
+    }
+    #[inline(never)]
+    fn double() -> Entries<f64> {
+        Self::generic()
+    }
+}
+fn entries<F: Real>() -> Entries<F> {
+    F::entries::<Engine>()
+}
+
+impl<'a, F: Real> Query<'a, F> {
     fn require_aims(&self) -> Result<(), Error> {
         require_positive("tolerance", self.tolerance)?;
         self.averages
@@ -280,9 +333,9 @@ impl<'a, X: State> Tolerance<'a, X> {
     /// Checks the settings against a scheme, and does a `job` with the search that they describe.
     fn search<R>(
         &self,
-        scheme: &dyn Stepper<X>,
+        scheme: Stepper<'_, F>,
         observer: &mut dyn FnMut(&Progress) -> ControlFlow<()>,
-        job: impl FnOnce(Search<'_, '_, 'a, X>) -> Result<R, Error>,
+        job: impl FnOnce(Search<'_, '_, 'a, F>) -> Result<R, Error>,
     ) -> Result<R, Error> {
         let team = self.team()?;
         team.together(|| self.search_with(&team, scheme, observer, job))
@@ -302,9 +355,9 @@ impl<'a, X: State> Tolerance<'a, X> {
     fn search_with<R>(
         &self,
         team: &Team,
-        scheme: &dyn Stepper<X>,
+        scheme: Stepper<'_, F>,
         observer: &mut dyn FnMut(&Progress) -> ControlFlow<()>,
-        job: impl FnOnce(Search<'_, '_, 'a, X>) -> Result<R, Error>,
+        job: impl FnOnce(Search<'_, '_, 'a, F>) -> Result<R, Error>,
     ) -> Result<R, Error> {
         self.require_aims()?;
         require(scheme.orders().eigenvalue() > 0, "order of the scheme", 0, "at least 1")?;
@@ -313,10 +366,15 @@ impl<'a, X: State> Tolerance<'a, X> {
         if let Some(guide) = &self.guide {
             guide.admit(scheme.domain(), scheme.dimension())?;
         }
-        let configure = |population: Population<'a, X>| {
-            let population =
-                self.threads.into_iter().fold(population.seed(self.own_seed()), Population::threads);
-            population.waiving(self.waived)
+        let configure = |population: Options<'a, F>| Options {
+            streams: {
+                let mut streams = population.streams;
+                streams.seed = self.own_seed();
+                streams
+            },
+            threads: self.threads,
+            waived: self.waived,
+            ..population
         };
         let progress = Cell::new(Progress { work: 0.0, planned_work: 0.0, best: None });
         let mut report = |work: f64| observer(&Progress { work, ..progress.get() });

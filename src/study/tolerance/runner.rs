@@ -17,21 +17,20 @@ use crate::{
         Adapter, Fade, GuidedStepper, LearntGuide, Model, Sampler, Transform, append_live, decorrelation,
         has_strayed, noise_vanishes,
     },
-    model::{Observable, State},
-    population::{Population, Run, Snapshot, Start},
-    scheme::stepper::Stepper,
+    math::Real,
+    population::{Kernel, Options, Run, Snapshot, StartLaw},
     stats::{Estimate, Warning, Warnings},
 };
 use std::{cell::Cell, ops::RangeInclusive};
 
 /// What the runs of a measurement estimate.
 #[derive(Clone)]
-pub(super) enum Targets<'t, 'a, X: State> {
+pub(super) enum Targets<'t, 'a, F: Real> {
     Eigenvalue,
     /// Averages that the population takes itself.
-    Averages(&'t [&'t Average<'a, X>]),
+    Averages(&'t [&'t Average<'a, F>]),
     /// Averages at the ends of paths, under a guide.
-    Faded(&'t [&'t Average<'a, X>], Fade),
+    Faded(&'t [&'t Average<'a, F>], Fade),
 }
 
 /// A measurement in progress.
@@ -47,10 +46,10 @@ pub(super) struct Measurement {
     pub(super) runs: Vec<Run>,
 }
 
-pub(super) struct Runner<'r, 's, 'a, X: State> {
-    pub(super) model: &'r Model<'r, X>,
-    pub(super) sampler: &'r mut Sampler<'s, 'a, X>,
-    pub(super) start: &'r Start<'a, X>,
+pub(super) struct Runner<'r, 's, 'a, F: Real> {
+    pub(super) model: &'r Model<'r, F>,
+    pub(super) sampler: &'r mut Sampler<'s, 'a, F>,
+    pub(super) start: &'r StartLaw<'a>,
     pub(super) progress: &'r Cell<Progress>,
     #[cfg(feature = "serde")]
     pub(super) journal: Option<Journal<'r>>,
@@ -59,12 +58,12 @@ pub(super) struct Runner<'r, 's, 'a, X: State> {
     pub(super) resumption: Option<Resumption>,
 }
 
-impl<'a, X: State> Runner<'_, '_, 'a, X> {
+impl<'a, F: Real> Runner<'_, '_, 'a, F> {
     /// Runs until the planner has finished, or has spent all but `reserve` of the budget.
     pub(super) fn measure(
         &mut self,
         measurement: &mut Measurement,
-        targets: &Targets<'_, 'a, X>,
+        targets: &Targets<'_, 'a, F>,
         reserve: f64,
     ) -> Result<(), Error> {
         let budget = self.sampler.budget;
@@ -74,7 +73,7 @@ impl<'a, X: State> Runner<'_, '_, 'a, X> {
         outcome
     }
 
-    fn follow(&mut self, measurement: &mut Measurement, targets: &Targets<'_, 'a, X>) -> Result<(), Error> {
+    fn follow(&mut self, measurement: &mut Measurement, targets: &Targets<'_, 'a, F>) -> Result<(), Error> {
         #[cfg(feature = "serde")]
         let targets = &self.recall(measurement, targets.clone())?;
         self.report(measurement, targets);
@@ -94,7 +93,7 @@ impl<'a, X: State> Runner<'_, '_, 'a, X> {
         Ok(())
     }
 
-    fn report(&self, measurement: &Measurement, targets: &Targets<'_, 'a, X>) {
+    fn report(&self, measurement: &Measurement, targets: &Targets<'_, 'a, F>) {
         let mut progress = self.progress.get();
         progress.planned_work = self.sampler.work + measurement.planner.work_planned();
         if let (Targets::Eigenvalue, Some(finding)) = (targets, measurement.planner.finding(0)) {
@@ -107,16 +106,16 @@ impl<'a, X: State> Runner<'_, '_, 'a, X> {
     fn run(
         &mut self,
         measurement: &mut Measurement,
-        targets: &Targets<'_, 'a, X>,
+        targets: &Targets<'_, 'a, F>,
         task: Task,
     ) -> Result<Outcome, Error> {
         let transform =
             measurement.guide.as_ref().map(|guide| Transform::new(self.model, guide, task.time_step));
-        let stepper: Box<dyn Stepper<X>> = match transform {
+        let stepper: Box<dyn Kernel<F>> = match transform {
             Some(transform) => Box::new(GuidedStepper::new(transform, None)),
-            None => self.model.scheme.rescaled(task.time_step)?,
+            None => Box::new(self.model.scheme.rescaled(task.time_step)?),
         };
-        let start = measurement.warm.clone().map_or_else(|| self.start.clone(), Start::snapshot);
+        let start = measurement.warm.clone().map_or_else(|| self.start.clone(), StartLaw::from);
         let (mut roughness, mut is_complete) = (0.0, true);
         let (sample, ends) = match self.sample(start, (&*stepper, transform), targets, task) {
             Ok((run, end, estimates)) => {
@@ -146,8 +145,8 @@ impl<'a, X: State> Runner<'_, '_, 'a, X> {
             first.warnings = first.warnings.with(Warning::UnstableStep, has_strayed);
             if !sample.needs_smaller_step() {
                 if task.burn_in.is_none() {
-                    roughness = decorrelation(&*stepper, transform.map(|_| self.model), &end)
-                        .unwrap_or(f64::INFINITY);
+                    roughness =
+                        decorrelation(&*stepper, (self.model, transform), &end).unwrap_or(f64::INFINITY);
                 }
                 measurement.warm = Some(end);
             }
@@ -178,9 +177,9 @@ impl<'a, X: State> Runner<'_, '_, 'a, X> {
     )]
     fn execute(
         &mut self,
-        (population, stepper): (&Population<'a, X>, &dyn Stepper<X>),
+        (population, stepper): (&Options<'a, F>, &dyn Kernel<F>),
         (task, stream, mut cadence): (Task, usize, u64),
-        fades: &mut Option<Fades<'_, 'a, X>>,
+        fades: &mut Option<Fades<'_, 'a, F>>,
     ) -> Result<(Run, Snapshot), Error> {
         let (replicas, began, mut resumed, mut failure) =
             (task.replicas as usize, self.sampler.work, None, None);
@@ -219,21 +218,20 @@ impl<'a, X: State> Runner<'_, '_, 'a, X> {
     /// The run of a task, its last replicas, and the estimate and population bias of each target.
     fn sample(
         &mut self,
-        start: Start<'a, X>,
-        (stepper, transform): (&dyn Stepper<X>, Option<Transform<'_, X>>),
-        targets: &Targets<'_, 'a, X>,
+        start: StartLaw<'a>,
+        (stepper, transform): (&dyn Kernel<F>, Option<Transform<'_, F>>),
+        targets: &Targets<'_, 'a, F>,
         task: Task,
     ) -> Result<(Run, Snapshot, Vec<[Estimate; 2]>), Error> {
         let replicas = task.replicas.min(self.sampler.work_left()).floor().max(1.0) as usize;
         let stream = self.stream();
-        let mut population = self
-            .sampler
-            .population_with(stream, replicas)
-            .start(start)
-            .duration(task.steps.clamp(1.0, 1e14).ceil() * task.time_step);
-        if let Some(burn_in) = task.burn_in {
-            population = population.burn_in(burn_in);
-        }
+        let duration = Some(task.steps.clamp(1.0, 1e14).ceil() * task.time_step);
+        let mut population = Options {
+            start,
+            duration,
+            burn_in: task.burn_in,
+            ..self.sampler.population_with(stream, replicas)
+        };
         let (mut fades, mut cadence) = (None, None);
         match (targets, transform) {
             (Targets::Faded(averages, fade), Some(transform)) => {
@@ -242,12 +240,12 @@ impl<'a, X: State> Runner<'_, '_, 'a, X> {
             }
             (Targets::Averages(averages) | Targets::Faded(averages, _), _) => {
                 for average in *averages {
-                    let observable = Shared(average.observable.clone());
-                    population = if average.is_driven {
-                        population.observe_driven(observable, task.lag.max(task.time_step))
+                    let observable = average.observable.clone();
+                    population.estimators.push(if average.is_driven {
+                        crate::population::Estimator::Driven(observable, task.lag.max(task.time_step))
                     } else {
-                        population.observe(observable)
-                    };
+                        crate::population::Estimator::Average(observable)
+                    });
                 }
             }
             (Targets::Eigenvalue, _) => {}
@@ -281,18 +279,5 @@ impl<'a, X: State> Runner<'_, '_, 'a, X> {
                 .collect(),
         };
         Ok((run, end, estimates))
-    }
-}
-
-/// An observable that several populations take.
-struct Shared<'a, X: State>(std::sync::Arc<dyn Observable<X> + 'a>);
-
-impl<X: State> Observable<X> for Shared<'_, X> {
-    fn value(&self, state: &X) -> Result<X::Scalar, crate::ModelError> {
-        self.0.value(state)
-    }
-
-    fn values(&self, states: &crate::Block<X>) -> Result<crate::Block<X::Scalar>, crate::ModelError> {
-        self.0.values(states)
     }
 }

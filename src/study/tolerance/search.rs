@@ -1,7 +1,7 @@
 //! The course of a search: prepare, measure λ in each state that may be the best, then the averages.
 
 use super::{
-    Answer, Average, Tolerance,
+    Answer, Average,
     answer::ErrorBudget,
     briefing::{Briefing, guided_step},
     fading,
@@ -14,11 +14,11 @@ use crate::{
         Adapter, BEARABLE_TUNNELLING, Candidate, Continuation, Fade, GuidedStepper, Learning, LearntGuide,
         NoGuide, Preparation, Reconnaissance, Scouting, Transform, follow, prepare,
     },
-    math::precision,
-    model::State,
-    population::Run,
-    scheme::{Orders, stepper::Stepper},
+    math::{Real, precision},
+    population::{Kernel, Run},
+    scheme::Orders,
     stats::{Estimate, Warning, Warnings},
+    study::tolerance::Query,
 };
 
 /// Two states are told apart once their rates differ by so many combined errors.
@@ -59,9 +59,9 @@ impl Rate {
     }
 }
 
-pub(super) struct Search<'r, 's, 'a, X: State> {
-    options: &'r Tolerance<'a, X>,
-    runner: Runner<'r, 's, 'a, X>,
+pub(super) struct Search<'r, 's, 'a, F: Real> {
+    options: &'r Query<'a, F>,
+    runner: Runner<'r, 's, 'a, F>,
     briefing: Briefing,
 }
 
@@ -81,8 +81,8 @@ fn unmeasured(noisy: Estimate) -> Verdict {
     }
 }
 
-impl<'r, 's, 'a, X: State> Search<'r, 's, 'a, X> {
-    pub(super) fn new(options: &'r Tolerance<'a, X>, runner: Runner<'r, 's, 'a, X>) -> Self {
+impl<'r, 's, 'a, F: Real> Search<'r, 's, 'a, F> {
+    pub(super) fn new(options: &'r Query<'a, F>, runner: Runner<'r, 's, 'a, F>) -> Self {
         let (scheme, flat) = (
             runner.model.scheme,
             LearntGuide::flat(runner.model.scheme.domain(), runner.model.scheme.dimension()),
@@ -95,7 +95,7 @@ impl<'r, 's, 'a, X: State> Search<'r, 's, 'a, X> {
             orders: pair(scheme.orders()),
             guided_orders: pair(guided),
             dimension: scheme.dimension(),
-            precision: precision::<X::Scalar>(),
+            precision: precision::<F>(),
             checks_order: !options.waived.contains(Check::Order),
             counts_unseen: !options.waived.contains(Check::UnseenEvents),
         };
@@ -330,7 +330,7 @@ impl<'r, 's, 'a, X: State> Search<'r, 's, 'a, X> {
         preparation: &Preparation,
         candidate: Option<&Candidate>,
     ) -> Result<Vec<Verdict>, Error> {
-        let all: Vec<&Average<'a, X>> = self.options.averages.iter().collect();
+        let all: Vec<&Average<'a, F>> = self.options.averages.iter().collect();
         // Runs with no guide serve both kinds at once.
         let Some(guided @ Candidate { guide: Some(guide), .. }) = candidate else {
             return self.measure_averages(&all, candidate, None, 0.0);
@@ -365,7 +365,7 @@ impl<'r, 's, 'a, X: State> Search<'r, 's, 'a, X> {
     /// One verdict for each of these averages, from shared runs.
     fn measure_averages(
         &mut self,
-        averages: &[&Average<'a, X>],
+        averages: &[&Average<'a, F>],
         candidate: Option<&Candidate>,
         fade: Option<Fade>,
         reserve: f64,

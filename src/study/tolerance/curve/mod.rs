@@ -11,7 +11,8 @@ use crate::{
     scheme::{FeynmanKacScheme, Integrator, WeightRule},
 };
 use route::Route;
-use station::{Family, Traveller};
+pub(super) use station::Family;
+use station::Traveller;
 use std::ops::{ControlFlow, RangeInclusive};
 
 impl<X: State> Tolerance<'_, X> {
@@ -71,13 +72,15 @@ impl<X: State> Tolerance<'_, X> {
         I: Integrator<S>,
         W: WeightRule<S>,
     {
-        self.team()?.together(|| self.trace(tilts, &|tilt, job| job(&scheme_at(tilt)?), &mut observer))
+        (super::entries().curve)(&self.0, tilts, &|tilt, job| job(scheme_at(tilt)?.stepper()), &mut observer)
     }
+}
 
-    fn trace(
+impl<F: crate::math::Real> super::Query<'_, F> {
+    pub(super) fn trace(
         &self,
         tilts: RangeInclusive<f64>,
-        family: Family<'_, X>,
+        family: Family<'_, F>,
         observer: &mut dyn FnMut(&Progress) -> ControlFlow<()>,
     ) -> Result<LargeDeviations, Error> {
         let span = tilts.end() - tilts.start();
@@ -107,7 +110,7 @@ impl<X: State> Tolerance<'_, X> {
 
     /// Checks every tilt of a checkpoint before any is written to, since two families may agree at some.
     #[cfg(feature = "serde")]
-    fn verify_saved_tilts(&self, family: Family<'_, X>) -> Result<(), Error> {
+    fn verify_saved_tilts(&self, family: Family<'_, F>) -> Result<(), Error> {
         let Some(path) = &self.checkpoint else { return Ok(()) };
         let team = self.team()?;
         super::journal::verify_curve(path, &team, &mut |tilt, verify| {

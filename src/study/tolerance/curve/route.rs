@@ -29,7 +29,7 @@ const MOST_GRADING: f64 = 4.5;
 
 /// λ at one tilt, and the state in which it was found.
 #[derive(Clone, Debug)]
-pub(super) struct Station {
+pub(crate) struct Station {
     pub(super) tilt: f64,
     pub(super) eigenvalue: Estimate,
     pub(super) state: Option<Candidate>,
@@ -44,7 +44,7 @@ pub(super) struct Visit {
 
 /// What a visit found.
 #[derive(Clone, Debug)]
-pub(super) enum Finding {
+pub(crate) enum Finding {
     Solved(Box<Station>),
     /// The tilt had been solved before, and its neighbours lead to no better state.
     Unchanged,

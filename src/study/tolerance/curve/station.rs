@@ -2,12 +2,12 @@
 
 use super::route::{Finding, Route, Station, TILT_SHARE, Visit};
 use crate::{
-    Error, Progress, Tolerance, Warning,
+    Error, Progress, Warning,
     learning::{Candidate, Continuation, NoGuide, Preparation},
-    model::State,
-    population::Start,
+    math::Real,
+    population::StartLaw,
     scheme::stepper::Stepper,
-    study::tolerance::{LEAST_BUDGET, search::Search},
+    study::tolerance::{LEAST_BUDGET, Query, search::Search},
 };
 use std::ops::ControlFlow;
 
@@ -17,12 +17,12 @@ const GREED: f64 = 3.0;
 const INFINITE: [Warning; 3] = [Warning::Unbounded, Warning::HeavyTails, Warning::SingularWeight];
 
 /// Calls a job with the scheme at a tilt.
-pub(super) type Family<'f, X> =
-    &'f dyn Fn(f64, &mut dyn FnMut(&dyn Stepper<X>) -> Result<Finding, Error>) -> Result<Finding, Error>;
+pub(crate) type Family<'f, F> =
+    &'f dyn Fn(f64, &mut dyn FnMut(Stepper<'_, F>) -> Result<Finding, Error>) -> Result<Finding, Error>;
 
-pub(super) struct Traveller<'t, 'a, X: State> {
-    options: &'t Tolerance<'a, X>,
-    family: Family<'t, X>,
+pub(super) struct Traveller<'t, 'a, F: Real> {
+    options: &'t Query<'a, F>,
+    family: Family<'t, F>,
     observer: &'t mut dyn FnMut(&Progress) -> ControlFlow<()>,
     pub(super) work: f64,
     /// The bits of the tilts visited so far.
@@ -32,10 +32,10 @@ pub(super) struct Traveller<'t, 'a, X: State> {
     pub(super) checkpoint_failure: Option<String>,
 }
 
-impl<'t, 'a, X: State> Traveller<'t, 'a, X> {
+impl<'t, 'a, F: Real> Traveller<'t, 'a, F> {
     pub(super) fn new(
-        options: &'t Tolerance<'a, X>,
-        family: Family<'t, X>,
+        options: &'t Query<'a, F>,
+        family: Family<'t, F>,
         observer: &'t mut dyn FnMut(&Progress) -> ControlFlow<()>,
     ) -> Self {
         Self {
@@ -64,13 +64,13 @@ impl<'t, 'a, X: State> Traveller<'t, 'a, X> {
         let tilt = visit.tilt.to_bits();
         let earlier = self.visits.iter().filter(|&&other| other == tilt).count() as u64;
         self.visits.push(tilt);
-        let options = Tolerance {
+        let options = Query {
             tolerance: TILT_SHARE * self.options.tolerance,
             budget: (GREED * left / route.tilts_left()).clamp(LEAST_BUDGET, left),
             place: Some([tilt, earlier]),
             start: states
                 .first()
-                .map_or_else(|| self.options.start.clone(), |state| Start::snapshot(state.replicas.clone())),
+                .map_or_else(|| self.options.start.clone(), |state| StartLaw::from(state.replicas.clone())),
             ..self.options.clone()
         };
         let (before, mut spent) = (self.work, 0.0);
@@ -92,8 +92,8 @@ impl<'t, 'a, X: State> Traveller<'t, 'a, X> {
     }
 }
 
-fn solve<X: State>(
-    search: &mut Search<'_, '_, '_, X>,
+fn solve<F: Real>(
+    search: &mut Search<'_, '_, '_, F>,
     tilt: f64,
     is_solved: bool,
     continuation: Continuation<'_>,

@@ -3,13 +3,16 @@
 use super::schema::{self, Ending, Quantity, Witness};
 use crate::{
     CheckpointFault,
-    learning::{LearntGuide, append_live, block_of},
+    learning::{LearntGuide, append_live},
     math::{Real, precision, rounding_allowance},
-    model::{Block, Domain, Face, State},
-    population::{Snapshot, if_defined, trial_step},
+    model::{Block, Domain, Face, Rows, State},
+    population::{
+        Snapshot,
+        responses::{if_defined, trial_step},
+    },
     scheme::stepper::{Origin, Stepper},
     stored::header::Settings,
-    study::tolerance::Tolerance,
+    study::tolerance::Query,
 };
 use ndarray::{Array2, Axis, Slice};
 
@@ -32,13 +35,13 @@ pub(in crate::study::tolerance) trait Identity {
     fn averages(&self, is_driven: bool) -> usize;
 }
 
-impl<X: State> Identity for (&Tolerance<'_, X>, &dyn Stepper<X>) {
+impl<F: Real> Identity for (&Query<'_, F>, Stepper<'_, F>) {
     fn settings(&self) -> Vec<(&'static str, String)> {
         let (options, scheme) = *self;
         let kinds: Vec<&str> =
             options.averages.iter().map(|average| if average.is_driven { "driven" } else { "end" }).collect();
         vec![
-            ("scalar type", format!("f{}", 8 * size_of::<X::Scalar>())),
+            ("scalar type", format!("f{}", 8 * size_of::<F>())),
             ("dimension", scheme.dimension().to_string()),
             ("time step Δt", format!("{:#x}", scheme.time_step().to_bits())),
             ("domain", format!("checksum {}", domain_checksum(scheme.domain(), scheme.dimension()))),
@@ -55,12 +58,12 @@ impl<X: State> Identity for (&Tolerance<'_, X>, &dyn Stepper<X>) {
         fn rows<Y: State>(block: &Block<Y>) -> impl Iterator<Item = Vec<f64>> {
             (0..block.dimension()).map(|index| block.coordinate(index).iter().map(|x| x.into_f64()).collect())
         }
-        let (states, mut responses) = (block_of::<X>(states.view()), Vec::new());
-        if let Some(step) = if_defined(|| trial_step(self.1, Origin::fresh(&states))) {
+        let (states, mut responses) = (Rows::<F>::from_points(states.view()), Vec::new());
+        if let Some(step) = if_defined(|| trial_step(&self.1, Origin::fresh(&states))) {
             responses.extend(rows(&step.weights.logarithms).chain(rows(&step.displacement)));
         }
         for average in &self.0.averages {
-            if let Some(values) = if_defined(|| Ok(average.observable.values(&states)?)) {
+            if let Some(values) = if_defined(|| Ok((average.observable)(&states)?)) {
                 responses.extend(rows(&values));
             }
         }
@@ -68,7 +71,7 @@ impl<X: State> Identity for (&Tolerance<'_, X>, &dyn Stepper<X>) {
     }
 
     fn precision(&self) -> f64 {
-        precision::<X::Scalar>()
+        precision::<F>()
     }
 
     fn dimension(&self) -> usize {

@@ -7,9 +7,8 @@ use super::{
 use crate::{
     CheckpointFault, Error,
     learning::Fade,
-    model::State,
-    population::{Ensemble, Population, Snapshot},
-    scheme::stepper::Stepper,
+    math::Real,
+    population::{Kernel, Options, Simulation, Snapshot},
     stats::series::Series,
     stored::header::Image,
     study::tolerance::{
@@ -44,10 +43,10 @@ fn checksum(replicas: &Snapshot) -> u32 {
 impl Journal<'_> {
     /// Turns to a measurement that is about to begin. If it has begun before, it takes the steps, the
     /// fade and the replicas that it had.
-    pub(in crate::study::tolerance) fn turn_to<X: State>(
+    pub(in crate::study::tolerance) fn turn_to<F: Real>(
         &mut self,
         measurement: &mut Measurement,
-        targets: &mut Targets<'_, '_, X>,
+        targets: &mut Targets<'_, '_, F>,
     ) {
         let (quantity, fade) = match targets {
             Targets::Eigenvalue => (Quantity::Eigenvalue, None),
@@ -135,13 +134,13 @@ impl Journal<'_> {
     }
 
     /// The ensemble of a run in progress, or `None` if this release sets its runs up in another way.
-    pub(in crate::study::tolerance) fn ensemble<'a, X: State>(
+    pub(in crate::study::tolerance) fn ensemble<'a, F: Real>(
         &self,
         image: Image,
-        population: &Population<'a, X>,
-        scheme: &dyn Stepper<X>,
-    ) -> Result<Option<Ensemble<'a, X>>, Error> {
-        match self.team.as_one(|| Ensemble::from_image(population, scheme, (image, self.path))) {
+        population: &Options<'a, F>,
+        scheme: &dyn Kernel<F>,
+    ) -> Result<Option<Simulation<'a, F>>, Error> {
+        match self.team.as_one(|| Simulation::from_image(population, scheme, (image, self.path))) {
             Err(Error::Checkpoint { fault: CheckpointFault::Mismatch { setting, .. }, .. })
                 if !setting.starts_with("model") && !setting.starts_with("formula") =>
             {

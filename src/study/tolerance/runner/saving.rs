@@ -4,11 +4,11 @@ use super::{Measurement, Runner, Targets};
 use crate::{
     Error,
     learning::Preparation,
-    model::State,
+    math::Real,
     study::tolerance::planner::{Outcome, Task},
 };
 
-impl<'a, X: State> Runner<'_, '_, 'a, X> {
+impl<'a, F: Real> Runner<'_, '_, 'a, F> {
     pub(in crate::study::tolerance) fn saved_preparation(&mut self) -> Option<Preparation> {
         let (preparation, work, streams) = self.journal.as_ref()?.preparation()?;
         (self.sampler.work, self.sampler.runs_begun) = (work, streams);
@@ -29,8 +29,8 @@ impl<'a, X: State> Runner<'_, '_, 'a, X> {
     pub(super) fn recall<'t>(
         &mut self,
         measurement: &mut Measurement,
-        mut targets: Targets<'t, 'a, X>,
-    ) -> Result<Targets<'t, 'a, X>, Error> {
+        mut targets: Targets<'t, 'a, F>,
+    ) -> Result<Targets<'t, 'a, F>, Error> {
         if let Some(journal) = &mut self.journal {
             journal.turn_to(measurement, &mut targets);
             journal.replay(measurement, &mut self.sampler.work, self.sampler.budget)?;
