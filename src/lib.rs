@@ -7,10 +7,13 @@
 mod macros;
 
 mod checks;
+mod control;
 mod error;
+mod executor;
+mod explore;
 #[cfg(feature = "galerkin")]
 mod galerkin;
-mod learning;
+mod guide;
 pub mod math;
 mod model;
 mod population;
@@ -20,12 +23,15 @@ mod stats;
 mod stored;
 mod study;
 pub mod topics;
+mod tuning;
 
 pub use checks::Check;
+pub use control::Extrapolation;
 pub use error::{CheckpointFault, Error, ModelError};
+pub use executor::Progress;
 #[cfg(feature = "galerkin")]
 pub use galerkin::*;
-pub use learning::*;
+pub use guide::{Basis, LearntGuide, NoGuide};
 pub use model::*;
 #[cfg(feature = "mpi")]
 pub use mpi;

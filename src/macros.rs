@@ -13,3 +13,31 @@ macro_rules! opaque_debug {
         }
     };
 }
+
+/// Declares a struct of tuning, with the default of each field beside its reason.
+macro_rules! tuning {
+    ($(#[$doc:meta])* struct $name:ident { $($(#[$reason:meta])* $field:ident: $type:ty = $default:expr,)* }) => {
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug)]
+        pub(crate) struct $name {
+            $($(#[$reason])* pub(crate) $field: $type,)*
+        }
+
+        impl Default for $name {
+            fn default() -> Self {
+                Self { $($field: $default,)* }
+            }
+        }
+
+        impl $name {
+            /// Sets a field by its name, if there is one.
+            pub(super) fn set(&mut self, name: &str, value: f64) -> Option<()> {
+                match name {
+                    $(stringify!($field) => self.$field = value as $type,)*
+                    _ => return None,
+                }
+                Some(())
+            }
+        }
+    };
+}

@@ -99,7 +99,7 @@ fn may_fail<F: Real>(scheme: Stepper<'_, F>, states: &Rows<F>) -> bool {
     let (drifts, guides) = GuideUse::during(|| scheme.dynamics().drifts(states));
     let may_hold_guide = |term: &Term<'_, F>| match term {
         Term::Potential { guide_count, .. } => *guide_count > 0,
-        Term::Hidden => true,
+        Term::Stated { .. } | Term::Hidden => true,
         Term::Current { .. } | Term::Wall(_) => false,
     };
     scheme.domain().has_periods()

@@ -91,7 +91,9 @@ impl<F: Real> Seam<'_, F> {
     fn broken_function(&self) -> Option<&'static str> {
         let (dynamics, terms) = (self.trial.scheme.dynamics(), self.trial.scheme.continuous().terms);
         // With a current, a ψ that gains a factor on each lap is a way to write part of the tilt.
-        let may_wind = terms.iter().any(|term| matches!(term, Term::Current { .. } | Term::Hidden));
+        let may_wind = terms
+            .iter()
+            .any(|term| matches!(term, Term::Current { .. } | Term::Stated { .. } | Term::Hidden));
         for guide in dynamics.applied_guides() {
             if !self.jumps(&|states| guide.gradients(states)).is_empty() {
                 return Some("the slope of the guide");
@@ -117,7 +119,7 @@ impl<F: Real> Seam<'_, F> {
                 self.is_broken(field, true).then_some("the field of the current")
             }
             Term::Wall(distance) => self.hides_a_wall(distance).then_some("the distance to the wall"),
-            Term::Current { .. } | Term::Hidden => None,
+            Term::Current { .. } | Term::Stated { .. } | Term::Hidden => None,
         })
     }
 

@@ -15,7 +15,7 @@ use crate::{
 use ndarray::{Array2, ArrayView2};
 use num_traits::Zero;
 use ref_cast::{RefCastCustom, ref_cast_custom};
-use std::fmt;
+use std::{any::Any, borrow::Cow, fmt};
 
 /// One state, or one vector, for each of a few hundred replicas, stored coordinate by coordinate.
 ///
@@ -174,6 +174,28 @@ impl<X: State> Block<X> {
     #[inline(always)]
     pub(crate) fn recast<Y: State<Scalar = X::Scalar>>(self) -> Block<Y> {
         Block(self.0)
+    }
+
+    /// The same numbers in another scalar. It costs nothing if the type is the same.
+    pub(crate) fn converted<Y: State>(self) -> Block<Y> {
+        let mut own = Some(self);
+        if let Some(same) =
+            (&mut own as &mut dyn Any).downcast_mut::<Option<Block<Y>>>().and_then(Option::take)
+        {
+            return same;
+        }
+        own.expect("only a block of the same type is taken").rounded()
+    }
+
+    /// The same numbers in `f64`, borrowed if they are so already.
+    pub(crate) fn widened(&self) -> Cow<'_, Rows<f64>> {
+        (self as &dyn Any).downcast_ref().map_or_else(|| Cow::Owned(self.rounded()), Cow::Borrowed)
+    }
+
+    fn rounded<Y: State>(&self) -> Block<Y> {
+        Block::from_fn(self.len(), self.dimension(), |lane, index| {
+            Y::Scalar::from_f64(self.coordinate(index)[lane].into_f64())
+        })
     }
 
     /// A block whose entries are left over from other uses, for a caller who writes them all.

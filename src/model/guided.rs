@@ -2,11 +2,12 @@
 
 use super::{
     AdditiveNoise, Block, Domain, Dynamics, Guide, Measure, Observable, Rows, Scalar, derivative_check,
+    doob::Steering,
     dynamics::{drift_through_block, noise_through_block},
     function::value_through_block,
     guide_identity::{AppliedGuide, GuideId},
 };
-use crate::{Error, ModelError, math::Real};
+use crate::{Error, ModelError};
 use std::sync::Arc;
 
 /// Importance sampling by a [`Guide`] ψ: the drift becomes b + a∇ln ψ, and W becomes W + Lψ/ψ.
@@ -116,8 +117,8 @@ impl<S: AdditiveNoise, G: Guide<S::State>> Dynamics for Guided<S, G> {
 
     fn drifts(&self, states: &Block<S::State>) -> Result<Block<S::State>, ModelError> {
         self.id.note(|guides| &mut guides.in_drift);
-        let steering = self.covariances(states, &self.guide().gradients(states)?)?;
-        Ok(Block::combine([(1.0, &self.parts.0.drifts(states)?), (1.0, &steering)]))
+        let gradient = self.guide().gradients(states)?;
+        Ok(Steering::new(&self.parts.0, states.cast(), gradient.cast())?.drift.recast())
     }
 
     fn noises(
@@ -190,18 +191,10 @@ impl<S: AdditiveNoise, G: Guide<S::State>, W: Observable<S::State>> Observable<S
 
     fn values(&self, states: &Block<S::State>) -> Result<Block<Scalar<S>>, ModelError> {
         self.guided.id.note(|guides| &mut guides.in_weight);
-        // Lψ/ψ = (b + ½ a∇ln ψ)·∇ln ψ + ½ a:∇∇ln ψ.
         let (dynamics, guide) = &*self.guided.parts;
         let gradient = guide.gradients(states)?;
-        let drift = Block::combine([
-            (1.0, &dynamics.drifts(states)?),
-            (0.5, &dynamics.covariances(states, &gradient)?),
-        ]);
-        let laplacian = guide.scaled_laplacians(dynamics, states)?;
-        let half = Scalar::<S>::from_f64(0.5);
-        Ok(Block::zip(
-            [&self.w.values(states)?, &drift.dot(&gradient), &laplacian],
-            |[w, transport, laplacian]| w + (transport + half * laplacian),
-        ))
+        let steering = Steering::new(dynamics, states.cast(), gradient.cast())?;
+        let gain = steering.gain(gradient.cast(), &guide.scaled_laplacians(dynamics, states)?);
+        Ok(Block::combine([(1.0, &self.w.values(states)?), (1.0, &gain)]))
     }
 }

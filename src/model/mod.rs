@@ -5,6 +5,7 @@ pub(crate) mod derivative_check;
 pub(crate) mod differences;
 mod diffusion;
 mod domain;
+pub(crate) mod doob;
 mod dynamics;
 mod erased;
 pub(crate) mod face;

@@ -11,7 +11,6 @@ use crate::{
     scheme::{FeynmanKacScheme, Integrator, Reweighting, WeightRule},
 };
 use rand_core::{Rng, SeedableRng};
-use std::fmt;
 
 /// The population estimator: M replicas that move by a scheme, gain its weights, and are resampled.
 ///
@@ -44,23 +43,22 @@ use std::fmt;
     alias = "particle filter",
     alias = "replica"
 )]
-pub struct Population<'a, X: State>(pub(super) Options<'a, X::Scalar>);
-
-impl<X: State> fmt::Debug for Population<'_, X> {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.debug_tuple("Population").field(&self.0).finish()
-    }
+pub struct Population<'a, X: State> {
+    pub(super) options: Options<'a>,
+    estimators: Vec<Estimator<'a, X::Scalar>>,
 }
+
+opaque_debug!(Population<'a, X: State>, options);
 
 impl<'a, X: State> Population<'a, X> {
     /// A population of `replicas` replicas, from 1 to 2³² − 1.
     pub fn new(replicas: usize) -> Self {
-        Self(Options::new(replicas))
+        Self { options: Options::new(replicas), estimators: Vec::new() }
     }
 
     /// The time to average over, after the burn-in: ⌈T/Δt⌉ steps. A run needs it.
     pub fn duration(self, time: f64) -> Self {
-        Self(Options { duration: Some(time), ..self.0 })
+        Self { options: Options { duration: Some(time), ..self.options }, ..self }
     }
 
     /// The time to discard first.
@@ -72,51 +70,54 @@ impl<'a, X: State> Population<'a, X> {
     /// direction that the model does not depend on, as those of a free molecule do; set the burn-in
     /// of such a model, or it takes the whole limit.
     pub fn burn_in(self, time: f64) -> Self {
-        Self(Options { burn_in: Some(time), ..self.0 })
+        Self { options: Options { burn_in: Some(time), ..self.options }, ..self }
     }
 
     /// The seed, 0 by default. Any two seeds give independent runs.
     pub fn seed(mut self, seed: u64) -> Self {
-        self.0.streams.seed = seed;
+        self.options.streams.seed = seed;
         self
     }
 
     /// The type of random generator, PCG (`Pcg64Mcg`) by default. It is seeded afresh for each
     /// block and step, so prefer one that is quick to seed.
     pub fn generator<R: Rng + SeedableRng>(self) -> Self {
-        Self(Options { streams: Streams::new::<R>(self.0.streams.seed), ..self.0 })
+        Self {
+            options: Options { streams: Streams::new::<R>(self.options.streams.seed), ..self.options },
+            ..self
+        }
     }
 
     /// Where the replicas begin.
     pub fn start(self, start: Start<'a, X>) -> Self {
-        Self(Options { start: start.0, ..self.0 })
+        Self { options: Options { start: start.0, ..self.options }, ..self }
     }
 
     /// The resampling method, systematic by default.
     pub fn resampling(self, resampling: Resampling) -> Self {
-        Self(Options { resampling, ..self.0 })
+        Self { options: Options { resampling, ..self.options }, ..self }
     }
 
     /// When to resample; by default, when the effective sample size has halved.
     pub fn resample_when(self, resample_when: ResampleWhen) -> Self {
-        Self(Options { resample_when, ..self.0 })
+        Self { options: Options { resample_when, ..self.options }, ..self }
     }
 
     /// Whether to remove the bias of order 1/M; off by default.
     pub fn bias_correction(self, correction: BiasCorrection) -> Self {
-        Self(Options { correction, ..self.0 })
+        Self { options: Options { correction, ..self.options }, ..self }
     }
 
     /// The number of threads. The default is rayon's current pool, usually one thread per core,
     /// for all but small populations.
     pub fn threads(self, threads: usize) -> Self {
-        Self(Options { threads: Some(threads), ..self.0 })
+        Self { options: Options { threads: Some(threads), ..self.options }, ..self }
     }
 
     /// Spreads the replicas over the ranks of `cluster`.
     #[cfg(feature = "mpi")]
     pub fn on(self, cluster: &super::Cluster) -> Self {
-        Self(Options { transport: Some(cluster.transport()), ..self.0 })
+        Self { options: Options { transport: Some(cluster.transport()), ..self.options }, ..self }
     }
 
     /// Adds the average of `observable` under the sampled measure. [`Run::averages`] lists all
@@ -144,7 +145,7 @@ impl<'a, X: State> Population<'a, X> {
     }
 
     fn with(mut self, estimator: Estimator<'a, X::Scalar>) -> Self {
-        self.0.estimators.push(estimator);
+        self.estimators.push(estimator);
         self
     }
 
@@ -157,13 +158,13 @@ impl<'a, X: State> Population<'a, X> {
     /// Keeps every step's figures for [`Run::time_series`]. Only this option makes the memory grow
     /// with the duration.
     pub fn keep_time_series(self) -> Self {
-        Self(Options { keeps_series: true, ..self.0 })
+        Self { options: Options { keeps_series: true, ..self.options }, ..self }
     }
 
     /// Turns off one of the checks that a run makes on a few dozen of its own replicas: at its start,
     /// after the burn-in and at its end. The checks draw none of the run's random numbers.
     pub fn waive(self, check: Check) -> Self {
-        Self(Options { waived: self.0.waived.with(check), ..self.0 })
+        Self { options: Options { waived: self.options.waived.with(check), ..self.options }, ..self }
     }
 
     /// Runs the burn-in and the duration. It is [`ensemble`](Self::ensemble), then [`Ensemble::run`].
@@ -191,7 +192,7 @@ impl<'a, X: State> Population<'a, X> {
         I: Integrator<S>,
         W: WeightRule<S>,
     {
-        (entries().begin)(&self.0, scheme.stepper()).map(Ensemble)
+        (entries().begin)(&self.options, &self.estimators, scheme.stepper()).map(Ensemble)
     }
 
     /// Resumes from the file at `path` if it exists, and saves to it every `cadence` steps and when
@@ -219,11 +220,11 @@ impl<'a, X: State> Population<'a, X> {
     /// ```
     #[cfg(feature = "serde")]
     pub fn checkpoint(self, path: impl Into<std::path::PathBuf>, cadence: u64) -> Self {
-        Self(Options { checkpoint: Some((path.into(), cadence)), ..self.0 })
+        Self { options: Options { checkpoint: Some((path.into(), cadence)), ..self.options }, ..self }
     }
 
     /// The settings for the `index`-th run of a study.
     pub(crate) fn sibling(&self, index: usize) -> Self {
-        Self(self.0.sibling(index))
+        Self { options: self.options.sibling(index), estimators: self.estimators.clone() }
     }
 }

@@ -1,6 +1,6 @@
 //! The calls by which typed code enters the population, so that `f64` populations are compiled once.
 
-use super::{Options, Run, Simulation, Snapshot};
+use super::{Estimator, Options, Run, Simulation, Snapshot};
 use crate::{
     Error,
     math::{Precompiled, Real},
@@ -13,7 +13,8 @@ type Observer<'o, 'a, F> = &'o mut dyn FnMut(&Simulation<'a, F>) -> ControlFlow<
 
 #[expect(clippy::type_complexity, reason = "each field is the signature of one method")]
 pub(super) struct Entries<F: Real> {
-    pub(super) begin: for<'a> fn(&Options<'a, F>, Stepper<'_, F>) -> Result<Simulation<'a, F>, Error>,
+    pub(super) begin:
+        for<'a> fn(&Options<'a>, &[Estimator<'a, F>], Stepper<'_, F>) -> Result<Simulation<'a, F>, Error>,
     pub(super) step: fn(&mut Simulation<'_, F>, Stepper<'_, F>) -> Result<(), Error>,
     pub(super) finish:
         for<'a> fn(&mut Simulation<'a, F>, Stepper<'_, F>, u64, Observer<'_, 'a, F>) -> Result<Run, Error>,
@@ -31,7 +32,7 @@ impl Precompiled for Engine {
 
     fn generic<F: Real>() -> Entries<F> {
         Entries {
-            begin: |options, scheme| Simulation::begin(options, &scheme),
+            begin: |options, estimators, scheme| Simulation::begin(options, estimators, &scheme),
             step: |run, scheme| run.step(&scheme),
             finish: |run, scheme, cadence, observer| run.finish(&scheme, cadence, observer),
             results: |run| run.results(),

@@ -31,7 +31,7 @@ pub(crate) use kernel::Kernel;
 pub(crate) use options::{Estimator, Options};
 #[cfg(feature = "mpi")]
 pub use parallel::Cluster;
-pub(crate) use parallel::{Ranks, Streams, Team};
+pub(crate) use parallel::{Ranks, Streams, Team, derived_seed};
 pub use results::{Histogram, Run, TimeSeries};
 pub use selection::{ResampleWhen, Resampling};
 pub(crate) use simulation::Simulation;

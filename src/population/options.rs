@@ -28,7 +28,7 @@ pub(crate) enum Estimator<'a, F: Real> {
 
 /// See the methods of [`Population`](super::Population).
 #[derive(Clone)]
-pub(crate) struct Options<'a, F: Real> {
+pub(crate) struct Options<'a> {
     pub(crate) count: usize,
     pub(crate) streams: Streams,
     pub(crate) start: StartLaw<'a>,
@@ -37,7 +37,7 @@ pub(crate) struct Options<'a, F: Real> {
     pub(crate) resampling: Resampling,
     pub(crate) resample_when: ResampleWhen,
     pub(crate) correction: BiasCorrection,
-    pub(crate) estimators: Vec<Estimator<'a, F>>,
+
     pub(crate) keeps_series: bool,
     pub(crate) waived: Checks,
     pub(crate) threads: Option<usize>,
@@ -46,9 +46,9 @@ pub(crate) struct Options<'a, F: Real> {
     pub(crate) checkpoint: Option<(PathBuf, u64)>,
 }
 
-opaque_debug!(Options<'a, F: Real>, count, burn_in, duration, resampling, resample_when, correction, threads);
+opaque_debug!(Options<'a>, count, burn_in, duration, resampling, resample_when, correction, threads);
 
-impl<'a, F: Real> Options<'a, F> {
+impl<'a> Options<'a> {
     pub(crate) fn new(count: usize) -> Self {
         Self {
             count,
@@ -59,7 +59,7 @@ impl<'a, F: Real> Options<'a, F> {
             resampling: Resampling::default(),
             resample_when: ResampleWhen::default(),
             correction: BiasCorrection::default(),
-            estimators: Vec::new(),
+
             keeps_series: false,
             waived: Checks::default(),
             threads: None,
@@ -68,7 +68,7 @@ impl<'a, F: Real> Options<'a, F> {
         }
     }
 
-    fn collectors(&self) -> Vec<Box<dyn Collector<F> + 'a>> {
+    fn collectors<F: Real>(estimators: &[Estimator<'a, F>]) -> Vec<Box<dyn Collector<F> + 'a>> {
         let (mut averages, mut histograms) = (0.., 0..);
         let mut average = |observable| Average::new(observable, averages.next().unwrap_or(0));
         let collector = |estimator: Estimator<'a, F>| -> Box<dyn Collector<F> + 'a> {
@@ -81,11 +81,15 @@ impl<'a, F: Real> Options<'a, F> {
                 Estimator::Histogram(axes) => Box::new(Binning::new(axes, histograms.next().unwrap_or(0))),
             }
         };
-        self.estimators.iter().cloned().map(collector).collect()
+        estimators.iter().cloned().map(collector).collect()
     }
 
     /// Checks the settings, and sets up empty statistics for a run under `kernel`.
-    pub(super) fn recorder(&self, kernel: &dyn Kernel<F>) -> Result<Recorder<'a, F>, Error> {
+    pub(super) fn recorder<F: Real>(
+        &self,
+        estimators: &[Estimator<'a, F>],
+        kernel: &dyn Kernel<F>,
+    ) -> Result<Recorder<'a, F>, Error> {
         let (count, time_step) = (self.count, kernel.time_step());
         let is_countable = (1..=u32::MAX as usize).contains(&count);
         require(is_countable, "number of replicas", count, format_args!("1 to {}", u32::MAX))?;
@@ -105,12 +109,12 @@ impl<'a, F: Real> Options<'a, F> {
             has_walls: kernel.has_walls(),
             precision: precision::<F>(),
         };
-        Recorder::new(plan, self.collectors(), kernel.domain())
+        Recorder::new(plan, Self::collectors(estimators), kernel.domain())
     }
 
     /// The settings that all ranks must share.
     pub(super) fn summary(&self) -> String {
-        let sizes = (self.count, self.burn_in, self.duration, self.estimators.len(), self.keeps_series);
+        let sizes = (self.count, self.burn_in, self.duration, self.keeps_series);
         let methods = (self.resampling, self.resample_when, self.correction, self.waived);
         let cadence = self.checkpoint.as_ref().map(|(_, cadence)| cadence);
         format!("{sizes:?} {methods:?} {} {cadence:?}", self.streams.seed)

@@ -38,12 +38,12 @@ pub(crate) fn responses<F: Real>(kernel: &dyn Kernel<F>, states: &Rows<F>) -> Op
 
 /// The first place where two lists of one function's values differ by more than rounding. `unit` is a
 /// size that the function is known to have.
-pub(crate) fn first_difference<F: Real>(saved: &[f64], current: &[f64], unit: f64) -> Option<usize> {
+pub(crate) fn first_difference(saved: &[f64], current: &[f64], unit: f64, precision: f64) -> Option<usize> {
     /// A value near zero is a difference of terms, and is rounded like this share of the largest.
     const CANCELLATION: f64 = 1e-3;
     let largest = saved.iter().filter(|x| x.is_finite()).fold(unit, |largest, x| x.abs().max(largest));
     saved.iter().zip(current).position(|(&saved, &current)| {
-        let allowance = rounding_allowance(precision::<F>()) * (saved.abs() + CANCELLATION * largest);
+        let allowance = rounding_allowance(precision) * (saved.abs() + CANCELLATION * largest);
         let is_near = saved.is_finite() && (saved - current).abs() <= allowance;
         !(is_near || saved == current || (saved.is_nan() && current.is_nan()))
     })
@@ -85,8 +85,9 @@ pub(super) fn require_one_model<F: Real>(
         own.iter().flatten().map(|x| if peers.rank() == 0 { x.to_bits() } else { 0 }).collect();
     peers.sum(&mut words);
     let first: Vec<f64> = words.into_iter().map(f64::from_bits).collect();
-    let differs =
-        |(first, own): (&[f64], &Vec<f64>)| first_difference::<F>(first, own, kernel.time_step()).is_some();
+    let differs = |(first, own): (&[f64], &Vec<f64>)| {
+        first_difference(first, own, kernel.time_step(), precision::<F>()).is_some()
+    };
     if replicas.network.any(first.chunks(states.len()).zip(&own).any(differs)) {
         return Err(Error::RanksDiffer { what: "their models or observables" });
     }

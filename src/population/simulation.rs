@@ -1,7 +1,7 @@
 //! A run in progress, on any kernel. [`Ensemble`](super::Ensemble) is its typed face.
 
 use super::{
-    Kernel, Options, Run, Snapshot,
+    Estimator, Kernel, Options, Run, Snapshot,
     algorithm::Replicas,
     audit,
     estimators::Recorder,
@@ -13,15 +13,20 @@ use std::ops::ControlFlow;
 
 #[derive(Clone)]
 pub(crate) struct Simulation<'a, F: Real> {
-    pub(super) options: Options<'a, F>,
+    pub(super) options: Options<'a>,
+    estimators: Vec<Estimator<'a, F>>,
     pub(super) replicas: Replicas<F>,
     pub(super) recorder: Recorder<'a, F>,
     pub(super) checkpoint_failure: Option<String>,
 }
 
 impl<'a, F: Real> Simulation<'a, F> {
-    pub(crate) fn begin(options: &Options<'a, F>, kernel: &dyn Kernel<F>) -> Result<Self, Error> {
-        Self::begin_with(options, kernel, &mut |run| {
+    pub(crate) fn begin(
+        options: &Options<'a>,
+        estimators: &[Estimator<'a, F>],
+        kernel: &dyn Kernel<F>,
+    ) -> Result<Self, Error> {
+        Self::begin_with(options, estimators, kernel, &mut |run| {
             #[cfg(feature = "serde")]
             if let Some((path, cadence)) = &options.checkpoint {
                 return run.resume_or_start(path, *cadence, kernel);
@@ -32,22 +37,34 @@ impl<'a, F: Real> Simulation<'a, F> {
 
     /// A run whose replicas are set by `fill`.
     pub(super) fn begin_with(
-        options: &Options<'a, F>,
+        options: &Options<'a>,
+        estimators: &[Estimator<'a, F>],
         kernel: &dyn Kernel<F>,
         fill: &mut dyn FnMut(&mut Self) -> Result<(), Error>,
     ) -> Result<Self, Error> {
         let mut network =
             Network::new(options.count, options.transport.clone()).for_dimension(kernel.dimension());
         if network.peers().is_some() {
-            network.renew(hashed((options.summary(), kernel.dimension(), kernel.time_step().to_bits())))?;
+            network.renew(hashed((
+                options.summary(),
+                estimators.len(),
+                kernel.dimension(),
+                kernel.time_step().to_bits(),
+            )))?;
         }
         network.together(|| {
-            let prepared = options.recorder(kernel).and_then(|recorder| {
+            let prepared = options.recorder(estimators, kernel).and_then(|recorder| {
                 let shape = (kernel.dimension(), recorder.shape().lineage);
                 Ok((recorder, Replicas::new(network.clone(), options.threads, options.streams, shape)?))
             });
             let (recorder, replicas) = network.agree(prepared)?;
-            let mut run = Self { options: options.clone(), replicas, recorder, checkpoint_failure: None };
+            let mut run = Self {
+                options: options.clone(),
+                estimators: estimators.to_vec(),
+                replicas,
+                recorder,
+                checkpoint_failure: None,
+            };
             fill(&mut run)?;
             require_one_model(kernel, &run.replicas, &run.recorder)?;
             Ok(run)
@@ -78,7 +95,7 @@ impl<'a, F: Real> Simulation<'a, F> {
                 kernel.dimension(),
                 format_args!("that of the ensemble, {dimension}"),
             )?;
-            let recorder = fresh.insert(self.options.recorder(kernel)?);
+            let recorder = fresh.insert(self.options.recorder(&self.estimators, kernel)?);
             require_one_model(kernel, &self.replicas, recorder)?;
         }
         let recorder = fresh.as_ref().unwrap_or(&self.recorder);

@@ -104,7 +104,7 @@ fn guides_may_match<S: Dynamics>(dynamics: &S, rule: &impl WeightRule<S>) -> boo
                 in_weight.extend(guides);
                 count += guide_count;
             }
-            Term::Hidden => return true,
+            Term::Stated { .. } | Term::Hidden => return true,
             Term::Current { .. } | Term::Wall(_) => {}
         }
     }

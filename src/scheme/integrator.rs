@@ -58,10 +58,17 @@ pub trait Integrator<S: Dynamics>: Send + Sync {
         gaussians: &mut Gaussians<'_, Scalar<S>>,
     ) -> Result<Motion<S::State>, ModelError>;
 
+    /// Whether the steps tend to the dynamics' own equation as Δt → 0, and do nothing besides, such as
+    /// reflect at a wall. If so, [`Tolerance`](crate::Tolerance) can learn a guide. Guided runs then take
+    /// steps of their own, so it believes this without a check.
+    fn tends_to_dynamics(&self) -> bool {
+        false
+    }
+
     /// The equation that the steps are known to solve.
     #[doc(hidden)]
     fn solved_equation(&self) -> Equation {
-        Equation::Hidden
+        if self.tends_to_dynamics() { Equation::Stated } else { Equation::Hidden }
     }
 
     /// The vectors a:∇∇b, if the steps rely on the user's formula for them.

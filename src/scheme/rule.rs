@@ -45,10 +45,25 @@ pub trait WeightRule<S: Dynamics>: Send + Sync {
         segment: &mut Segment<'_, S::State>,
     ) -> Result<Weights<Scalar<S>>, ModelError>;
 
+    /// The rule's limit as Δt → 0. With it, [`Tolerance`](crate::Tolerance) can learn a guide. Implement
+    /// [`ContinuousLimit`], and return `Some(self)`.
+    ///
+    /// Guided runs sample that limit, and do not call [`weigh`](Self::weigh). So a search first compares
+    /// the two on very short steps, and learns nothing if they differ.
+    fn continuous_limit(&self) -> Option<&dyn ContinuousLimit<S>> {
+        None
+    }
+
     /// The terms of the log-weight in the limit Δt → 0.
     #[doc(hidden)]
-    fn continuous_terms(&self) -> Vec<Term<'_, Scalar<S>>> {
-        vec![Term::Hidden]
+    fn continuous_terms<'a>(&'a self) -> Vec<Term<'a, Scalar<S>>>
+    where
+        S: 'a,
+    {
+        vec![self.continuous_limit().map_or(Term::Hidden, |limit| Term::Stated {
+            w: Box::new(|states| limit.w_values(states.cast())),
+            field: Box::new(|states| limit.current_fields(states.cast()).map(Block::recast)),
+        })]
     }
 
     /// Unused, and kept for wrappers written for 0.1.0, which forward it.

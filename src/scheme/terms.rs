@@ -13,6 +13,8 @@ pub enum Term<'a, F: Real> {
     Current { field: Box<VectorFn<'a, F>>, is_constant: bool },
     /// Absorption where this distance vanishes.
     Wall(Box<ScalarFn<'a, F>>),
+    /// What a user's own rule says of itself. Its field may be zero.
+    Stated { w: Box<ScalarFn<'a, F>>, field: Box<VectorFn<'a, F>> },
     /// A user's own rule, which states no limit.
     Hidden,
 }
@@ -42,6 +44,8 @@ pub enum Equation {
     Additive,
     /// That of the dynamics, with any noise.
     General,
+    /// That of the dynamics, by the word of a user's own integrator.
+    Stated,
     /// A user's own integrator may do more than the dynamics says, such as reflect at a wall.
     Hidden,
 }

@@ -1,8 +1,8 @@
 //! Local polynomial interpolation of λ(k), with every error carried through.
 
-use super::extrapolation::beyond_noise;
 use crate::{
-    math::linear::solve,
+    control::beyond_noise,
+    math::linear::{Kind, eliminate},
     stats::{Estimate, Warnings},
 };
 
@@ -46,10 +46,11 @@ impl<'a> Stencil<'a> {
             (x, true) => f64::from(power) * x.powi((power - 1).max(0)) / unit,
         };
         let rows = (0..count as i32)
-            .map(|power| self.knots[..count].iter().map(|knot| response(knot, power)).collect());
+            .flat_map(|power| self.knots[..count].iter().map(move |knot| response(knot, power)));
         let wanted =
             (0..count).map(|power| if slope { f64::from(power == 1) / unit } else { f64::from(power == 0) });
-        let mut weights = solve(rows.collect(), wanted.collect())?;
+        let mut weights: Vec<f64> = wanted.collect();
+        eliminate(Kind::General, count, &mut rows.collect::<Vec<_>>(), &mut weights).then_some(())?;
         weights.resize(self.knots.len(), 0.0);
         Some(weights)
     }

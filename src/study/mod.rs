@@ -1,12 +1,20 @@
-//! Questions that take several runs.
+//! Questions that take several runs: the typed builders, and a short driver for each question.
 
-mod extrapolation;
+mod answer;
+mod averages;
+mod curve;
+mod eigenvalue;
 mod interpolation;
 mod large_deviations;
+mod report;
+mod solve;
 mod step_study;
+#[cfg(feature = "serde")]
+mod stored;
 mod tolerance;
 
-pub use extrapolation::Extrapolation;
+pub use answer::Answer;
 pub use large_deviations::LargeDeviations;
+pub use report::{Learning, Scouting};
 pub use step_study::StepStudy;
-pub use tolerance::{Answer, Progress, Tolerance};
+pub use tolerance::Tolerance;

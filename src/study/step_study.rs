@@ -1,10 +1,10 @@
 //! Runs at several time steps, extrapolated to zero.
 
-use super::{Extrapolation, extrapolation::require_steps};
 #[cfg(feature = "serde")]
 use crate::stored::v1;
 use crate::{
     Error,
+    control::{Extrapolation, require_steps},
     model::{Dynamics, State},
     population::{Population, Run},
     scheme::{FeynmanKacScheme, Integrator, WeightRule},

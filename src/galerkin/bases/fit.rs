@@ -11,10 +11,13 @@ use super::{
 use crate::{
     galerkin::linear::{
         dense::Matrix,
-        symmetric::solve_semidefinite,
         vector::{add_scaled, dot, scaled},
     },
-    math::{cos_2pi, sin_2pi},
+    math::{
+        cos_2pi,
+        linear::{Kind, eliminate},
+        sin_2pi,
+    },
 };
 use faer::MatRef;
 use std::f64::consts::TAU;
@@ -181,7 +184,7 @@ impl Fit {
             }
         }
         self.coefficients = Matrix::product(design.view().transpose(), targets).entries;
-        solve_semidefinite(&mut normal.entries, &mut self.coefficients);
+        eliminate(Kind::Semidefinite, self.coefficients.len(), &mut normal.entries, &mut self.coefficients);
     }
 
     /// The largest error in units of its allowance, after the best constant is added.

@@ -5,5 +5,4 @@ pub(super) mod davidson;
 pub(super) mod dense;
 pub(super) mod gmres;
 pub(super) mod operator;
-pub(super) mod symmetric;
 pub(super) mod vector;

@@ -5,18 +5,20 @@
 //! this is the min-max formula for the effective Hamiltonian. V is convex in the gauge, so Newton's
 //! method finds one, on a soft maximum over the cells.
 
-use crate::Error;
-use crate::galerkin::{
-    bases::{
-        fit::Fit,
-        window::{inner, times},
+use crate::{
+    Error,
+    galerkin::{
+        bases::{
+            fit::Fit,
+            window::{inner, times},
+        },
+        linear::{
+            dense::Matrix,
+            vector::{add_scaled, dot, range, shares},
+        },
+        operators::{chain::Chain, coefficients::Coefficients, generator::Limit},
     },
-    linear::{
-        dense::Matrix,
-        symmetric::solve_semidefinite,
-        vector::{add_scaled, dot, range, shares},
-    },
-    operators::{chain::Chain, coefficients::Coefficients, generator::Limit},
+    math::linear::{Kind, eliminate},
 };
 
 /// The degrees that are tried in turn, in one, two and three dimensions.
@@ -136,6 +138,6 @@ fn newton_step(slopes: &Matrix, locals: &[Coefficients], values: &[f64], softnes
         1.0,
         &Matrix::product(gradients.view().transpose(), gradients.view()).entries,
     );
-    solve_semidefinite(&mut hessian.entries, &mut step);
+    eliminate(Kind::Semidefinite, step.len(), &mut hessian.entries, &mut step);
     if dot(&step, &step).is_finite() { step } else { vec![0.0; terms] }
 }

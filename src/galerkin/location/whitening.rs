@@ -1,13 +1,16 @@
 //! Turns a window to the axes of its eigenvectors.
 
-use crate::galerkin::{
-    bases::{
-        grid::{MOST_DIMENSIONS, Point},
-        span::{Coordinate, Span},
-        window::{IDENTITY, Tensor, Window, congruence, product, times, transpose},
+use crate::{
+    galerkin::{
+        bases::{
+            grid::{MOST_DIMENSIONS, Point},
+            span::{Coordinate, Span},
+            window::{IDENTITY, Tensor, Window, congruence, product, times, transpose},
+        },
+        linear::vector::shares,
+        operators::chain::Chain,
     },
-    linear::{dense::Matrix, symmetric::diagonalise, vector::shares},
-    operators::chain::Chain,
+    math::linear::diagonalise,
 };
 
 /// A lesser correlation costs a few nodes at most, and the model's own axes are often the best.
@@ -100,7 +103,9 @@ fn diagonal(entries: Point) -> Tensor {
 }
 
 fn eigen(tensor: &Tensor) -> (Point, Tensor) {
-    let (values, vectors) =
-        diagonalise(Matrix { columns: MOST_DIMENSIONS, entries: tensor.as_flattened().to_vec() });
-    ([0, 1, 2].map(|k| values[k]), [0, 1, 2].map(|row| [0, 1, 2].map(|column| vectors[[row, column]])))
+    let (values, vectors) = diagonalise(MOST_DIMENSIONS, tensor.as_flattened().to_vec());
+    (
+        [0, 1, 2].map(|k| values[k]),
+        [0, 1, 2].map(|row| [0, 1, 2].map(|column| vectors[row * MOST_DIMENSIONS + column])),
+    )
 }

@@ -9,15 +9,16 @@ use super::{
 };
 use crate::{
     Error,
-    galerkin::{
-        bases::{
-            fit::{Fit, Jet},
-            grid::{MOST_DIMENSIONS, Point},
-            window::{Tensor, Window, congruence, inner, times, transpose},
-        },
-        linear::symmetric::solve_semidefinite,
+    galerkin::bases::{
+        fit::{Fit, Jet},
+        grid::{MOST_DIMENSIONS, Point},
+        window::{Tensor, Window, congruence, inner, times, transpose},
     },
-    math::{Real, row::ROW_LEN},
+    math::{
+        Real,
+        linear::{Kind, eliminate},
+        row::ROW_LEN,
+    },
     model,
 };
 
@@ -71,7 +72,7 @@ pub(crate) fn divide(vector: &Point, covariance: &Tensor) -> Point {
         return [entry(0), entry(1), entry(2)];
     }
     let (mut matrix, mut solution) = (*covariance, *vector);
-    solve_semidefinite(matrix.as_flattened_mut(), &mut solution);
+    eliminate(Kind::Semidefinite, solution.len(), matrix.as_flattened_mut(), &mut solution);
     solution
 }
 

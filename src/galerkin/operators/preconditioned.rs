@@ -5,15 +5,17 @@
 //! dominates, the coarse chain on the same nodes serves, since it knows which way things flow.
 
 use super::{chain::Resolvent, collocation::Collocation};
-use crate::galerkin::{
-    bases::{mesh::along, window::Shape},
-    linear::{
-        dense::Matrix,
-        gmres,
-        operator::Operator,
-        symmetric::diagonalise,
-        vector::{add_scaled, range},
+use crate::{
+    galerkin::{
+        bases::{mesh::along, window::Shape},
+        linear::{
+            dense::Matrix,
+            gmres,
+            operator::Operator,
+            vector::{add_scaled, range},
+        },
     },
+    math::linear::diagonalise,
 };
 
 /// The inverse is improved by GMRES, to this residual or for this many steps. They are much cheaper
@@ -33,7 +35,9 @@ impl Separable {
     pub(crate) fn new(generator: &Collocation, masses: &[f64], rate: f64) -> Self {
         let (shape, mut sums, mut vectors) = (generator.shape.clone(), vec![rate; masses.len()], Vec::new());
         for axis in 0..shape.0.len() {
-            let (values, rows) = diagonalise(generator.mean_field(axis, masses));
+            let Matrix { columns, entries } = generator.mean_field(axis, masses);
+            let (values, entries) = diagonalise(columns, entries);
+            let rows = Matrix { columns, entries };
             let top = range(&values).1;
             sums.iter_mut().zip(shape.digits(axis)).for_each(|(sum, digit)| *sum += top - values[digit]);
             vectors.push(rows);

@@ -5,7 +5,7 @@
 
 use crate::{
     CheckpointFault, Error,
-    math::{Real, row::ROW_LEN},
+    math::{Real, precision, row::ROW_LEN},
     model::{Block, Rows},
     population::{
         Kernel, Simulation,
@@ -40,7 +40,7 @@ pub(super) fn verify_fingerprint<F: Real>(
     let states = Rows::from_fn(count, dimension, |replica, index| F::from_f64(saved.states[replica][index]));
     let current = responses(kernel, &states).unwrap_or_default();
     let agrees = |(saved, current): (&[f64], &Vec<f64>)| {
-        first_difference::<F>(saved, current, kernel.time_step()).is_none()
+        first_difference(saved, current, kernel.time_step(), precision::<F>()).is_none()
     };
     if !current.is_empty() && saved.responses.chunks(count).zip(&current).all(agrees) {
         return Ok(());
@@ -105,7 +105,7 @@ pub(super) fn verify<F: Real>(
         };
         // The projection is rounded like the norm.
         let pair = |digest: &Digest| [digest.norm, saved.norm + (digest.projection - saved.projection)];
-        let is_same = first_difference::<F>(&pair(saved), &pair(current), floor).is_none();
+        let is_same = first_difference(&pair(saved), &pair(current), floor, precision::<F>()).is_none();
         if !is_same || saved.not_finite != current.not_finite {
             let [saved, current] = [saved, current].map(|Digest { norm, not_finite, .. }| {
                 format!("values of norm {norm:e} at the saved replicas, and {not_finite} not finite")

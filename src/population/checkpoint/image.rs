@@ -7,7 +7,7 @@ use super::{
 use crate::{
     CheckpointFault, Error,
     math::Real,
-    population::{Kernel, Options, Simulation, Team},
+    population::{Estimator, Kernel, Options, Simulation, Team},
     stored::header::Image,
 };
 use std::path::Path;
@@ -28,11 +28,12 @@ impl<'a, F: Real> Simulation<'a, F> {
 
     /// The run of an `image` that came from the file at `path`.
     pub(crate) fn from_image(
-        options: &Options<'a, F>,
+        options: &Options<'a>,
+        estimators: &[Estimator<'a, F>],
         kernel: &dyn Kernel<F>,
         (image, path): (Image, &Path),
     ) -> Result<Self, Error> {
-        Self::begin_with(options, kernel, &mut |run| {
+        Self::begin_with(options, estimators, kernel, &mut |run| {
             let (network, width) = (run.replicas.network.clone(), run.record_len());
             let digests = match run.take_up(image.header.clone(), kernel) {
                 Ok(_) if image.records.len() != network.count * width => Err(CheckpointFault::Corrupt),

@@ -17,6 +17,6 @@ pub(super) use network::Network;
 pub(super) use peers::{Transport, announcing, hashed};
 pub(crate) use ranks::{Ranks, Team};
 pub(super) use reduction::{Moment, Reducer};
-pub(crate) use stream::Streams;
-pub(super) use stream::{Purpose, derived_seed, scattered, unit_interval};
+pub(super) use stream::{Purpose, scattered, unit_interval};
+pub(crate) use stream::{Streams, derived_seed};
 pub(super) use workers::Workers;

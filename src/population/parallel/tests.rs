@@ -86,7 +86,7 @@ fn threads_and_ranks_change_no_bit_of_a_halved_population() {
             std::thread::scope(|scope| {
                 for rank in 0..size {
                     let (mut population, alone) = (population.clone(), &alone);
-                    population.0.transport = Some(Arc::new(Rank { rank, board: board.clone(), size }));
+                    population.options.transport = Some(Arc::new(Rank { rank, board: board.clone(), size }));
                     scope.spawn(move || assert_eq!(&finish(&population), alone));
                 }
             });

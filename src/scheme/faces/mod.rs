@@ -77,7 +77,7 @@ pub(super) fn order<F: Real>(dynamics: &dyn Coefficients<F>, domain: &Domain, eq
     let is_additive = match equation {
         Equation::Additive => true,
         Equation::General => dynamics.isotropic_variance().is_some(),
-        Equation::Hidden => false,
+        Equation::Stated | Equation::Hidden => false,
     };
     if !is_additive {
         return 1;

@@ -136,7 +136,7 @@ fn brownian_motion_is_exact_however_narrow_the_interval() -> Result<(), Error> {
     ];
     for (lower, upper, exact) in cases {
         for time_step in [0.02, 0.3, 0.9, 1.2] {
-            let free = Diffusion::new(slab(lower, upper), Zero, 1.0)?;
+            let free = Diffusion::<[f64; 2], _>::new(slab(lower, upper), Zero, 1.0)?;
             let [lambda, _] =
                 solve(FeynmanKacScheme::new(free, Heun, Trapezoid::new(Zero), time_step)?.stepper());
             assert!((lambda - exact).abs() < 1e-4, "{lambda} at {time_step} for {lower:?}, {upper:?}");

@@ -137,7 +137,10 @@ impl<S: Dynamics, D: Observable<S::State>> WeightRule<S> for Absorption<D> {
         Orders::new(1, 1)
     }
 
-    fn continuous_terms(&self) -> Vec<Term<'_, Scalar<S>>> {
+    fn continuous_terms<'a>(&'a self) -> Vec<Term<'a, Scalar<S>>>
+    where
+        S: 'a,
+    {
         vec![Term::wall(&self.distance)]
     }
 

@@ -71,7 +71,10 @@ impl<S: Dynamics, V: Field<S::State>> WeightRule<S> for Current<V> {
         if self.is_constant { Orders::new(u32::MAX, u32::MAX) } else { Orders::new(1, 1) }
     }
 
-    fn continuous_terms(&self) -> Vec<Term<'_, Scalar<S>>> {
+    fn continuous_terms<'a>(&'a self) -> Vec<Term<'a, Scalar<S>>>
+    where
+        S: 'a,
+    {
         vec![Term::current(&self.field, self.is_constant)]
     }
 

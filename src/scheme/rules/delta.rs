@@ -87,7 +87,10 @@ impl<S: Dynamics, W: Observable<S::State>> WeightRule<S> for LeftPoint<W> {
         delta_orders(0.0)
     }
 
-    fn continuous_terms(&self) -> Vec<Term<'_, Scalar<S>>> {
+    fn continuous_terms<'a>(&'a self) -> Vec<Term<'a, Scalar<S>>>
+    where
+        S: 'a,
+    {
         vec![Term::potential(&self.w)]
     }
 
@@ -113,7 +116,10 @@ impl<S: Dynamics, W: Observable<S::State>> WeightRule<S> for Trapezoid<W> {
         delta_orders(0.5)
     }
 
-    fn continuous_terms(&self) -> Vec<Term<'_, Scalar<S>>> {
+    fn continuous_terms<'a>(&'a self) -> Vec<Term<'a, Scalar<S>>>
+    where
+        S: 'a,
+    {
         vec![Term::potential(&self.w)]
     }
 
@@ -139,7 +145,10 @@ impl<S: Dynamics, W: Observable<S::State>> WeightRule<S> for Delta<W> {
         delta_orders(self.delta)
     }
 
-    fn continuous_terms(&self) -> Vec<Term<'_, Scalar<S>>> {
+    fn continuous_terms<'a>(&'a self) -> Vec<Term<'a, Scalar<S>>>
+    where
+        S: 'a,
+    {
         vec![Term::potential(&self.w)]
     }
 

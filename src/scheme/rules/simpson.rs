@@ -66,7 +66,10 @@ impl<S: Dynamics, W: Observable<S::State>> WeightRule<S> for Simpson<W> {
         Orders::new(2, 2)
     }
 
-    fn continuous_terms(&self) -> Vec<Term<'_, Scalar<S>>> {
+    fn continuous_terms<'a>(&'a self) -> Vec<Term<'a, Scalar<S>>>
+    where
+        S: 'a,
+    {
         vec![Term::potential(&self.w)]
     }
 
@@ -80,7 +83,10 @@ impl<S: Dynamics, W: Observable<S::State>, G: Field<S::State>> WeightRule<S> for
         Orders::new(4, 4)
     }
 
-    fn continuous_terms(&self) -> Vec<Term<'_, Scalar<S>>> {
+    fn continuous_terms<'a>(&'a self) -> Vec<Term<'a, Scalar<S>>>
+    where
+        S: 'a,
+    {
         vec![Term::potential(&self.w)]
     }
 

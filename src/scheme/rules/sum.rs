@@ -39,7 +39,10 @@ impl<S: Dynamics, A: WeightRule<S>, B: WeightRule<S>> WeightRule<S> for RuleSum<
         if either_is_exact { left.min(right) } else { left.min(right).min(Orders::new(2, 2)) }
     }
 
-    fn continuous_terms(&self) -> Vec<Term<'_, Scalar<S>>> {
+    fn continuous_terms<'a>(&'a self) -> Vec<Term<'a, Scalar<S>>>
+    where
+        S: 'a,
+    {
         self.0.continuous_terms().into_iter().chain(self.1.continuous_terms()).collect()
     }
 

@@ -1,0 +1,314 @@
+//! The choices of a measurement: given the runs so far, which comes next, and how large.
+//!
+//! A pilot finds the step and the correlation time, unless a guide's samples have told them. A
+//! Richardson table is then filled by stages, and halved whenever its step is to blame.
+
+#[cfg(feature = "serde")]
+mod resuming;
+#[cfg(test)]
+mod tests;
+
+use super::{
+    ErrorBudget, Flaws, Sample, Task,
+    sizing::Sizing,
+    step::{self, FinestStep},
+    table::{Level, Table},
+};
+use crate::{
+    Error,
+    stats::{Warning, Warnings, quadrature_sum},
+    tuning::Tuning,
+};
+
+/// What is to be measured, and what is known of it.
+#[derive(Clone, Debug)]
+pub(crate) struct MeasurementOptions {
+    /// The tolerance of each target.
+    pub(crate) tolerances: Vec<f64>,
+    pub(crate) order: u32,
+    pub(crate) checks_order: bool,
+    pub(crate) dimension: usize,
+    pub(crate) time_step: f64,
+    /// The step's decorrelation and the slowest time, if they are known and no pilot is needed.
+    pub(crate) scales: Option<[f64; 2]>,
+    pub(crate) lag: f64,
+    pub(crate) least_replicas: f64,
+    /// The work of a run over its replicas × steps.
+    pub(crate) cost: f64,
+    /// Events that no replica meets may move a target by this over the replica-time.
+    pub(crate) unseen: f64,
+    /// An error that no run can reduce.
+    pub(crate) floor: f64,
+}
+
+/// The targets are brought to their tolerances in turn, on shared runs.
+#[derive(Clone, Debug)]
+pub(crate) struct Planner {
+    options: MeasurementOptions,
+    tuning: Tuning,
+    sizing: Sizing,
+    finest: FinestStep,
+    lengthenings: u32,
+    /// There is none while the pilot runs.
+    table: Option<Table>,
+    /// The levels to extend and the replica-times that they lack, the next one last.
+    queue: Vec<(usize, f64)>,
+    target: usize,
+    /// In units of the options' cost.
+    work_left: f64,
+    work_planned: f64,
+    is_over: bool,
+    /// What the user is told, if the measurement was given up.
+    cause: Option<Warnings>,
+    /// The best that is known of each target, and the places of the runs behind the first.
+    budgets: Vec<Option<ErrorBudget>>,
+    runs: Vec<usize>,
+}
+
+/// Whether a run failed in a way that a shorter step may cure.
+fn needs_shorter_step(sample: &Result<Sample, Error>) -> bool {
+    match sample {
+        Ok(sample) => sample.needs_shorter_step(),
+        Err(error) => matches!(error, Error::Diverged { .. } | Error::Extinct { .. }),
+    }
+}
+
+impl Planner {
+    pub(crate) fn new(options: MeasurementOptions, tuning: Tuning, budget: f64) -> Self {
+        let (work_left, time_step) = (budget / options.cost, options.time_step);
+        let mut planner = Self {
+            tuning,
+            sizing: Sizing::new(tuning.runs, options.dimension, work_left, options.lag),
+            finest: FinestStep::new(tuning.step, time_step),
+            lengthenings: 0,
+            table: None,
+            queue: Vec::new(),
+            target: 0,
+            work_left,
+            work_planned: 0.0,
+            is_over: false,
+            cause: None,
+            budgets: vec![None; options.tolerances.len()],
+            runs: Vec::new(),
+            options,
+        };
+        if let Some([decorrelation, slowest_time]) = planner.options.scales {
+            planner.sizing.follow_guide(slowest_time, time_step);
+            planner.sizing.require_replicas(planner.options.least_replicas);
+            let table = planner.begin_table(Level { time_step, samples: Vec::new() }, decorrelation);
+            planner.advance(table);
+        }
+        planner
+    }
+
+    /// The next run, or `None` when the measurement has finished.
+    pub(crate) fn next(&self) -> Option<Task> {
+        let Some(table) = &self.table else { return Some(self.sizing.pilot(self.finest.time_step)) };
+        let &(level, replica_time) = self.queue.last()?;
+        Some(self.sizing.task(table.levels[level].time_step, replica_time, self.work_left))
+    }
+
+    /// Takes in the run that `next` asked for. `is_last` if the budget or the observer has ended the
+    /// search. Hands back an error that no shorter step cures.
+    pub(crate) fn record(
+        &mut self,
+        sample: Result<Sample, Error>,
+        work_left: f64,
+        is_last: bool,
+    ) -> Result<(), Error> {
+        let work_left = work_left / self.options.cost;
+        self.work_planned -= self.work_left.min(f64::MAX) - work_left.min(f64::MAX);
+        self.work_left = work_left;
+        self.is_over = is_last || work_left < self.sizing.fewest_replicas;
+        let table = match self.table.take() {
+            None => self.record_pilot(sample)?,
+            Some(table) => Some(self.record_level(table, sample)?),
+        };
+        table.into_iter().for_each(|table| self.advance(table));
+        Ok(())
+    }
+
+    /// The replica-steps that the present target is expected to take from now on.
+    pub(crate) fn work_planned(&self) -> f64 {
+        self.work_planned.max(0.0) * self.options.cost
+    }
+
+    /// The best that is known of a target.
+    pub(crate) fn budget(&self, target: usize) -> Option<ErrorBudget> {
+        let budget = self.budgets[target]?;
+        let Some(cause) = self.cause.filter(|_| target >= self.target) else { return Some(budget) };
+        let noisy = budget.noisy.warned(cause);
+        Some(ErrorBudget { noisy, flaws: Flaws::of(noisy.warnings), is_given_up: true, ..budget })
+    }
+
+    /// The places of the runs behind the first target.
+    pub(crate) fn runs(&self) -> &[usize] {
+        &self.runs
+    }
+
+    fn begin_table(&mut self, finest: Level, decorrelation: f64) -> Table {
+        self.finest = FinestStep::new(self.tuning.step, finest.time_step);
+        Table::new(self.tuning.errors, finest, (self.options.order, self.options.checks_order), decorrelation)
+    }
+
+    fn end_pilot(&mut self, pilot: Sample) -> Table {
+        self.sizing.follow_pilot(&pilot);
+        let decorrelation = if pilot.needs_shorter_step() { 1.0 } else { pilot.decorrelation.min(1.0) };
+        self.begin_table(Level { time_step: pilot.time_step, samples: vec![pilot] }, decorrelation)
+    }
+
+    fn record_pilot(&mut self, sample: Result<Sample, Error>) -> Result<Option<Table>, Error> {
+        let has_failed = needs_shorter_step(&sample);
+        let decorrelation =
+            if has_failed { f64::INFINITY } else { sample.as_ref().map_or(0.0, |pilot| pilot.decorrelation) };
+        if !self.is_over && self.finest.shorten(decorrelation) {
+            return Ok(None);
+        }
+        let pilot = sample?;
+        if pilot.flaws().is_hopeless {
+            self.give_up(pilot.warnings());
+        }
+        let reserve = self.tuning.runs.pilot_reserve * self.sizing.pilot(pilot.time_step).work();
+        let may_go_on = !self.is_over
+            && reserve < self.work_left
+            && self.lengthenings < self.tuning.runs.most_lengthenings;
+        if may_go_on && (self.finest.lengthen(decorrelation) || self.sizing.lengthen_pilot(&pilot)) {
+            self.lengthenings += 1;
+            return Ok(None);
+        }
+        Ok(Some(self.end_pilot(pilot)))
+    }
+
+    fn record_level(&mut self, mut table: Table, sample: Result<Sample, Error>) -> Result<Table, Error> {
+        let Some((level, _)) = self.queue.pop() else { return Ok(table) };
+        if needs_shorter_step(&sample) {
+            // A level that is too coarse must leave the table, which may take several halvings.
+            (0..=level).for_each(|_| self.halve(&mut table));
+        } else {
+            let sample = sample?;
+            if sample.flaws().is_hopeless || sample.flaws().is_singular {
+                self.give_up(sample.warnings());
+            }
+            table.levels[level].add(sample);
+        }
+        if self.is_over {
+            self.queue.clear();
+        }
+        Ok(table)
+    }
+
+    fn give_up(&mut self, cause: Warnings) {
+        (self.is_over, self.cause) = (true, Some(cause));
+    }
+
+    fn halve(&mut self, table: &mut Table) {
+        self.queue.clear();
+        if self.finest.halve() {
+            table.descend();
+        } else {
+            self.give_up(Warnings::default().with(Warning::NotAsymptotic, true));
+        }
+    }
+
+    /// Plans until there is a run to make, or nothing left to do.
+    fn advance(&mut self, mut table: Table) {
+        while self.queue.is_empty() && self.target < self.budgets.len() {
+            (self.target..self.budgets.len()).for_each(|target| self.review(&table, target));
+            let tolerance = self.options.tolerances[self.target];
+            let is_met = |budget: ErrorBudget| {
+                budget.total() <= tolerance && !budget.is_given_up && !budget.flaws.are_curable()
+            };
+            if self.budget(self.target).is_some_and(is_met) {
+                self.target += 1;
+            } else if self.is_over {
+                break;
+            } else {
+                self.plan(&mut table);
+            }
+        }
+        self.table = Some(table);
+        // A run that the budget would cut short adds nothing to an estimate that exists.
+        if self.budgets.iter().all(is_known) && self.next().is_some_and(|task| task.work() > self.work_left) {
+            self.queue.clear();
+        }
+    }
+
+    /// Updates what is known of a target. A table that has just descended may know less than it did before.
+    fn review(&mut self, table: &Table, target: usize) {
+        let Some(mut budget) = table.budget(target) else { return };
+        budget.widen(quadrature_sum(self.options.unseen / table.replica_time(), self.options.floor));
+        if budget.total().is_finite() || !is_known(&self.budgets[target]) {
+            self.budgets[target] = Some(budget);
+            if target == 0 {
+                self.runs =
+                    table.levels.iter().flat_map(|level| &level.samples).map(|sample| sample.index).collect();
+            }
+        }
+    }
+
+    /// Queues the next run or runs, halves the steps, or ends the measurement.
+    fn plan(&mut self, table: &mut Table) {
+        let is_wanting =
+            |level: &Level| level.samples.is_empty() || Flaws::of(level.warnings()).are_curable();
+        if let Some(index) = table.levels.iter().rposition(is_wanting) {
+            let level = &table.levels[index];
+            if !level.samples.is_empty() && !self.sizing.cure(Flaws::of(level.warnings()), &level.samples) {
+                return self.give_up(level.warnings());
+            }
+            // A flawed run gives way only to a longer one.
+            return self
+                .queue
+                .push((index, (1.0 + 2.0 * self.tuning.runs.negligible_share) * level.replica_time()));
+        }
+        let Some(budget) = table.budget(self.target) else { return self.halve(table) };
+        let strain = table.work_to_reach(table.replica_times(self.target, budget.noise() / 2f64.sqrt()))
+            / self.work_left;
+        if step::is_to_blame(&self.tuning.errors, &budget, self.options.tolerances[self.target], strain) {
+            self.halve(table);
+        } else {
+            self.plan_stage(table, &budget);
+        }
+    }
+
+    /// Queues the runs that bring the noise down by one stage.
+    fn plan_stage(&mut self, table: &Table, budget: &ErrorBudget) {
+        let (Tuning { errors, runs, .. }, unseen) = (self.tuning, self.options.unseen);
+        let (tolerance, noise) = (self.options.tolerances[self.target], budget.noise());
+        let goal = budget.noise_goal(&errors, tolerance, unseen / table.replica_time());
+        let replica_times = |noise: f64| {
+            let mut times = table.replica_times(self.target, noise);
+            // Unseen events are cheapest to rule out at the coarsest step.
+            let others =
+                (1..3).map(|level| times[level].max(table.levels[level].replica_time())).sum::<f64>();
+            times[0] =
+                times[0].max(unseen / (errors.unseen_share * tolerance * (noise / goal).max(1.0)) - others);
+            times
+        };
+        self.work_planned = table.work_to_reach(replica_times(goal)).min(self.work_left);
+        let mut aim = if noise > (runs.stage + 1.0) * goal {
+            (noise / runs.stage).max(runs.stage * goal)
+        } else if quadrature_sum(noise, budget.population) > goal / runs.stage {
+            goal.min(0.9 * noise)
+        } else {
+            goal
+        };
+        while runs.overhead * table.work_to_reach(replica_times(aim)) > self.work_left && aim < noise {
+            aim *= 1.0 + runs.negligible_share;
+        }
+        for (index, wanted) in replica_times(aim).into_iter().enumerate() {
+            let missing = wanted - table.levels[index].replica_time();
+            if missing > runs.negligible_share * wanted {
+                self.queue.push((index, missing));
+            }
+        }
+        // The bias of M replicas goes as 1/M, and should be an eighth of the aim.
+        let samples = table.levels.iter().flat_map(|level| &level.samples);
+        let bias = samples.map(|sample| sample.targets[self.target][1].value().abs() * sample.replicas);
+        self.sizing.require_replicas(8.0 * bias.fold(0.0, f64::max) / aim);
+        self.is_over |= self.queue.is_empty();
+    }
+}
+
+fn is_known(budget: &Option<ErrorBudget>) -> bool {
+    budget.is_some_and(|budget| budget.total().is_finite())
+}

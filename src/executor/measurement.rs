@@ -1,0 +1,207 @@
+//! Makes the runs that a planner asks for.
+
+use super::{Executor, switching::Ends};
+use crate::{
+    Error,
+    control::{Planner, Sample, Task},
+    guide::{
+        LearntGuide,
+        doob::{Doob, Launch, Switching},
+        fit::{Probe, cloud::thinned, tails::has_strayed},
+    },
+    population::{Run, Snapshot},
+    stats::{Estimate, Warning, Warnings},
+};
+use std::ops::RangeInclusive;
+
+/// What the runs of a measurement estimate.
+#[derive(Clone, Debug)]
+pub(crate) enum Targets {
+    Eigenvalue,
+    /// The averages at these places, which the population takes itself.
+    Averages(Vec<usize>),
+    /// Averages at the ends of paths, under a guide.
+    Switched(Vec<usize>, Switching),
+}
+
+/// A measurement in progress.
+#[derive(Clone, Debug)]
+pub(crate) struct Measurement {
+    pub(crate) planner: Planner,
+    pub(crate) targets: Targets,
+    pub(crate) guide: Option<LearntGuide>,
+    /// If E is so flat that the law of the replicas does not matter, the range that a run's rate must lie in.
+    pub(crate) flat: Option<RangeInclusive<f64>>,
+    /// If not, a rare large weight is only a visit to the guide's tails.
+    pub(crate) may_be_singular: bool,
+    /// The replicas of the latest sound run, from which the next starts. With none it is the user's start.
+    pub(crate) warm: Option<Snapshot>,
+    pub(crate) runs: Vec<Run>,
+}
+
+impl Measurement {
+    /// An estimate without the warnings that are known beforehand not to apply.
+    fn excused(&self, mut estimate: Estimate) -> Estimate {
+        if self.flat.is_some() {
+            estimate.warnings = estimate.warnings.without(Warning::TooShort).without(Warning::NotStationary);
+        }
+        if !self.may_be_singular {
+            estimate.warnings = estimate.warnings.without(Warning::SingularWeight);
+        }
+        estimate
+    }
+
+    /// The estimate and the population bias of each target, from a run and the `ends` of its protocols.
+    fn estimates(&self, run: &Run, ends: Option<&Ends>) -> Vec<[Estimate; 2]> {
+        let growth = run.eigenvalue();
+        let averages = match (&self.targets, ends) {
+            (Targets::Eigenvalue, _) => return vec![[self.excused(growth), run.population_bias()]],
+            (_, Some(ends)) => ends.means(growth),
+            (_, None) => run.averages().to_vec(),
+        };
+        // An average's bias is its covariance with the total growth, which the two errors bound.
+        let with_bias = |average: Estimate| {
+            let bias = run.steps() as f64 * run.time_step() * average.std_error() * growth.std_error();
+            [
+                self.excused(average),
+                Estimate::from_parts(if bias.is_finite() { bias } else { 0.0 }, 0.0, Warnings::default()),
+            ]
+        };
+        averages.into_iter().map(with_bias).collect()
+    }
+}
+
+impl Executor<'_> {
+    /// Runs until the planner has finished, or has spent all but `reserve` of the budget.
+    pub(crate) fn measure(&mut self, measurement: &mut Measurement, reserve: f64) -> Result<(), Error> {
+        self.limit = self.settings.budget - reserve;
+        let outcome = self.follow(measurement);
+        self.limit = self.settings.budget;
+        outcome
+    }
+
+    fn follow(&mut self, measurement: &mut Measurement) -> Result<(), Error> {
+        #[cfg(feature = "serde")]
+        self.replay(measurement)?;
+        self.forecast(measurement);
+        while let Some(task) = measurement.planner.next() {
+            #[cfg(feature = "serde")]
+            let (task, began) = (self.saved_task().unwrap_or(task), self.work());
+            let sample = self
+                .perform(measurement, task)
+                .map(|(run, end, ends)| self.judge(measurement, task, (run, end), ends.as_ref()));
+            let is_cut = sample.as_ref().is_ok_and(|sample| {
+                !measurement.runs[sample.index].is_complete() && !sample.needs_shorter_step()
+            });
+            #[cfg(feature = "serde")]
+            self.note_run(measurement, (task, &sample), began, is_cut);
+            // An error that ends the search is not saved, so that it is met again if its cause remains.
+            measurement.planner.record(sample, self.work_left(), self.is_stopped || is_cut)?;
+            #[cfg(feature = "serde")]
+            self.save();
+            self.forecast(measurement);
+        }
+        Ok(())
+    }
+
+    fn forecast(&mut self, measurement: &Measurement) {
+        self.progress.planned_work = self.work() + measurement.planner.work_planned();
+        if let (Targets::Eigenvalue, Some(budget)) = (&measurement.targets, measurement.planner.budget(0)) {
+            self.progress.best = Some(budget.report(self.settings.tolerance));
+        }
+    }
+
+    /// Runs a task from its start or from where it was saved, with its switching protocols and its saves.
+    fn perform(
+        &mut self,
+        measurement: &Measurement,
+        task: Task,
+    ) -> Result<(Run, Snapshot, Option<Ends>), Error> {
+        let (replicas, time_step) =
+            (task.replicas.min(self.work_left()).floor().max(1.0) as usize, task.time_step);
+        let doob = measurement.guide.as_ref().map(|guide| Doob::new(guide, time_step));
+        let (mut ends, mut averages, mut cadence, mut failure) = (None, Vec::new(), None, None);
+        match &measurement.targets {
+            Targets::Eigenvalue => {}
+            Targets::Averages(places) => {
+                let lag =
+                    |place: usize| self.settings.averages[place].is_driven.then_some(task.lag.max(time_step));
+                averages = places.iter().map(|&place| (place, lag(place))).collect();
+            }
+            Targets::Switched(places, switching) => {
+                ends = Some(Ends::new(places.clone(), *switching));
+                cadence = Some((switching.duration / time_step).round() as u64);
+            }
+        }
+        let launch = |this: &Self, stream: usize| {
+            let mut launch =
+                Launch { doob, averages: averages.clone(), ..this.launch(stream, replicas, time_step) };
+            launch.options.start = measurement.warm.clone().map_or(launch.options.start, Into::into);
+            launch.options.burn_in = task.burn_in;
+            launch.options.duration = Some(task.steps.clamp(1.0, 1e14).ceil() * time_step);
+            launch
+        };
+        #[cfg(feature = "serde")]
+        let (began, resumed) = (self.work(), self.resume(&launch, ends.as_mut())?);
+        #[cfg(not(feature = "serde"))]
+        let resumed = None;
+        let (mut running, _stream, cadence) = match resumed {
+            Some(resumed) => resumed,
+            None => {
+                let stream = self.new_stream();
+                (self.begin(launch(self, stream))?, stream, self.cadence(replicas, cadence))
+            }
+        };
+        let run = self.finish((&mut *running, replicas), cadence, &mut |this, view| {
+            if let Some((ends, doob)) =
+                ends.as_mut().zip(doob).filter(|_| !view.is_burning_in() && failure.is_none())
+            {
+                failure = this.switch_off(doob, view.snapshot(), ends).err();
+            }
+            // A run that the budget ends here is saved as a finished one.
+            #[cfg(feature = "serde")]
+            if this.affords(cadence, replicas) {
+                let task = Task { replicas: replicas as f64, ..task };
+                this.pause((task, _stream, cadence), began, ends.as_ref(), failure.is_none().then_some(view));
+            }
+        })?;
+        let end = running.view().snapshot();
+        failure.map_or(Ok((run, end, ends)), Err)
+    }
+
+    /// Adds a run to the measurement, and gives the planner's view of it.
+    fn judge(
+        &mut self,
+        measurement: &mut Measurement,
+        task: Task,
+        (run, end): (Run, Snapshot),
+        ends: Option<&Ends>,
+    ) -> Sample {
+        let (mut sample, points) =
+            (Sample::new(measurement.runs.len(), &run, measurement.estimates(&run, ends)), end.live());
+        measurement.runs.push(run);
+        sample.is_irregular = !self.outline().is_additive && self.noise_vanishes(thinned(points.view(), 256));
+        sample.has_strayed = match (&measurement.flat, &measurement.guide) {
+            (Some(range), _) => !range.contains(&sample.targets[0][0].value()),
+            (None, guide) => guide.as_ref().is_some_and(|guide| has_strayed(self, guide, points.view())),
+        };
+        if !sample.needs_shorter_step() {
+            if task.burn_in.is_none() {
+                sample.decorrelation = self.decorrelation(measurement.guide.as_ref(), task.time_step, &end);
+            }
+            measurement.warm = Some(end);
+        }
+        sample
+    }
+
+    /// Whether replicas reach places where a coordinate's noise dies out. There σ has no derivative, as for
+    /// √q, or paths stick, and no integrator keeps its order.
+    fn noise_vanishes(&mut self, points: ndarray::ArrayView2<'_, f64>) -> bool {
+        let share = self.tuning().structure.vanishing_noise;
+        self.unguided(points).variances.columns().into_iter().any(|variances| {
+            let low = share * variances.mean().unwrap_or(0.0);
+            variances.iter().filter(|&&variance| variance < low).count() as f64
+                > share * variances.len() as f64
+        })
+    }
+}

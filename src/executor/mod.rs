@@ -1,0 +1,228 @@
+//! Turns a request for a run, or for values at some points, into its result.
+//!
+//! The executor alone owns the budget, the random streams, the observer and the checkpoint. Every rank
+//! gets the same results and errors from it, and has the same work.
+
+#[cfg(feature = "serde")]
+pub(crate) mod journal;
+mod measurement;
+mod probing;
+mod settings;
+mod switching;
+
+pub(crate) use measurement::{Measurement, Targets};
+pub(crate) use probing::ShortRun;
+pub(crate) use settings::{Average, LEAST_BUDGET, Settings};
+
+use crate::{
+    Error,
+    guide::doob::{Generator, Launch, Running, View},
+    math::row::ROW_LEN,
+    population::{Options, Run, Team, derived_seed},
+    stats::Estimate,
+};
+use std::ops::ControlFlow;
+
+/// The state of a search, as its observer sees it.
+#[derive(Clone, Copy, Debug)]
+pub struct Progress {
+    pub(crate) work: f64,
+    pub(crate) planned_work: f64,
+    pub(crate) best: Option<Estimate>,
+}
+
+impl Progress {
+    /// The replica-steps taken so far.
+    pub fn work(&self) -> f64 {
+        self.work
+    }
+
+    /// The replica-steps that the whole search is now expected to take. It changes as the runs learn.
+    pub fn planned_work(&self) -> f64 {
+        self.planned_work.max(self.work)
+    }
+
+    /// The best estimate of λ so far, with its total error, once a run has been measured.
+    pub fn best(&self) -> Option<Estimate> {
+        self.best
+    }
+}
+
+pub(crate) type Observer<'a> = &'a mut dyn FnMut(&Progress) -> ControlFlow<()>;
+
+/// Calls a job with the model at a tilt.
+pub(crate) type Family<'a> =
+    &'a dyn Fn(f64, &mut dyn FnMut(&dyn Generator) -> Result<(), Error>) -> Result<(), Error>;
+
+pub(crate) struct Executor<'a> {
+    pub(crate) generator: &'a dyn Generator,
+    pub(crate) settings: &'a Settings<'a>,
+    team: &'a Team,
+    observer: Observer<'a>,
+    /// Its work is the count of replica-steps.
+    progress: Progress,
+    /// The work at which runs are cut short now. A measurement keeps a reserve for those after it.
+    limit: f64,
+    /// The random streams that runs have had, and those that probes have.
+    runs: usize,
+    probes: u64,
+    is_stopped: bool,
+    is_silent: bool,
+    is_fragile: bool,
+    /// Whether another run is being inspected.
+    is_nested: bool,
+    /// The factor on W and f under any guide, with which annealing exaggerates the weight.
+    pub(crate) tilt: f64,
+    /// The step of the latest short run, which gives finite differences their scale.
+    time_step: f64,
+    #[cfg(feature = "serde")]
+    journal: Option<journal::Journal<'a>>,
+}
+
+impl<'a> Executor<'a> {
+    /// Checks the settings against a model, and does a `job` with their executor, on all ranks or on none.
+    pub(crate) fn with<R>(
+        settings: &Settings<'_>,
+        generator: &dyn Generator,
+        observer: Observer<'_>,
+        job: impl FnOnce(&mut Executor<'_>) -> Result<R, Error>,
+    ) -> Result<R, Error> {
+        let team = settings.team()?;
+        team.together(|| {
+            settings.admit(generator.outline())?;
+            let mut executor = Executor {
+                generator,
+                settings,
+                team: &team,
+                observer,
+                progress: Progress { work: 0.0, planned_work: 0.0, best: None },
+                limit: settings.budget,
+                runs: 0,
+                probes: 0,
+                is_stopped: false,
+                is_silent: false,
+                is_fragile: false,
+                is_nested: false,
+                tilt: 1.0,
+                time_step: generator.outline().time_step,
+                #[cfg(feature = "serde")]
+                journal: journal::Journal::open(settings, generator, &team)?,
+            };
+            let outcome = job(&mut executor)?;
+            // Each rank has made its own fits and decisions.
+            let [least, most] = team.extremes(executor.work().to_bits());
+            if least == most {
+                Ok(outcome)
+            } else {
+                Err(Error::RanksDiffer { what: "their models or their rounding" })
+            }
+        })
+    }
+
+    pub(crate) fn work(&self) -> f64 {
+        self.progress.work
+    }
+
+    pub(crate) fn work_left(&self) -> f64 {
+        self.limit - self.work()
+    }
+
+    /// Whether the observer has stopped the search, on any rank.
+    pub(crate) fn is_stopped(&self) -> bool {
+        self.is_stopped
+    }
+
+    /// Does a short `job` without calling the observer.
+    pub(crate) fn unobserved<R>(&mut self, job: impl FnOnce(&mut Self) -> R) -> R {
+        self.is_silent = true;
+        let result = job(self);
+        self.is_silent = false;
+        result
+    }
+
+    /// Why the latest save failed, if it did.
+    pub(crate) fn checkpoint_failure(&self) -> Option<String> {
+        #[cfg(feature = "serde")]
+        if let Some(journal) = &self.journal {
+            return journal.failure.clone();
+        }
+        None
+    }
+
+    /// The index of a stream that no run has had.
+    fn new_stream(&mut self) -> usize {
+        self.runs += 1;
+        self.runs - 1
+    }
+
+    /// A plain run on this stream, from the user's start.
+    fn launch(&self, stream: usize, replicas: usize, time_step: f64) -> Launch<'a> {
+        let Settings { start, threads, waived, .. } = self.settings;
+        let mut options =
+            Options { start: start.clone(), threads: *threads, waived: *waived, ..Options::new(replicas) };
+        options.streams.seed = derived_seed(self.settings.own_seed(), stream as u64);
+        // One block cannot be shared, and repeating it on every rank is faster than waiting for one.
+        options.transport = self.team.transport().filter(|_| replicas > ROW_LEN);
+        Launch {
+            doob: None,
+            switching: None,
+            time_step,
+            options,
+            averages: Vec::new(),
+            #[cfg(feature = "serde")]
+            image: None,
+        }
+    }
+
+    fn begin<'r>(&self, launch: Launch<'r>) -> Result<Box<dyn Running + 'r>, Error>
+    where
+        'a: 'r,
+    {
+        self.team.as_one(|| self.generator.begin(launch))
+    }
+
+    /// The steps between two looks at the observer and the budget, for a run that begins now.
+    fn cadence(&self, replicas: usize, wanted: Option<u64>) -> u64 {
+        let (replicas, left) = (replicas as f64, self.work_left());
+        let usual = (self.settings.tuning.runs.reporting_work / replicas).max(8.0).min(left / replicas / 8.0);
+        wanted.map_or(usual, |steps| steps as f64).min(left / replicas).max(1.0) as u64
+    }
+
+    /// Whether the budget pays for so many more steps.
+    fn affords(&self, steps: u64, replicas: usize) -> bool {
+        steps as f64 * replicas as f64 <= self.work_left()
+    }
+
+    /// Takes a run of so many `replicas` to its end, unless the budget or the observer cuts it short. Its
+    /// steps so far have been counted. `inspect` is called after every `cadence` steps.
+    fn finish(
+        &mut self,
+        (running, replicas): (&mut dyn Running, usize),
+        cadence: u64,
+        inspect: &mut dyn FnMut(&mut Self, &dyn View),
+    ) -> Result<Run, Error> {
+        let (team, is_nested, mut counted) = (self.team, self.is_nested, running.view().steps());
+        let mut count = |this: &mut Self, steps: u64| {
+            let progress =
+                Progress { work: this.work() + replicas as f64 * (steps - counted) as f64, ..this.progress };
+            let stops = this.is_stopped || (!this.is_silent && (this.observer)(&progress).is_break());
+            // Nothing is counted before the ranks have met, since one of them may have failed.
+            this.is_stopped = team.any(stops);
+            (this.progress, counted) = (progress, steps);
+        };
+        let run = team.as_one(|| {
+            running.finish(cadence, &mut |view| {
+                count(self, view.steps());
+                self.is_nested = true;
+                inspect(self, view);
+                self.is_nested = is_nested;
+                // A run within another is never stopped, so that the outer one can be saved whole.
+                let stops = (self.is_stopped && !is_nested) || !self.affords(cadence, replicas);
+                if stops { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+            })
+        });
+        self.is_nested = is_nested;
+        count(self, team.extremes(running.view().steps())[1]);
+        run
+    }
+}

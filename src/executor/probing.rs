@@ -1,0 +1,159 @@
+//! Probes and short runs. They go where no replica of the user's scheme may, so a model's failure there,
+//! even a panic, only means that nothing is learnt.
+
+use super::Executor;
+use crate::{
+    Error,
+    guide::{
+        LearntGuide,
+        doob::{Doob, Generator, Launch, Outline, Values},
+        features::Batch,
+        fit::Probe,
+    },
+    population::{Run, Snapshot, derived_seed},
+    tuning::Tuning,
+};
+use ndarray::{Array2, ArrayView2, Axis};
+use rand_core::SeedableRng;
+use rand_pcg::Pcg64Mcg;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+/// The points in one batch: two packs.
+const BATCH_LEN: usize = 64;
+
+/// A short run to make.
+#[derive(Clone, Copy)]
+pub(crate) struct ShortRun<'a> {
+    /// With none, the user's own scheme runs.
+    pub(crate) guide: Option<&'a LearntGuide>,
+    /// With none, the run begins at the user's start.
+    pub(crate) start: Option<&'a Snapshot>,
+    pub(crate) time_step: f64,
+    pub(crate) replicas: usize,
+    pub(crate) burn_in_steps: u64,
+    /// The replicas are sampled so many times, so many steps apart.
+    pub(crate) samples: u64,
+    pub(crate) spacing: u64,
+}
+
+impl Executor<'_> {
+    /// What the model says to a `question`, unless it fails.
+    pub(crate) fn ask<R>(&mut self, question: impl FnOnce(&dyn Generator) -> Result<R, Error>) -> Option<R> {
+        self.guarded(|this| question(this.generator))
+    }
+
+    fn guarded<R>(&mut self, probe: impl FnOnce(&mut Self) -> Result<R, Error>) -> Option<R> {
+        let outcome = catch_unwind(AssertUnwindSafe(|| probe(self)));
+        self.is_fragile |= outcome.is_err();
+        outcome.ok()?.ok()
+    }
+
+    fn doob<'g>(&self, guide: &'g LearntGuide, time_step: f64) -> Doob<'g> {
+        Doob { tilt: self.tilt, ..Doob::new(guide, time_step) }
+    }
+
+    /// The decorrelation across a step from `start`; infinite if the step fails.
+    pub(crate) fn decorrelation(
+        &mut self,
+        guide: Option<&LearntGuide>,
+        time_step: f64,
+        start: &Snapshot,
+    ) -> f64 {
+        self.progress.work += 2.0 * start.log_weights().len() as f64;
+        let doob = guide.map(|guide| self.doob(guide, time_step));
+        self.ask(|generator| generator.decorrelation(doob, time_step, start)).unwrap_or(f64::INFINITY)
+    }
+
+    /// The results of a short run, its last replicas, and the live ones at each sampling.
+    pub(crate) fn sample(&mut self, request: ShortRun<'_>) -> Option<(Run, Snapshot, Array2<f64>)> {
+        let ShortRun { guide, start, time_step, replicas, burn_in_steps, samples, spacing } = request;
+        let stream = self.new_stream();
+        let mut launch = Launch {
+            doob: guide.map(|guide| self.doob(guide, time_step)),
+            ..self.launch(stream, replicas, time_step)
+        };
+        launch.options.start = start.cloned().map_or(launch.options.start, Into::into);
+        launch.options.burn_in = Some(burn_in_steps as f64 * time_step);
+        launch.options.duration = Some((samples * spacing) as f64 * time_step);
+        let mut coordinates = Vec::new();
+        let (run, end) = self.guarded(|this| {
+            let (mut running, cadence) = (this.begin(launch)?, this.cadence(replicas, Some(spacing)));
+            let run = this.finish((&mut *running, replicas), cadence, &mut |_, view| {
+                if view.steps() > burn_in_steps {
+                    coordinates.extend(view.snapshot().live());
+                }
+            })?;
+            Ok((run, running.view().snapshot()))
+        })?;
+        self.time_step = time_step;
+        let shape = (coordinates.len() / self.outline().dimension, self.outline().dimension);
+        let points =
+            if shape.0 == 0 { end.live() } else { Array2::from_shape_vec(shape, coordinates).ok()? };
+        Some((run, end, points))
+    }
+}
+
+/// Fills the rows of `values` from `first` on. If the model fails, halving finds the points at fault.
+fn fill(
+    generator: &dyn Generator,
+    doob: Doob<'_>,
+    points: ArrayView2<'_, f64>,
+    first: usize,
+    values: &mut Values,
+) {
+    if generator.evaluate(doob, points, first, values).is_err() && points.nrows() > 1 {
+        let (left, right) = points.split_at(Axis(0), points.nrows() / 2);
+        fill(generator, doob, left, first, values);
+        fill(generator, doob, right, first + left.nrows(), values);
+    }
+}
+
+impl Probe for Executor<'_> {
+    fn outline(&self) -> &Outline {
+        self.generator.outline()
+    }
+
+    fn tuning(&self) -> &Tuning {
+        &self.settings.tuning
+    }
+
+    fn values(&mut self, guide: &LearntGuide, points: ArrayView2<'_, f64>) -> Values {
+        let mut values = Values::unknown(points);
+        let doob = self.doob(guide, self.time_step);
+        // A panic ends the whole call, since one is enough to print.
+        self.ask(|generator| {
+            let batches = points.axis_chunks_iter(Axis(0), BATCH_LEN).enumerate();
+            batches.for_each(|(index, batch)| fill(generator, doob, batch, index * BATCH_LEN, &mut values));
+            Ok(())
+        });
+        self.progress.work += points.nrows() as f64;
+        values
+    }
+
+    fn for_each_batch(
+        &mut self,
+        points: ArrayView2<'_, f64>,
+        visit: &mut dyn FnMut(usize, &Batch<'_>),
+    ) -> Option<()> {
+        self.ask(|generator| {
+            let mut batches = points.axis_chunks_iter(Axis(0), BATCH_LEN).enumerate();
+            batches.try_for_each(|(index, points)| {
+                generator.with_batch(points, &mut |batch| visit(index * BATCH_LEN, batch))
+            })
+        })
+    }
+
+    fn stream(&mut self) -> Pcg64Mcg {
+        self.probes += 1;
+        // Runs count their streams upwards, so probes count down.
+        Pcg64Mcg::seed_from_u64(derived_seed(self.settings.own_seed(), self.probes.wrapping_neg()))
+    }
+
+    fn is_over(&self) -> bool {
+        self.is_stopped || self.work_left() <= 0.0
+    }
+
+    fn is_fragile(&self) -> bool {
+        self.is_fragile
+    }
+}

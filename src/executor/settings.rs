@@ -1,0 +1,79 @@
+//! What a user has asked of a search, whatever the type of state.
+
+use crate::{
+    Error,
+    checks::Checks,
+    error::{require, require_positive},
+    guide::{LearntGuide, admit_basis, doob::Outline},
+    population::{Ranks, StartLaw, Team},
+    tuning::Tuning,
+};
+
+/// The replica-steps of the smallest search that gives an error bar.
+pub(crate) const LEAST_BUDGET: f64 = 1e5;
+
+/// See the methods of [`Tolerance`](crate::Tolerance).
+#[derive(Clone, Default)]
+pub(crate) struct Settings<'a> {
+    pub(crate) tolerance: f64,
+    pub(crate) budget: f64,
+    pub(crate) seed: u64,
+    pub(crate) threads: Option<usize>,
+    pub(crate) start: StartLaw<'a>,
+    pub(crate) learns: bool,
+    pub(crate) scouts: bool,
+    /// The dimensions of a particle, if the coordinates are those of particles.
+    pub(crate) axes: Option<usize>,
+    pub(crate) guide: Option<LearntGuide>,
+    /// In the order of the generator's observables.
+    pub(crate) averages: Vec<Average>,
+    pub(crate) waived: Checks,
+    pub(crate) ranks: Ranks,
+    #[cfg(feature = "serde")]
+    pub(crate) checkpoint: Option<std::path::PathBuf>,
+    /// In a curve, the bits of this search's tilt and the number of earlier searches there.
+    pub(crate) place: Option<[u64; 2]>,
+    pub(crate) tuning: Tuning,
+}
+
+opaque_debug!(Settings<'a>, tolerance, budget, seed, threads, learns, scouts, axes, guide, averages, waived);
+
+/// An average that was asked for.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Average {
+    pub(crate) tolerance: f64,
+    pub(crate) is_driven: bool,
+}
+
+impl Settings<'_> {
+    pub(crate) fn require_aims(&self) -> Result<(), Error> {
+        require_positive("tolerance", self.tolerance)?;
+        self.averages
+            .iter()
+            .try_for_each(|average| require_positive("tolerance of an average", average.tolerance))?;
+        require(self.budget >= LEAST_BUDGET, "budget", self.budget, "at least 1e5 replica-steps")
+    }
+
+    pub(super) fn admit(&self, outline: &Outline) -> Result<(), Error> {
+        self.require_aims()?;
+        require(outline.orders[0].eigenvalue() > 0, "order of the scheme", 0, "at least 1")?;
+        admit_basis(
+            self.axes,
+            outline.own_features > 0 && !outline.is_additive,
+            &outline.domain,
+            outline.dimension,
+        )?;
+        self.guide.iter().try_for_each(|guide| guide.admit(&outline.domain, outline.dimension))
+    }
+
+    /// The ranks of one call, if all have the same settings.
+    pub(crate) fn team(&self) -> Result<Team, Error> {
+        let Self { tolerance, budget, seed, learns, scouts, averages, waived, place, .. } = self;
+        self.ranks.team(&format!("{:?}", (tolerance, budget, seed, learns, scouts, averages, waived, place)))
+    }
+
+    /// Streams are hashed, so any distinct seeds give the searches of a curve independent ones.
+    pub(super) fn own_seed(&self) -> u64 {
+        self.place.map_or(self.seed, |[tilt, visits]| self.seed.rotate_left(16) ^ tilt.wrapping_add(visits))
+    }
+}

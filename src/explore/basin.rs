@@ -1,0 +1,122 @@
+//! The region that a population covers.
+
+use crate::{
+    executor::Executor,
+    guide::{
+        features::Spread,
+        fit::{
+            Probe, Structure,
+            cloud::{project, thinned},
+            collective_spreads,
+        },
+    },
+};
+use ndarray::{Array2, ArrayView1, ArrayView2};
+
+/// Enough to leave no gap of a width among the samples.
+const POINTS: usize = 512;
+/// A period is gone round if each of so many equal arcs has a sample.
+const ARCS: usize = 8;
+
+/// It is described by the variables that the model depends on, so that a translated or rotated
+/// molecule is not taken for a new state.
+pub(super) struct Basin {
+    values: Array2<f64>,
+    spreads: Vec<Spread>,
+}
+
+/// The variables at each point. A molecule's are sorted, so that alike atoms may change places.
+fn variables(
+    executor: &mut Executor<'_>,
+    structure: &Structure,
+    points: ArrayView2<'_, f64>,
+) -> Option<Array2<f64>> {
+    let (mut values, _) = project(executor, &structure.collectives, points)?;
+    if structure.is_molecule() {
+        for mut row in values.outer_iter_mut() {
+            let mut sorted = row.to_vec();
+            sorted.sort_by(f64::total_cmp);
+            row.assign(&ndarray::aview1(&sorted));
+        }
+    }
+    Some(values)
+}
+
+impl Basin {
+    pub(super) fn new(
+        executor: &mut Executor<'_>,
+        structure: &Structure,
+        points: ArrayView2<'_, f64>,
+    ) -> Option<Self> {
+        let values = variables(executor, structure, thinned(points, POINTS))?;
+        Some(Self { spreads: collective_spreads(executor, &structure.collectives, values.view()), values })
+    }
+
+    /// Whether a variable is periodic, and has an arc that the population does not reach.
+    fn is_broken(&self, index: usize) -> bool {
+        self.spreads[index].period.is_some_and(|period| {
+            let mut arcs = [false; ARCS];
+            self.values
+                .column(index)
+                .iter()
+                .for_each(|z| arcs[((z / period).rem_euclid(1.0) * ARCS as f64) as usize % ARCS] = true);
+            arcs.contains(&false)
+        })
+    }
+
+    pub(super) fn has_gap(&self) -> bool {
+        (0..self.spreads.len()).any(|index| self.is_broken(index))
+    }
+
+    /// Whether this population goes all round a period that `other` does not.
+    pub(super) fn circles_where(&self, other: &Self) -> bool {
+        (0..self.spreads.len()).any(|index| other.is_broken(index) && !self.is_broken(index))
+    }
+
+    /// Whether a fair share of the population is near a point, which a few strays are not.
+    pub(super) fn frequents(
+        &self,
+        executor: &mut Executor<'_>,
+        structure: &Structure,
+        point: ArrayView2<'_, f64>,
+    ) -> bool {
+        let tuning = executor.tuning().scouts;
+        let Some(values) = variables(executor, structure, point) else { return false };
+        let is_nearer_than_centre = |sample: &ArrayView1<'_, f64>| {
+            let terms = self
+                .spreads
+                .iter()
+                .zip(sample)
+                .zip(values.row(0))
+                .filter(|((spread, _), _)| spread.width > 0.0);
+            let gain = |((spread, &sample), &z): ((&Spread, &f64), &f64)| {
+                (spread.gap(sample, spread.centre).powi(2) - spread.gap(sample, z).powi(2))
+                    / spread.width.powi(2)
+            };
+            terms.map(gain).sum::<f64>() >= 0.0
+        };
+        self.holds(executor, structure, point)
+            && self.values.outer_iter().filter(is_nearer_than_centre).count() as f64
+                > tuning.fair_share * self.values.nrows() as f64
+    }
+
+    /// Whether most of these points are inside.
+    pub(super) fn holds(
+        &self,
+        executor: &mut Executor<'_>,
+        structure: &Structure,
+        points: ArrayView2<'_, f64>,
+    ) -> bool {
+        let tuning = executor.tuning().scouts;
+        let Some(values) = variables(executor, structure, thinned(points, POINTS / 4)) else { return false };
+        let is_far = |(index, &z): (usize, &f64)| {
+            let spread = self.spreads[index];
+            self.values
+                .column(index)
+                .iter()
+                .all(|&sample| spread.gap(sample, z).abs() > tuning.outside_widths * spread.width)
+        };
+        let outside = values.outer_iter().filter(|row| row.iter().enumerate().any(is_far)).count();
+        outside as f64 <= tuning.outside_share * values.nrows() as f64
+    }
+}

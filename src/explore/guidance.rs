@@ -1,0 +1,189 @@
+//! Whether to use a guide. Every such decision of a search is made here.
+
+use super::{
+    Exploration, Metastable,
+    learner::{Learner, LearningOptions},
+    state::Effort,
+    structure_at,
+};
+use crate::{
+    control::ErrorBudget,
+    executor::Executor,
+    guide::{
+        NoGuide,
+        fit::{Probe, Structure, cloud::thinned},
+    },
+};
+use ndarray::ArrayView2;
+
+/// What in the settings or the scheme rules a guide out, before any run.
+pub(super) fn obstacle(executor: &Executor<'_>) -> Option<NoGuide> {
+    if executor.settings.learns { in_scheme(executor) } else { Some(NoGuide::TurnedOff) }
+}
+
+fn in_scheme(executor: &Executor<'_>) -> Option<NoGuide> {
+    let outline = executor.outline();
+    [
+        (outline.hides_equation, NoGuide::OwnIntegrator),
+        (outline.hides_weight, NoGuide::OwnRule),
+        (outline.has_wall, NoGuide::Wall),
+    ]
+    .into_iter()
+    .find_map(|(applies, reason)| applies.then_some(reason))
+}
+
+/// What keeps the model from having a Doob transform, as far as some samples tell.
+pub(super) fn obstacle_at(
+    executor: &mut Executor<'_>,
+    points: ArrayView2<'_, f64>,
+    time_step: f64,
+) -> Option<NoGuide> {
+    let reach = executor.tuning().structure.jump_reach;
+    if let Some(reason) = in_scheme(executor) {
+        Some(reason)
+    } else if executor.ask(|model| model.limit_holds(thinned(points, 64), time_step)) != Some(true) {
+        Some(NoGuide::OwnRule)
+    } else {
+        (executor.ask(|model| model.currents_are_smooth(points, time_step, reach)) != Some(true))
+            .then_some(NoGuide::RoughCurrent)
+    }
+}
+
+/// What the first look says of guides.
+pub(super) struct Guidance {
+    pub(super) structure: Structure,
+    pub(super) options: LearningOptions,
+    /// Why no state may have one.
+    pub(super) refusal: Option<NoGuide>,
+    /// Whether a current can be moved into the drift, as the search for a running state needs, even if
+    /// no guide is to be measured with.
+    pub(super) may_anneal: bool,
+    /// The first look, if it can be believed, and what the noise of a plain measurement would then cost.
+    pub(super) plain: Option<Metastable>,
+    plain_work: f64,
+}
+
+impl Guidance {
+    pub(super) fn new(executor: &mut Executor<'_>, first: &Metastable) -> Self {
+        let (settings, tuning) = (executor.settings, executor.tuning().learning);
+        let in_model = obstacle_at(executor, first.points.view(), first.time_step);
+        let structure = structure_at(executor, first.points.view(), first.time_step);
+        let impediment = in_model
+            .or((settings.budget < tuning.least_budget).then_some(NoGuide::NoTime))
+            .or(structure.looks_unbounded().then_some(NoGuide::Unbounded));
+        let for_averages = if settings.averages.is_empty() {
+            f64::INFINITY
+        } else {
+            tuning.averages_error / first.time_step
+        };
+        let (tolerance, mut plain) = (settings.tolerance.min(for_averages), first.clone());
+        plain.characterise(executor, &structure);
+        let is_believed = first.is_healthy()
+            && tuning.first_steps as f64 * plain.time_step > tuning.settling_times * plain.slowest_time;
+        let plain_work =
+            if is_believed { first.work_for(&tuning, first.variance, tolerance) } else { f64::INFINITY };
+        let allowance = (tuning.share * plain_work)
+            .clamp(tuning.least_work, tuning.most_work)
+            .min(tuning.share * settings.budget);
+        Self {
+            structure,
+            options: LearningOptions { tolerance, allowance, replicas: first.run.replicas(), least_level: 0 },
+            refusal: obstacle(executor).or(impediment),
+            may_anneal: executor.outline().has_current && impediment.is_none(),
+            plain: is_believed.then_some(plain),
+            plain_work,
+        }
+    }
+
+    /// The guided state near the start, if a guide is needed there and pays.
+    pub(super) fn learn(
+        &self,
+        executor: &mut Executor<'_>,
+        first: &Metastable,
+    ) -> Result<Metastable, NoGuide> {
+        let (tuning, given) = (executor.tuning().learning, executor.settings.guide.as_ref());
+        if let Some(reason) = self.refusal {
+            return Err(reason);
+        } else if self.plain_work < tuning.needless_work && given.is_none() {
+            return Err(NoGuide::NotNeeded);
+        }
+        let effort = Effort {
+            replicas: self.options.replicas,
+            steps: tuning.fewest_steps,
+            points: first.points.nrows(),
+        };
+        let given = given.and_then(|guide| {
+            Metastable::visit(executor, Some(guide), &first.replicas, first.time_step, effort)
+        });
+        let start = given.filter(|state| state.deviation < first.deviation).unwrap_or_else(|| first.clone());
+        let (learner, mut state) = self.fit(executor, first, start).ok_or(NoGuide::Failed)?;
+        if state.guide.is_none() && executor.outline().has_current && !learner.has_leaked {
+            // Moving the current into the drift may pay by itself.
+            state = learner.visit(executor, &executor.flat()).unwrap_or(state);
+        }
+        let work = |state: &Metastable| {
+            state.step_cost(&tuning) * state.work_for(&tuning, state.variance, self.options.tolerance)
+        };
+        let saves_work = work(&state) < work(first) || (state.is_healthy() && self.plain.is_none());
+        if state.guide.is_none() {
+            Err(if executor.is_over() { NoGuide::NoTime } else { NoGuide::Failed })
+        } else if learner.has_leaked {
+            Err(NoGuide::Unbounded)
+        } else if saves_work || state.least() > first.most() {
+            Ok(state)
+        } else {
+            Err(NoGuide::DoesNotPay)
+        }
+    }
+
+    /// Takes rounds from `start`. If a guide leads the replicas to a slower state than that of the `first`
+    /// look, they begin again from there.
+    fn fit(
+        &self,
+        executor: &mut Executor<'_>,
+        first: &Metastable,
+        mut start: Metastable,
+    ) -> Option<(Learner<'_>, Metastable)> {
+        let (began, mut is_confirmed) = (executor.work(), None);
+        for _ in 0..executor.tuning().learning.most_falls {
+            let options = LearningOptions {
+                allowance: self.options.allowance - (executor.work() - began),
+                ..self.options
+            };
+            let mut learner = Learner::new(executor, &self.structure, start, None, options)?;
+            let mut has_fallen = |executor: &mut Executor<'_>, state: &Metastable| {
+                state.is_below(first)
+                    && *is_confirmed.get_or_insert_with(|| state.has_fallen_from(executor, first))
+            };
+            let state = learner.finish(executor, &mut has_fallen);
+            if !has_fallen(executor, &state) {
+                return Some((learner, state));
+            }
+            start = first.clone();
+        }
+        None
+    }
+}
+
+/// The state without its guide, if λ is to be `measured` again that way.
+pub(crate) fn fallback(state: &Metastable, measured: Option<&ErrorBudget>) -> Option<Metastable> {
+    let has_failed = measured.is_none_or(|budget| budget.flaws.are_in_the_weights());
+    (state.guide.is_some() && has_failed).then(|| Metastable {
+        guide: None,
+        may_be_singular: true,
+        ..state.clone()
+    })
+}
+
+/// The unguided state, if it serves better than a `guided` one for averages at the ends of paths. Switching
+/// costs more than it saves where plain weights are even, unless the guided step has a higher order.
+pub(crate) fn plain_for_averages<'e>(
+    executor: &Executor<'_>,
+    exploration: &'e Exploration,
+    guided: &Metastable,
+) -> Option<&'e Metastable> {
+    let [own, under_guide] = executor.outline().orders.map(|orders| orders.averages());
+    let is_even =
+        |plain: &&Metastable| plain.variance * plain.slowest_time < executor.tuning().learning.even_weights;
+    exploration.plain.as_ref().filter(is_even).filter(|_| guided.is_home && own >= under_guide)
+}

@@ -1,0 +1,320 @@
+//! Rounds of fitting and sampling, until a richer guide would not pay.
+
+use super::state::{Effort, Metastable, deviation};
+use crate::{
+    executor::Executor,
+    guide::{
+        LearntGuide, Richness,
+        features::{Layout, Spread},
+        fit::{Probe, Sides, Structure, cloud::joined, lay_out, riccati, tails, update},
+    },
+    tuning::LearningTuning,
+};
+use ndarray::Array2;
+
+/// What the rounds aim at.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct LearningOptions {
+    pub(super) tolerance: f64,
+    /// The most replica-steps.
+    pub(super) allowance: f64,
+    pub(super) replicas: usize,
+    /// The level of features that is tried even if a poorer one seems enough.
+    pub(super) least_level: usize,
+}
+
+/// The state of the rounds.
+#[derive(Clone)]
+pub(super) struct Learner<'a> {
+    structure: &'a Structure,
+    options: LearningOptions,
+    pub(super) state: Metastable,
+    layout: Layout,
+    /// Points that every fit covers, besides its samples.
+    anchors: Array2<f64>,
+    /// Two wells whose weights the fits must balance.
+    pub(super) sides: Option<Sides<'a>>,
+    tuning: LearningTuning,
+    level: usize,
+    /// τ.
+    time: f64,
+    rounds: u32,
+    /// The standard deviation of E after the latest round, over that before.
+    progress: f64,
+    /// Whether the latest round left the samples where they were.
+    pub(super) is_steady: bool,
+    /// Whether a fit would have let replicas escape to where the weight grows, and no good guide followed.
+    pub(super) has_leaked: bool,
+}
+
+/// Whether two sets of samples lie in the same place.
+fn are_alike(tuning: &LearningTuning, before: &[Spread], after: &[Spread]) -> bool {
+    before.iter().zip(after).all(|(before, after)| {
+        let (narrow, wide) = (before.width.min(after.width), before.width.max(after.width));
+        wide <= tuning.steady_widening * narrow
+            && (after.fills_period()
+                || after.gap(before.centre, after.centre).abs() <= tuning.steady_shift * wide)
+    })
+}
+
+impl<'a> Learner<'a> {
+    pub(super) fn new(
+        executor: &mut Executor<'_>,
+        structure: &'a Structure,
+        state: Metastable,
+        anchors: Option<Array2<f64>>,
+        options: LearningOptions,
+    ) -> Option<Self> {
+        let anchors = anchors.unwrap_or_else(|| Array2::zeros((0, state.points.ncols())));
+        let layout = lay_out(
+            executor,
+            structure,
+            state.guide.as_ref(),
+            joined(state.points.view(), anchors.view()).view(),
+        )?;
+        let tuning = executor.tuning().learning;
+        let time = tuning.first_time * state.time_step;
+        let mut learner = Self {
+            structure,
+            options,
+            state,
+            layout,
+            anchors,
+            sides: None,
+            tuning,
+            level: 0,
+            time,
+            rounds: 0,
+            progress: 1.0,
+            is_steady: false,
+            has_leaked: false,
+        };
+        // A guide to start from keeps its richness.
+        let terms = learner.state.guide.as_ref().map_or(0, LearntGuide::terms).max(1);
+        let size = |learner: &Self, level: usize| learner.size(executor, level);
+        while size(&learner, learner.level + 1).is_some_and(|[parameters, _]| parameters > 0)
+            && size(&learner, learner.level).is_some_and(|[_, most]| most < terms)
+        {
+            learner.level += 1;
+        }
+        Some(learner)
+    }
+
+    fn guide(&self, executor: &Executor<'_>) -> LearntGuide {
+        self.state.guide.clone().unwrap_or_else(|| executor.flat())
+    }
+
+    /// The parameters and the terms at a level, if the guide can grow so rich.
+    fn size(&self, executor: &Executor<'_>, level: usize) -> Option<[usize; 2]> {
+        let guide = self.guide(executor);
+        let family = guide.ansatz().family(&self.layout, Richness { level, has_trend: true })?;
+        Some([family.degrees().len(), family.terms()])
+    }
+
+    /// Takes Newton's steps from now on, as suits a guide that is already close. They reach a mode with
+    /// this `time` too, if the samples do not show it.
+    pub(super) fn hasten(&mut self, time: f64) {
+        let tuning = self.tuning;
+        self.time = tuning.sure_times * self.slowest_time().max(time);
+    }
+
+    /// Raises the level of the features to at least `level`.
+    pub(super) fn enrich(&mut self, level: usize) {
+        self.level = self.level.max(level);
+    }
+
+    /// The slowest time of the samples.
+    pub(super) fn slowest_time(&self) -> f64 {
+        self.layout.times[1].max(self.state.time_step)
+    }
+
+    /// The next guide; `None` if the fit is singular or would let replicas escape.
+    fn fit(&mut self, executor: &mut Executor<'_>) -> Option<LearntGuide> {
+        let tuning = self.tuning;
+        let points = joined(self.state.points.view(), self.anchors.view());
+        let (mut guide, mut time) = (self.guide(executor), self.time);
+        if self.rounds < tuning.riccati_rounds
+            && let Some(guess) = riccati::solve(executor, &self.layout, &guide, points.view(), time)
+        {
+            (guide, time) = (guess, f64::INFINITY);
+        }
+        for has_trend in [true, false] {
+            let richness = Richness { level: self.level.max(usize::from(!has_trend)), has_trend };
+            let family = guide
+                .ansatz()
+                .family(&self.layout, richness)
+                .filter(|family| !family.degrees().is_empty())?;
+            for fitted in
+                update(executor, (&self.layout, &*family), &guide, (points.view(), self.sides), time)?
+            {
+                if tails::is_confining(executor, &fitted, points.view()) {
+                    return Some(fitted);
+                }
+            }
+            // Where the weight grows faster than linearly, bounded features would only hide that.
+            let (rate, flat) = (self.state.rate(), executor.flat());
+            let [near, far] = [tuning.far_reach, 8.0 * tuning.far_reach]
+                .map(|factor| tails::residuals(executor, &flat, points.view(), (rate, factor))[1]);
+            if far.is_finite() && far > 16.0 * near {
+                self.has_leaked = true;
+                return None;
+            }
+        }
+        None
+    }
+
+    /// Runs a guide from the present replicas, for long enough to sample the next level's fit.
+    pub(super) fn visit(&self, executor: &mut Executor<'_>, guide: &LearntGuide) -> Option<Metastable> {
+        let tuning = self.tuning;
+        let LearningOptions { replicas, allowance, .. } = self.options;
+        let fewest = tuning.fewest_steps as f64;
+        let most_steps = (allowance / (tuning.most_rounds as usize * replicas) as f64).max(fewest);
+        // A guide looks about τ ahead. In many variables selection cannot make up for the rest, so a
+        // longer run would only let the replicas stray.
+        let horizon = if self.layout.slots.len() > self.layout.tuning.0.most_fully_coupled {
+            self.time
+        } else {
+            f64::INFINITY
+        };
+        let duration = tuning.round_times * self.slowest_time().min(horizon);
+        let steps = (duration / self.state.time_step).clamp(fewest, most_steps);
+        let next = self.size(executor, self.level + 1).or_else(|| self.size(executor, self.level));
+        let points = (tuning.points_per_parameter * next.map_or(0, |[parameters, _]| parameters))
+            .max(tuning.fewest_points);
+        Metastable::visit(
+            executor,
+            Some(guide),
+            &self.state.replicas,
+            self.state.time_step,
+            Effort { replicas, steps: steps as u64, points },
+        )
+    }
+
+    /// Moves on to a new state.
+    pub(super) fn accept(&mut self, executor: &mut Executor<'_>, state: Metastable) -> Option<()> {
+        let layout = lay_out(
+            executor,
+            self.structure,
+            state.guide.as_ref(),
+            joined(state.points.view(), self.anchors.view()).view(),
+        )?;
+        self.is_steady = are_alike(&self.tuning, &self.layout.spreads, &layout.spreads);
+        (self.state, self.layout) = (state, layout);
+        Some(())
+    }
+
+    /// One fit and one run. Returns whether the new guide was kept.
+    pub(super) fn round(&mut self, executor: &mut Executor<'_>) -> bool {
+        let tuning = self.tuning;
+        let bar = self.state.rate() + 4.0 * self.state.run.eigenvalue().std_error();
+        let next = self.fit(executor).and_then(|guide| self.visit(executor, &guide));
+        // A few outliers make most of the scatter, so the two guides are compared on the same points.
+
+        self.progress = next.as_ref().map_or(f64::INFINITY, |state| {
+            state.deviation / deviation(executor, self.state.guide.as_ref(), state.points.view())
+        });
+        let progress = self.progress;
+        let is_progress = |state: &Metastable| {
+            progress.is_nan() || progress <= tuning.setback || state.least() - state.deviation > bar
+        };
+        let is_kept = next.filter(is_progress).and_then(|state| self.accept(executor, state)).is_some();
+        self.time = if is_kept {
+            (self.time * tuning.time_growth).min(1e6 * self.slowest_time())
+        } else {
+            self.time.min(tuning.time_growth.powi(2) * self.slowest_time()) / tuning.time_growth.powi(2)
+        };
+        self.rounds += 1;
+        is_kept
+    }
+
+    /// Whether measuring with the present guide would cost little, beside the `spent` work too. A short
+    /// run misses the slow part of the variance, which the standard deviation of E bounds. That part is known to be
+    /// small only once the fit `has_converged`, on runs that outlast the slowest time.
+    fn is_good_enough(&self, has_converged: bool, spent: f64) -> bool {
+        let tuning = self.tuning;
+        let (state, run) = (&self.state, &self.state.run);
+        let bound = 2.0 * state.deviation.powi(2) * self.slowest_time();
+        let is_known = (has_converged || self.time > tuning.sure_times * self.slowest_time())
+            && self.level > 0
+            && run.steps() as f64 * run.time_step() > self.slowest_time();
+        let variance = state.variance.max(if is_known { tuning.slow_share * bound } else { bound });
+        state.work_for(&tuning, variance, self.options.tolerance)
+            < tuning.negligible_work.max(tuning.spent_share * spent)
+    }
+
+    /// Takes rounds until the guide is good enough, or `is_abandoned`. Returns the best steady state,
+    /// or else the latest.
+    pub(super) fn finish(
+        &mut self,
+        executor: &mut Executor<'_>,
+        is_abandoned: &mut dyn FnMut(&mut Executor<'_>, &Metastable) -> bool,
+    ) -> Metastable {
+        let tuning = self.tuning;
+        let (began, mut best, mut beside_best) = (executor.work(), None::<Metastable>, 1.0);
+        let (mut failures, mut stalls, mut at_last_level) = (0, 0, f64::INFINITY);
+        for _ in 0..tuning.most_rounds {
+            let spent = executor.work() - began;
+            if executor.is_over() || spent > self.options.allowance || failures > tuning.most_failures {
+                break;
+            }
+            let times = self.time / self.slowest_time();
+            if !self.round(executor) {
+                failures += 1;
+                // Too poor a basis fails too, as when a quadratic cannot follow two wells.
+                self.level += usize::from(
+                    failures % 2 == 0 && !self.has_leaked && self.size(executor, self.level + 1).is_some(),
+                );
+                continue;
+            }
+            let state = &self.state;
+            if is_abandoned(executor, state) {
+                return state.clone();
+            }
+            let is_exact = state.deviation
+                <= 1e3 * executor.outline().precision * state.rate().abs().max(state.time_step.recip());
+            if !self.is_steady && !is_exact {
+                best = None;
+                continue;
+            }
+            beside_best *= self.progress;
+            let is_better = |best: &Metastable| {
+                beside_best * beside_best * state.step_cost(&tuning) < best.step_cost(&tuning)
+                    || state.least() > best.most()
+            };
+            if best.as_ref().is_none_or(is_better) {
+                (best, beside_best) = (Some(state.clone()), 1.0);
+            }
+            let has_converged = times > tuning.newton_times && self.progress > tuning.stalled;
+            // While Newton's method is closing in on a linear model, a few cheap rounds make E flat.
+            let is_flat = state.deviation <= tuning.flat * self.options.tolerance;
+            let is_closing = self.level == 0 && self.progress < tuning.closing && !is_flat;
+            if is_exact
+                || ((is_flat || self.level >= self.options.least_level)
+                    && !is_closing
+                    && self.is_good_enough(has_converged, spent))
+            {
+                self.has_leaked = false;
+                break;
+            }
+            if has_converged {
+                stalls = if state.deviation > tuning.fruitless * at_last_level && times > tuning.sure_times {
+                    stalls + 1
+                } else {
+                    0
+                };
+                at_last_level = at_last_level.min(state.deviation);
+                if (stalls >= tuning.most_stalls && self.level >= self.options.least_level)
+                    || self.size(executor, self.level + 1).is_none()
+                {
+                    break;
+                }
+                self.level += 1;
+            } else if self.level == 0 && self.progress > tuning.fruitless && !self.structure.is_linear {
+                // New features are safest to add while τ is short.
+                self.level = 1;
+            }
+        }
+        self.is_steady = best.is_some();
+        best.unwrap_or_else(|| self.state.clone())
+    }
+}

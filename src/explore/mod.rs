@@ -1,0 +1,174 @@
+//! Finds the metastable states of a model, each with a guide, and keeps those that may be the best.
+
+mod basin;
+mod continuation;
+pub(crate) mod guidance;
+mod learner;
+mod scouts;
+mod state;
+#[cfg(feature = "serde")]
+mod stored;
+
+pub(crate) use continuation::{Continuation, Scope, follow};
+pub(crate) use state::Metastable;
+
+use crate::{
+    executor::Executor,
+    guide::{
+        NoGuide,
+        fit::{Probe, Structure},
+    },
+};
+use guidance::Guidance;
+use learner::LearningOptions;
+use scouts::ScoutOptions;
+use state::Effort;
+
+/// All that comes before a measurement.
+#[derive(Clone, Debug)]
+pub(crate) struct Exploration {
+    /// The states that may be the best, the likeliest first. With none, nothing is known.
+    pub(crate) states: Vec<Metastable>,
+    /// The first look, if it was long enough and its weights even enough to be believed.
+    pub(crate) plain: Option<Metastable>,
+    pub(crate) plain_variance: f64,
+    /// Why there is no guide near the start, if there is none.
+    pub(crate) refusal: Option<NoGuide>,
+    pub(crate) learning_work: f64,
+    pub(crate) scouting_work: f64,
+    /// Whether a scout ran away, or found a rising rate where the model fails.
+    pub(crate) has_runaway: bool,
+    /// Whether a better state was seen that there was no budget to confirm.
+    pub(crate) is_doubtful: bool,
+    /// What λ is at least, by a state that cannot be measured.
+    pub(crate) lower_bound: f64,
+}
+
+impl Exploration {
+    /// One that has found nothing.
+    pub(crate) fn empty(refusal: NoGuide, learning_work: f64) -> Self {
+        Self {
+            states: Vec::new(),
+            plain: None,
+            plain_variance: f64::NAN,
+            refusal: Some(refusal),
+            learning_work,
+            scouting_work: 0.0,
+            has_runaway: false,
+            is_doubtful: false,
+            lower_bound: f64::NEG_INFINITY,
+        }
+    }
+
+    /// The one in the checkpoint, or else the one that `explore` makes, which is then saved.
+    pub(crate) fn saved_or(
+        executor: &mut Executor<'_>,
+        explore: impl FnOnce(&mut Executor<'_>) -> Self,
+    ) -> Self {
+        #[cfg(feature = "serde")]
+        if let Some(saved) = executor.saved_exploration() {
+            return saved.into();
+        }
+        let exploration = explore(executor);
+        #[cfg(feature = "serde")]
+        {
+            let work = executor.work();
+            executor.save_exploration(|| exploration.stored(work));
+        }
+        exploration
+    }
+
+    /// Keeps the states that may be within `tolerance` of the best, the likeliest first.
+    fn shortlist(&mut self, tolerance: f64) {
+        let bar = self.states.iter().map(Metastable::least).fold(f64::NEG_INFINITY, f64::max) - tolerance;
+        self.states.retain(|state| state.most() >= bar || !state.margin.is_finite());
+        self.states.sort_by(|a, b| b.rate().total_cmp(&a.rate()));
+    }
+}
+
+/// Explores from the user's start. It never fails: what goes wrong here is left for the measurement to
+/// meet and report.
+pub(crate) fn from_start(executor: &mut Executor<'_>) -> Exploration {
+    let (settings, began) = (executor.settings, executor.work());
+    if let Some(refusal) = guidance::obstacle(executor).filter(|_| !settings.scouts) {
+        return Exploration::empty(refusal, 0.0);
+    }
+    let Some(first) = first_look(executor) else {
+        return Exploration::empty(
+            guidance::obstacle(executor).unwrap_or(NoGuide::Failed),
+            executor.work() - began,
+        );
+    };
+    let guidance = Guidance::new(executor, &first);
+    let learnt = guidance.learn(executor, &first);
+    let mut exploration = Exploration {
+        plain: guidance.plain.clone(),
+        plain_variance: first.variance,
+        refusal: learnt.as_ref().err().copied(),
+        ..Exploration::empty(NoGuide::Failed, executor.work() - began)
+    };
+    let home = learnt.unwrap_or_else(|_| first.clone());
+    if settings.scouts && !executor.is_over() {
+        let options = scout_options(executor, &guidance, (&first, &home), &exploration, began);
+        scouts::search(executor, &guidance.structure, home, options, &mut exploration);
+        exploration.scouting_work = executor.work() - began - exploration.learning_work;
+    } else {
+        exploration.states.push(home);
+    }
+    exploration.states.iter_mut().for_each(|state| state.characterise(executor, &guidance.structure));
+    exploration.shortlist(guidance.options.tolerance);
+    exploration
+}
+
+/// A short run of the user's own scheme, from the user's start.
+fn first_look(executor: &mut Executor<'_>) -> Option<Metastable> {
+    let (tuning, fewest) = (executor.tuning().learning, executor.tuning().runs.fewest_replicas);
+    let replicas =
+        (executor.settings.budget / tuning.budget_per_replica).clamp(fewest, tuning.most_replicas) as usize;
+    let (effort, time_step) =
+        (Effort { replicas, steps: tuning.first_steps, points: 8 * replicas }, executor.outline().time_step);
+    // A search that is stopped at once should still have an estimate to return.
+    executor.unobserved(|executor| Metastable::settle(executor, None, None, time_step, effort))
+}
+
+fn scout_options(
+    executor: &mut Executor<'_>,
+    guidance: &Guidance,
+    (first, home): (&Metastable, &Metastable),
+    exploration: &Exploration,
+    began: f64,
+) -> ScoutOptions {
+    let (budget, learning, scouts) =
+        (executor.settings.budget, executor.tuning().learning, executor.tuning().scouts);
+    // Each of several states may need a guide, and a harder one than the start's.
+    let allowance =
+        (0.5 * learning.share * budget).min(learning.most_work).min(4.0 * guidance.options.allowance);
+    let options = LearningOptions { allowance, ..guidance.options };
+    // A quadratic that flattens E far out has solved a linear model, which has no other state.
+    let may_run = guidance.may_anneal && home.residual(executor, learning.far_reach) >= first.deviation;
+    // Replicas that neither settle nor take a guide wander along a symmetry, as a molecule turns.
+    let wanders = guidance.plain.is_none() && exploration.refusal == Some(NoGuide::Failed);
+    ScoutOptions {
+        allowance: (scouts.share * exploration.learning_work)
+            .clamp(scouts.least_work, scouts.most_work)
+            .min(scouts.share * budget),
+        learning: guidance.refusal.is_none().then_some(options),
+        annealing: may_run.then_some(options),
+        tolerance: options.tolerance,
+        repeats: wanders || guidance.structure.is_loose(),
+        deadline: began + learning.exploring_share * budget,
+    }
+}
+
+/// What probing reveals about a state's samples.
+fn structure_at(
+    executor: &mut Executor<'_>,
+    points: ndarray::ArrayView2<'_, f64>,
+    time_step: f64,
+) -> Structure {
+    if executor.outline().hides_weight || executor.outline().has_wall {
+        return Structure::of_hidden(points.ncols());
+    }
+    let axes = executor.settings.axes;
+    Structure::probe(executor, points, time_step, axes)
+}

@@ -1,0 +1,272 @@
+//! Local maxima of the growth rate, by a multi-start search that takes no samples.
+//!
+//! From points scattered over four decades of distance, some scouts follow the drift to its fixed
+//! points and cycles, and others climb the rate Φ at which a replica gains while held at rest. Both
+//! adapt their own steps, so they need no units and survive a stiff or failing model.
+
+use crate::{
+    executor::Executor,
+    explore::Metastable,
+    guide::{
+        doob::Values,
+        features::Spread,
+        fit::{
+            Probe,
+            cloud::{confine, gaussian, pick, spreads, thinned, uniform},
+            resting_rate, stand_in_variances,
+        },
+    },
+    math::{exp, ln},
+};
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis};
+use rand_pcg::Pcg64Mcg;
+
+/// What the scouts found.
+pub(super) struct Maxima {
+    /// Where they ended with a promising rate, and that rate, the best first.
+    pub(super) points: Vec<(Array1<f64>, f64)>,
+    /// The best point of each of the best few wells among those, and that of home.
+    pub(super) wells: Vec<Array1<f64>>,
+    pub(super) top: Array1<f64>,
+    pub(super) has_runaway: bool,
+}
+
+struct Scouts<'a, 'e> {
+    executor: &'a mut Executor<'e>,
+
+    generator: Pcg64Mcg,
+    spreads: Vec<Spread>,
+    stand_ins: Array1<f64>,
+}
+
+/// Whether the weight has a singularity among the samples, like Coulomb's: climbers then gain without
+/// bound while going nowhere.
+pub(crate) fn is_singular(executor: &mut Executor<'_>, state: &Metastable) -> bool {
+    let tuning = executor.tuning().scouts;
+    const CLIMBERS: usize = 4;
+    let (samples, mut scouts) = (thinned(state.points.view(), 256), Scouts::new(executor, state));
+    let growth = scouts.values(samples).growth;
+    let mut order: Vec<usize> = (0..samples.nrows()).collect();
+    order.sort_by(|&a, &b| growth[b].total_cmp(&growth[a]));
+    let starts = samples.select(Axis(0), &order[..CLIMBERS.min(order.len())]);
+    let (moves, bar) = (
+        tuning.climb_moves + tuning.moves_per_coordinate * samples.ncols().min(16),
+        growth[order[0]] + tuning.singular_gain * growth.std(0.0),
+    );
+    let reach = 4.0 * (samples.ncols() as f64).sqrt();
+    scouts.climb(starts, moves).iter().any(|(end, rate)| *rate > bar && scouts.distance(end.view()) < reach)
+}
+
+/// Searches around `home` with about `allowance` evaluations. If the model `repeats` itself, copies
+/// of home are passed over.
+pub(super) fn search(
+    executor: &mut Executor<'_>,
+    home: &Metastable,
+    allowance: f64,
+    repeats: bool,
+) -> Maxima {
+    let tuning = executor.tuning().scouts;
+    let samples = home.points.view();
+    let mut scouts = Scouts::new(executor, home);
+    let share = allowance as usize / 8;
+    let starts = scouts.scatter(samples, share.min((1 << 21) / samples.ncols()));
+    let [mut found, cycles] = scouts.follow_drift(
+        thinned(starts.view(), (3 * share / (2 * tuning.flow_moves)).max(tuning.bands)),
+        home.time_step,
+    );
+    let moves =
+        (tuning.climb_moves + tuning.moves_per_coordinate * samples.ncols()).min(4 * share / tuning.bands);
+    // The last climber starts at home, to show what Φ reaches there.
+    let mut climbers = thinned(starts.view(), (4 * share / moves).max(tuning.bands)).to_owned();
+    let _ = climbers.push_row(samples.row(0));
+    let climbed = scouts.climb(climbers, moves);
+    let ((top, summit), rate) = (climbed[climbed.len() - 1].clone(), home.rate());
+    found.extend(climbed);
+
+    // Fluctuations move λ away from Φ, and may do so further in another well than at home.
+    let growth = scouts.values(thinned(samples, 256)).growth;
+    let slack = 3.0 * growth.std(0.0) + if summit.is_finite() { (summit - rate).abs() } else { 0.0 };
+    let has_run_away = |(point, gain): &(Array1<f64>, f64)| {
+        *gain > rate
+            && (gain - rate > tuning.runaway * slack.max(1e-3 * rate.abs()) && slack > 0.0
+                || scouts.distance(point.view()) > tuning.runaway)
+    };
+    let has_runaway = found.iter().any(has_run_away);
+    let bar = if repeats { summit + 1e-2 * slack } else { rate - slack };
+    found.retain(|end| end.1 >= bar && !has_run_away(end));
+    // A scout that is merely still on its way home has no valley of Φ behind it.
+    found.retain(|(point, gain)| {
+        *gain > summit + slack
+            || scouts.lowest_between(top.view(), point.view()) < gain.min(summit) - 1e-6 * slack
+    });
+    found.sort_by(|a, b| b.1.total_cmp(&a.1));
+    let mut wells: Vec<Array1<f64>> = Vec::new();
+    for (point, gain) in &found {
+        let is_apart =
+            |well: &Array1<f64>| scouts.lowest_between(well.view(), point.view()) < gain - 1e-6 * slack;
+        if wells.len() < tuning.most_wells && wells.iter().all(is_apart) {
+            wells.push(point.clone());
+        }
+    }
+    found.extend(cycles.into_iter().filter(|(_, gain)| *gain >= rate - slack));
+    found.sort_by(|a, b| b.1.total_cmp(&a.1));
+    Maxima { points: found, wells, top, has_runaway }
+}
+
+impl<'a, 'e> Scouts<'a, 'e> {
+    fn new(executor: &'a mut Executor<'e>, home: &Metastable) -> Self {
+        let samples = home.points.view();
+        let (generator, spreads) = (executor.stream(), spreads(&executor.outline().domain, samples));
+        let stand_ins = stand_in_variances(executor, samples, home.time_step);
+        Self { executor, generator, spreads, stand_ins }
+    }
+
+    fn values(&mut self, points: ArrayView2<'_, f64>) -> Values {
+        self.executor.unguided(points)
+    }
+
+    fn rates(&mut self, points: ArrayView2<'_, f64>) -> Vec<f64> {
+        let values = self.values(points);
+        (0..points.nrows()).map(|row| resting_rate(&values, row, &self.stand_ins)).collect()
+    }
+
+    /// The length of a vector, in widths of the samples.
+    fn length(&self, vector: impl IntoIterator<Item = f64>) -> f64 {
+        let scaled = vector.into_iter().zip(&self.spreads).filter(|(_, spread)| spread.width > 0.0);
+        scaled.map(|(x, spread)| (x / spread.width).powi(2)).sum::<f64>().sqrt()
+    }
+
+    fn distance(&self, point: ArrayView1<'_, f64>) -> f64 {
+        self.length(point.iter().zip(&self.spreads).map(|(&x, spread)| spread.gap(spread.centre, x)))
+    }
+
+    /// The least Φ on the straight way between two points.
+    fn lowest_between(&mut self, from: ArrayView1<'_, f64>, to: ArrayView1<'_, f64>) -> f64 {
+        const STOPS: usize = 16;
+        let stop = |(stop, index): (usize, usize)| {
+            from[index] + self.spreads[index].gap(from[index], to[index]) * (stop as f64 + 0.5) / STOPS as f64
+        };
+        let way = Array2::from_shape_fn((STOPS, from.len()), stop);
+        self.rates(way.view()).into_iter().fold(f64::INFINITY, f64::min)
+    }
+
+    fn is_halted(&self) -> bool {
+        self.executor.is_over() || self.executor.is_fragile()
+    }
+
+    /// Scatters `count` points, and returns the best of each band of distance and some at random,
+    /// so mixed that any even selection has both.
+    fn scatter(&mut self, samples: ArrayView2<'_, f64>, count: usize) -> Array2<f64> {
+        let tuning = self.executor.tuning().scouts;
+        let (dimension, per_band) = (samples.ncols(), count.div_ceil(tuning.bands));
+        let mut starts = Array2::zeros((0, dimension));
+        for band in 0..tuning.bands {
+            let mut points = Array2::zeros((per_band, dimension));
+            for (row, mut point) in points.outer_iter_mut().enumerate() {
+                let place = (band as f64 + uniform(&mut self.generator)) / tuning.bands as f64;
+                let distance = tuning.nearest * exp(place * ln(tuning.farthest / tuning.nearest));
+                let (sample, common) = (pick(samples, &mut self.generator), gaussian(&mut self.generator));
+                let chosen = (uniform(&mut self.generator) * dimension as f64) as usize;
+                for (index, x) in point.iter_mut().enumerate() {
+                    // A random direction seldom finds a change of one coordinate, or of all alike.
+                    let direction = match row % 4 {
+                        0 if index != chosen => 0.0,
+                        0 | 1 => common,
+                        _ => gaussian(&mut self.generator),
+                    };
+                    *x = sample[index] + distance * self.spreads[index].width * direction;
+                }
+                confine(&self.executor.outline().domain, point, sample);
+            }
+            if self.is_halted() {
+                break;
+            }
+            let rates = self.rates(points.view());
+            let mut order: Vec<usize> = (0..per_band).filter(|&row| rates[row] > f64::NEG_INFINITY).collect();
+            let random = order.clone();
+            order.sort_by(|&a, &b| rates[b].total_cmp(&rates[a]));
+            for row in order.into_iter().zip(random).take(16).flat_map(<[usize; 2]>::from) {
+                let _ = starts.push_row(points.row(row));
+            }
+        }
+        // An odd stride through the list then meets both kinds.
+        if starts.nrows() % 2 == 0 {
+            let _ = starts.push_row(samples.row(0));
+        }
+        starts
+    }
+
+    /// Follows the unguided drift. Returns the other ends with their Φ, and those on cycles with their mean E.
+    fn follow_drift(&mut self, starts: ArrayView2<'_, f64>, time_step: f64) -> [Vec<(Array1<f64>, f64)>; 2] {
+        let tuning = self.executor.tuning().scouts;
+        let (mut points, count) = (starts.to_owned(), starts.nrows());
+        let mut steps = Array1::from_elem(count, time_step).insert_axis(Axis(1));
+        // Over the last half of the moves: the displacement, the path's length, the time and ∫E dt.
+        let (mut shifts, mut sums) = (Array2::<f64>::zeros(points.raw_dim()), vec![[0.0; 3]; count]);
+        for moves in 0..tuning.flow_moves {
+            let here = self.values(points.view());
+            if self.is_halted() || here.drift.iter().all(|&b| b == 0.0) {
+                return Default::default();
+            }
+            let there = self.values((&points + &(&here.drift * &steps)).view()).drift;
+            for row in 0..count {
+                let (first, second, step) = (here.drift.row(row), there.row(row), steps[[row, 0]]);
+                let is_smooth =
+                    self.length(&second - &first) <= tuning.flow_change * self.length(first.iter().copied());
+                steps[[row, 0]] *= if is_smooth { 1.3 } else { 0.25 };
+                if is_smooth {
+                    let (shift, before) = ((&first + &second) * (0.5 * step), points.row(row).to_owned());
+                    points.row_mut(row).scaled_add(1.0, &shift);
+                    confine(&self.executor.outline().domain, points.row_mut(row), before.view());
+                    if 2 * moves >= tuning.flow_moves {
+                        shifts.row_mut(row).scaled_add(1.0, &shift);
+                        let [length, time, gain] = sums[row];
+                        sums[row] =
+                            [length + self.length(shift), time + step, gain + step * here.growth[row]];
+                    }
+                }
+            }
+        }
+        let rates = self.rates(points.view());
+        let mut ends: [Vec<_>; 2] = Default::default();
+        for (row, [length, time, gain]) in sums.into_iter().enumerate() {
+            let net = self.length(
+                shifts.row(row).iter().zip(&self.spreads).map(|(&shift, spread)| spread.gap(0.0, shift)),
+            );
+            let cycles = length > 3.0 * net.max(1.0);
+            ends[usize::from(cycles)]
+                .push((points.row(row).to_owned(), if cycles { gain / time } else { rates[row] }));
+        }
+        ends
+    }
+
+    /// Climbs Φ by random moves of adaptive length.
+    fn climb(&mut self, mut points: Array2<f64>, moves: usize) -> Vec<(Array1<f64>, f64)> {
+        let tuning = self.executor.tuning().scouts;
+        let (mut rates, dimension) = (self.rates(points.view()), points.ncols() as f64);
+        let mut steps: Vec<f64> =
+            points.outer_iter().map(|point| 0.1 * self.distance(point) / dimension + 0.1).collect();
+        for _ in 0..moves {
+            if self.is_halted() {
+                break;
+            }
+            let mut tries = points.clone();
+            for ((mut point, inside), step) in tries.outer_iter_mut().zip(points.outer_iter()).zip(&steps) {
+                point
+                    .iter_mut()
+                    .zip(&self.spreads)
+                    .for_each(|(x, spread)| *x += step * spread.width * gaussian(&mut self.generator));
+                confine(&self.executor.outline().domain, point, inside);
+            }
+            for (row, rate) in self.rates(tries.view()).into_iter().enumerate() {
+                if rate > rates[row] {
+                    points.row_mut(row).assign(&tries.row(row));
+                    (rates[row], steps[row]) = (rate, steps[row] * tuning.climb_growth);
+                } else {
+                    steps[row] /= tuning.climb_growth.sqrt().sqrt();
+                }
+            }
+        }
+        points.outer_iter().map(|point| point.to_owned()).zip(rates).collect()
+    }
+}

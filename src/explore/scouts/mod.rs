@@ -1,0 +1,328 @@
+//! Looks for states that grow faster than those near the start.
+//!
+//! A population that settles anywhere gives a lower bound on λ, up to its errors, so the largest
+//! rate that holds is the answer.
+
+mod maxima;
+mod running;
+
+mod tunnels;
+
+pub(super) use maxima::is_singular;
+
+use crate::{
+    executor::Executor,
+    explore::{
+        Exploration, Metastable,
+        basin::Basin,
+        learner::{Learner, LearningOptions},
+        state::Effort,
+    },
+    guide::fit::{Probe, Structure},
+    population::Snapshot,
+};
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis};
+use tunnels::{Tunnel, bridge};
+
+/// The run that decides whether a maximum deserves a guide.
+pub(super) fn screening(executor: &Executor<'_>) -> Effort {
+    let (learning, replicas) = (executor.tuning().learning, executor.tuning().scouts.replicas);
+    Effort { replicas, steps: learning.first_steps, points: learning.fewest_points / 2 }
+}
+
+/// What the scouts may do.
+#[derive(Clone, Copy)]
+pub(super) struct ScoutOptions {
+    /// The evaluations for the search itself. What it finds may cost more.
+    pub(super) allowance: f64,
+    /// What learning aims at, if the states found may have guides.
+    pub(super) learning: Option<LearningOptions>,
+    /// The same for the guide that it takes to find a running state, if one is sought.
+    pub(super) annealing: Option<LearningOptions>,
+    pub(super) tolerance: f64,
+    /// Whether the model has endless copies of home, which are passed over.
+    pub(super) repeats: bool,
+    /// The work after which nothing new is begun.
+    pub(super) deadline: f64,
+}
+
+struct Search<'a> {
+    structure: &'a Structure,
+    options: ScoutOptions,
+    /// Home's, and then those of the states that have been seen.
+    basins: Vec<Basin>,
+    /// The highest rate that some state is sure to reach, and the highest that one may.
+    bar: f64,
+    ceiling: f64,
+    learnt: usize,
+    /// From each base to its maxima.
+    tunnels: Vec<Tunnel>,
+    /// Plain populations that cover a base and another well.
+    spanning: Vec<Metastable>,
+    others: Vec<Metastable>,
+    exploration: &'a mut Exploration,
+}
+
+/// Adds to the `exploration` every state that may be the best, `home` last.
+pub(super) fn search(
+    executor: &mut Executor<'_>,
+    structure: &Structure,
+    home: Metastable,
+    options: ScoutOptions,
+    exploration: &mut Exploration,
+) {
+    let tuning = executor.tuning().scouts;
+    let Some(basin) = Basin::new(executor, structure, home.points.view()) else {
+        return exploration.states.push(home);
+    };
+    let mut search = Search {
+        structure,
+        options,
+        basins: vec![basin],
+        bar: home.least(),
+        ceiling: home.most(),
+        learnt: 0,
+        tunnels: Vec::new(),
+        spanning: Vec::new(),
+        others: Vec::new(),
+        exploration,
+    };
+    // A better well is a new base, since the best may lie several steps away, one in each coordinate.
+    let mut base = home.clone();
+    for relay in 0.. {
+        search.search_around(executor, &base);
+        let best = search.others.iter().max_by(|a, b| a.rate().total_cmp(&b.rate()));
+        let Some(best) = best.filter(|best| best.least() > base.most()) else {
+            break;
+        };
+        if relay == tuning.most_relays || executor.work() > options.deadline {
+            search.exploration.is_doubtful |= relay > 0;
+            break;
+        }
+        base = best.clone();
+    }
+    if let Some(learning) = options.annealing.filter(|_| executor.work() < options.deadline)
+        && (search.basins[0].has_gap() || executor.outline().domain.period(0).is_none())
+        && let Some(state) = running::search(executor, structure, (&home, &search.basins[0]), learning)
+    {
+        if options.learning.is_none() {
+            // A plain population would not stay in it.
+            search.exploration.lower_bound = state.least();
+        } else if search.basins[0].has_gap() {
+            // Near the transition a state that runs now and then has few samples outside home.
+            search.admit(executor, state)
+        } else {
+            search.settle(executor, state)
+        }
+    }
+    search.conclude(executor, home)
+}
+
+/// Whether no wall stands on the straight way from home to `point`.
+fn is_reachable(executor: &mut Executor<'_>, home: &Metastable, point: ArrayView1<'_, f64>) -> bool {
+    const STOPS: usize = 64;
+    let from = home.points.row(0);
+    let stop = |(stop, index): (usize, usize)| {
+        from[index] + (point[index] - from[index]) * (stop + 1) as f64 / STOPS as f64
+    };
+    let way = Array2::from_shape_fn((STOPS, point.len()), stop);
+    executor.ask(|model| Ok(model.is_open(way.view()))) == Some(true)
+}
+
+fn evenly_weighted(states: Array2<f64>) -> Option<Snapshot> {
+    let log_weights = Array1::zeros(states.nrows());
+    Snapshot::new(states, log_weights).ok()
+}
+
+impl Search<'_> {
+    fn is_new(&self, executor: &mut Executor<'_>, points: ArrayView2<'_, f64>) -> bool {
+        !self.basins.iter().any(|basin| basin.holds(executor, self.structure, points))
+    }
+
+    /// Keeps the states that may be the best, and sees to the tunnelling between them.
+    fn conclude(self, executor: &mut Executor<'_>, mut home: Metastable) {
+        let tuning = executor.tuning().scouts;
+        let Self { structure, options, bar, mut tunnels, spanning, mut others, exploration, .. } = self;
+        let contends = |state: &Metastable| state.most() >= bar - options.tolerance;
+        others.retain(contends);
+        let is_home_in = contends(&home) || !spanning.is_empty();
+        let wells: Vec<Metastable> =
+            is_home_in.then_some(&home).into_iter().chain(&others).chain(&spanning).cloned().collect();
+        tunnels.sort_by(|a, b| b.rate.total_cmp(&a.rate));
+        let tunnel = tunnels.iter().find(|tunnel| tunnel.joins(executor, structure, &wells));
+        // In several variables a curved way may be far easier than the straight one.
+        let is_slow = tunnel.is_some_and(|tunnel| tunnel.is_counted || structure.collectives.len() == 1);
+        let mut needs_bridge = !spanning.is_empty() || wells.len() > if is_slow { 2 } else { 1 };
+        let tunnel = tunnel.filter(|tunnel| tunnel.is_counted);
+        let assess = |executor: &mut Executor<'_>, state: &mut Metastable| {
+            let allowance = options.deadline - executor.work();
+            tunnel.is_none_or(|tunnel| tunnel.assess(executor, structure, state, allowance))
+        };
+        for state in is_home_in.then_some(&mut home).into_iter().chain(&mut others) {
+            needs_bridge |= !assess(executor, state);
+        }
+        let learning = options.learning.filter(|_| {
+            needs_bridge
+                && executor.work() < options.deadline
+                && structure.collectives.len() <= tuning.most_bridged
+        });
+        match learning.and_then(|learning| bridge(executor, structure, (&wells, tunnel), learning)) {
+            Some(all) if others.is_empty() && all.most() + all.deviation >= bar => home = all,
+            Some(all) => others.extend(Some(all).filter(contends)),
+            None => {
+                for mut state in spanning {
+                    assess(executor, &mut state);
+                    others.push(state);
+                }
+            }
+        }
+        exploration
+            .states
+            .extend(others.into_iter().map(|state| Metastable { is_home: false, ..state }).chain([home]));
+    }
+
+    /// Sends scouts from `base`, and follows up the best of what they find.
+    fn search_around(&mut self, executor: &mut Executor<'_>, base: &Metastable) {
+        let tuning = executor.tuning().scouts;
+        let maxima = maxima::search(executor, base, self.options.allowance, self.options.repeats);
+        self.exploration.has_runaway |= maxima.has_runaway || executor.is_fragile();
+        self.learnt = 0;
+        let mut screened = 0;
+        for well in &maxima.wells {
+            self.tunnels.extend(Tunnel::new(
+                executor,
+                base,
+                [maxima.top.view(), well.view()],
+                self.options.tolerance,
+            ));
+        }
+        for (point, rate) in maxima.points {
+            if screened < tuning.most_screened
+                && !self
+                    .basins
+                    .iter()
+                    .any(|known| known.frequents(executor, self.structure, point.view().insert_axis(Axis(0))))
+                && is_reachable(executor, base, point.view())
+            {
+                screened += 1;
+                if executor.work() < self.options.deadline {
+                    self.screen(executor, base, point);
+                } else {
+                    self.exploration.is_doubtful |= rate > self.ceiling;
+                }
+            }
+        }
+    }
+
+    /// Runs a small population from a maximum, until it stays put. The rate of one that is still on
+    /// its way bounds nothing.
+    fn screen(&mut self, executor: &mut Executor<'_>, base: &Metastable, point: Array1<f64>) {
+        let tuning = executor.tuning().scouts;
+        let point = point.insert_axis(Axis(0));
+        let (start, effort) = (evenly_weighted(point.clone()), screening(executor));
+        let mut latest =
+            start.and_then(|start| Metastable::settle(executor, None, Some(&start), base.time_step, effort));
+        for _ in 0..tuning.most_waits {
+            let Some(state) = latest else { break };
+            let Some(basin) = Basin::new(executor, self.structure, state.points.view()) else {
+                return;
+            };
+            if !self.is_new(executor, state.points.view())
+                && !basin.frequents(executor, self.structure, point.view())
+            {
+                return;
+            }
+            if (state.rate() - base.rate()) * base.time_step > tuning.hole_gain
+                || is_singular(executor, &state)
+            {
+                // A hole in the potential has no λ of its own.
+                self.exploration.has_runaway = true;
+                return;
+            }
+            latest = Metastable::visit(executor, None, &state.replicas, state.time_step, effort);
+            let has_stayed =
+                |next: &mut Metastable| basin.holds(executor, self.structure, next.replicas.states().view());
+            if let Some(state) = latest.take_if(has_stayed) {
+                return self.judge(executor, state, base, point.view());
+            }
+        }
+        self.exploration.has_runaway |= latest.is_none() && !executor.is_over();
+    }
+
+    /// A small population under a poor guide falls short of its state's rate by up to the standard deviation of E.
+    fn is_promising(&self, state: &Metastable) -> bool {
+        state.most() + state.deviation >= self.bar
+    }
+
+    fn admit(&mut self, executor: &mut Executor<'_>, state: Metastable) {
+        self.bar = self.bar.max(state.least());
+        self.ceiling = self.ceiling.max(state.most());
+        self.basins.extend(Basin::new(executor, self.structure, state.points.view()));
+        self.others.push(state);
+    }
+
+    /// Follows up a population that began at `maximum` and has come to rest.
+    fn judge(
+        &mut self,
+        executor: &mut Executor<'_>,
+        state: Metastable,
+        base: &Metastable,
+        maximum: ArrayView2<'_, f64>,
+    ) {
+        let tuning = executor.tuning().scouts;
+        let Some(basin) = Basin::new(executor, self.structure, state.points.view()) else {
+            return;
+        };
+        let spans = basin.frequents(executor, self.structure, maximum)
+            && (basin.holds(executor, self.structure, base.points.view())
+                || !self.is_new(executor, state.points.view()));
+        if !spans {
+            return self.settle(executor, state);
+        }
+        // Replicas cross freely between the base and a well that its guide shuts out. A guide learnt
+        // here in the usual way would do so again.
+        // In many variables, though, a population is apt to frequent a maximum by chance.
+        let is_chance = self.structure.collectives.len() > tuning.most_bridged
+            && !self.is_new(executor, state.points.view());
+        self.basins.push(basin);
+        if self.is_promising(&state) && !is_chance {
+            self.spanning.push(state);
+        }
+    }
+
+    /// Learns a state that is new and may be the best.
+    fn settle(&mut self, executor: &mut Executor<'_>, mut state: Metastable) {
+        let tuning = executor.tuning().scouts;
+        if !self.is_new(executor, state.points.view()) {
+            return;
+        }
+        let Some(basin) = Basin::new(executor, self.structure, state.points.view()) else {
+            return;
+        };
+        let is_promising = self.is_promising(&state);
+        if is_promising && (self.learnt == tuning.most_learnt || executor.work() > self.options.deadline) {
+            self.exploration.is_doubtful |= state.least() > self.ceiling;
+        } else if is_promising {
+            self.learnt += 1;
+            if let Some(mut learner) = self
+                .options
+                .learning
+                .and_then(|learning| Learner::new(executor, self.structure, state.clone(), None, learning))
+            {
+                let mut is_abandoned = |executor: &mut Executor<'_>, state: &Metastable| {
+                    !self.is_promising(state) || !self.is_new(executor, state.points.view())
+                };
+                let learnt = learner.finish(executor, &mut is_abandoned);
+                let has_fallen =
+                    self.is_new(executor, learnt.points.view()) && learnt.has_fallen_from(executor, &state);
+                if !has_fallen && (learner.is_steady || is_abandoned(executor, &learnt)) {
+                    state = learnt;
+                }
+            }
+            if self.is_new(executor, state.points.view()) {
+                self.admit(executor, state);
+            }
+        }
+        self.basins.push(basin);
+    }
+}

@@ -1,0 +1,256 @@
+//! A metastable state: a population that has settled somewhere, under a guide or none.
+
+use super::scouts;
+use crate::{
+    control::{Flaws, step},
+    executor::{Executor, ShortRun},
+    guide::{
+        LearntGuide,
+        fit::{Probe, Structure, cloud::thinned, lay_out, tails::residuals},
+    },
+    population::{Run, Snapshot},
+    stats::Warning,
+    tuning::LearningTuning,
+};
+use ndarray::{Array2, ArrayView2};
+
+/// The size of a short run.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Effort {
+    pub(super) replicas: usize,
+    pub(super) steps: u64,
+    /// The points wanted.
+    pub(super) points: usize,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Metastable {
+    /// With none, the user's own scheme ran.
+    pub(crate) guide: Option<LearntGuide>,
+    /// The latest short run, its last replicas, and its samples until the state is characterised.
+    pub(crate) run: Run,
+    pub(crate) replicas: Snapshot,
+    pub(super) points: Array2<f64>,
+    /// The step for the next run.
+    pub(crate) time_step: f64,
+    /// The standard deviation of E over the samples.
+    pub(super) deviation: f64,
+    /// The variance of the rate at unit replica-time.
+    pub(crate) variance: f64,
+    /// How far the run's rate may be from the λ of this state.
+    pub(crate) margin: f64,
+    /// Whether it is the state near the start.
+    pub(crate) is_home: bool,
+    /// What tunnelling may add to λ, unseen by runs here.
+    pub(crate) missed_tunnelling: f64,
+    /// The time that runs must outlast: that of hopping between wells, if any, until the state is characterised.
+    pub(crate) slowest_time: f64,
+    /// Under a guide, the largest residual of E anywhere that replicas may go, and well beyond.
+    pub(crate) residuals: [f64; 2],
+    /// Whether W may be singular. If not, a rare large weight under a guide is only a visit to its tails.
+    pub(crate) may_be_singular: bool,
+}
+
+/// The standard deviation of E under a guide, or under none.
+pub(super) fn deviation(
+    executor: &mut Executor<'_>,
+    guide: Option<&LearntGuide>,
+    points: ArrayView2<'_, f64>,
+) -> f64 {
+    let guide = guide.cloned().unwrap_or_else(|| executor.flat());
+    executor.values(&guide, thinned(points, executor.tuning().learning.fewest_points / 2)).growth.std(0.0)
+}
+
+/// Makes a short run. Returns its results if its step follows the model, and the step for the next.
+fn attempt(
+    executor: &mut Executor<'_>,
+    request: ShortRun<'_>,
+) -> (Option<(Run, Snapshot, Array2<f64>)>, f64) {
+    let (tuning, is_stable) =
+        (executor.tuning().step, |run: &Run| !run.eigenvalue().warnings.contains(Warning::UnstableStep));
+    let outcome = executor.sample(request).filter(|(run, ..)| run.is_complete() && is_stable(run));
+    let decorrelation = outcome
+        .as_ref()
+        .map_or(f64::INFINITY, |(_, end, _)| executor.decorrelation(request.guide, request.time_step, end));
+    (
+        outcome.filter(|_| decorrelation < tuning.leaping),
+        step::for_sampling(&tuning, request.time_step, decorrelation),
+    )
+}
+
+impl Metastable {
+    /// Runs from `start`, or from the user's start, after finding a step that follows the model.
+    pub(super) fn settle(
+        executor: &mut Executor<'_>,
+        guide: Option<&LearntGuide>,
+        start: Option<&Snapshot>,
+        mut time_step: f64,
+        effort: Effort,
+    ) -> Option<Self> {
+        let (tuning, mut start) = (executor.tuning().step, start.cloned());
+        let (replicas, spacing) = (effort.replicas.min(executor.tuning().scouts.replicas), tuning.look_steps);
+        for _ in 0..tuning.most_looks {
+            let look = ShortRun {
+                guide,
+                start: start.as_ref(),
+                time_step,
+                replicas,
+                burn_in_steps: 0,
+                samples: 1,
+                spacing,
+            };
+            let (outcome, next) = attempt(executor, look);
+            if executor.is_over() || (executor.is_fragile() && outcome.is_none()) {
+                return None;
+            }
+            start = outcome.map(|(_, end, _)| end).or(start);
+            if std::mem::replace(&mut time_step, next) == next {
+                break;
+            }
+        }
+        Self::visit(executor, guide, &start?, time_step, effort)
+    }
+
+    /// Runs from replicas that have nearly settled, with a step near `time_step`.
+    pub(super) fn visit(
+        executor: &mut Executor<'_>,
+        guide: Option<&LearntGuide>,
+        start: &Snapshot,
+        mut time_step: f64,
+        Effort { replicas, steps, points }: Effort,
+    ) -> Option<Self> {
+        let tuning = executor.tuning().step;
+        for _ in 0..tuning.most_shortenings {
+            let shorter =
+                step::for_sampling(&tuning, time_step, executor.decorrelation(guide, time_step, start));
+            if shorter >= time_step {
+                break;
+            }
+            time_step = shorter;
+        }
+        let samples = points.div_ceil(replicas) as u64;
+        // The first third is burn-in.
+        let spacing = (2 * steps / 3).div_ceil(samples).max(2);
+        let request = ShortRun {
+            guide,
+            start: Some(start),
+            time_step,
+            replicas,
+            burn_in_steps: spacing * samples.div_ceil(2),
+            samples,
+            spacing,
+        };
+        let (outcome, time_step) = match attempt(executor, request) {
+            // The replicas may have met a steeper region on their way.
+            (None, time_step) if !executor.is_over() => attempt(executor, ShortRun { time_step, ..request }),
+            first => first,
+        };
+        let (run, replicas, points) = outcome?;
+        let (deviation, count) = (deviation(executor, guide, points.view()), run.replicas() as f64);
+        let variance = run.eigenvalue().std_error().powi(2) * count * run.steps() as f64 * run.time_step();
+        // Its noise, and what a small population and a coarse step may add.
+        let margin = 4.0 * run.eigenvalue().std_error()
+            + 2.0 * variance / count
+            + tuning.sampling_decorrelation * deviation;
+        Some(Self {
+            points,
+            deviation,
+            variance,
+            margin,
+            ..Self::of(guide.cloned(), run, replicas, time_step)
+        })
+    }
+
+    /// A state of which only a run is known.
+    pub(crate) fn of(guide: Option<LearntGuide>, run: Run, replicas: Snapshot, time_step: f64) -> Self {
+        Self {
+            guide,
+            run,
+            points: Array2::zeros((0, replicas.states().ncols())),
+            replicas,
+            time_step,
+            deviation: f64::INFINITY,
+            variance: f64::INFINITY,
+            margin: f64::INFINITY,
+            is_home: true,
+            missed_tunnelling: 0.0,
+            slowest_time: 0.0,
+            residuals: [f64::INFINITY; 2],
+            may_be_singular: true,
+        }
+    }
+
+    /// Finds what a measurement needs to know, and drops the samples.
+    pub(super) fn characterise(&mut self, executor: &mut Executor<'_>, structure: &Structure) {
+        let (tuning, layout) = (
+            executor.tuning().learning,
+            lay_out(executor, structure, self.guide.as_ref(), self.points.view()),
+        );
+        let slowest_time = layout.map_or(0.0, |layout| layout.times[1]).max(self.time_step);
+        let is_settled = self.run.steps() as f64 * self.run.time_step() > slowest_time;
+        let reaches =
+            if is_settled { [tuning.near_reach, tuning.far_reach] } else { [tuning.unsettled_reach; 2] };
+        self.residuals = reaches.map(|reach| self.residual(executor, reach));
+        self.slowest_time = self.slowest_time.max(slowest_time);
+        self.may_be_singular = self.guide.is_none() || scouts::is_singular(executor, self);
+        self.points = Array2::zeros((0, self.points.ncols()));
+    }
+
+    /// The largest residual of E under the guide, out to `reach` times the samples' spread. Absorption
+    /// adds to the weight what E does not show.
+    pub(super) fn residual(&self, executor: &mut Executor<'_>, reach: f64) -> f64 {
+        let Some(guide) = self.guide.as_ref().filter(|_| !executor.outline().absorbs) else {
+            return f64::INFINITY;
+        };
+        residuals(executor, guide, self.points.view(), (self.rate(), reach)).into_iter().fold(0.0, f64::max)
+    }
+
+    /// The growth rate of the run.
+    pub(crate) fn rate(&self) -> f64 {
+        self.run.eigenvalue().value()
+    }
+
+    /// The least and the most that the λ of this state may be.
+    pub(super) fn least(&self) -> f64 {
+        self.rate() - self.margin
+    }
+
+    pub(crate) fn most(&self) -> f64 {
+        self.rate() + self.margin
+    }
+
+    /// Whether its rate is lower, by more than a poor guide explains.
+    pub(super) fn is_below(&self, other: &Self) -> bool {
+        self.most() + self.deviation < other.least()
+    }
+
+    /// Whether a guide has led the replicas of `origin` to a state that grows more slowly, as when a
+    /// bond breaks. A second run tells that from an origin that was only on its way there.
+    pub(super) fn has_fallen_from(&self, executor: &mut Executor<'_>, origin: &Self) -> bool {
+        let steps = executor.tuning().learning.confirming_steps;
+        let effort = Effort { replicas: origin.run.replicas(), steps, points: origin.points.nrows() };
+        self.is_below(origin)
+            && Self::visit(executor, origin.guide.as_ref(), &origin.replicas, origin.time_step, effort)
+                .is_some_and(|later| self.is_below(&later))
+    }
+
+    /// Whether the weights were even enough, and the run steady enough, for its variance to be believed.
+    pub(super) fn is_healthy(&self) -> bool {
+        // A short run is too short for an error bar by design.
+        let flaws = Flaws::of(self.run.eigenvalue().warnings.without(Warning::TooShort));
+        self.variance.is_finite() && !(flaws.is_short || flaws.has_long_step || flaws.has_heavy_tails)
+    }
+
+    /// The cost of one of its steps, in plain ones.
+    pub(super) fn step_cost(&self, tuning: &LearningTuning) -> f64 {
+        let coordinates = self.points.ncols() as f64;
+        self.guide.as_ref().map_or(1.0, |guide| {
+            tuning.guided_step + guide.terms() as f64 / (tuning.terms_per_step * coordinates)
+        })
+    }
+
+    /// The replica-steps that the noise of a measurement to `tolerance` would take here, at this `variance`.
+    pub(super) fn work_for(&self, tuning: &LearningTuning, variance: f64, tolerance: f64) -> f64 {
+        tuning.extrapolation * variance / (tolerance * tolerance * self.time_step)
+    }
+}

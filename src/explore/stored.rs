@@ -1,0 +1,79 @@
+//! An exploration in a checkpoint. The names of its figures are part of the format.
+
+use super::{Exploration, Metastable};
+use crate::{
+    executor::journal::schema::{self, figure, figures, flag},
+    guide::NoGuide,
+};
+
+impl Exploration {
+    pub(super) fn stored(&self, work: f64) -> schema::Exploration {
+        let any_guide = || self.states.iter().find_map(|state| state.guide.clone()).ok_or(NoGuide::Failed);
+        schema::Exploration {
+            states: self.states.iter().map(Into::into).collect(),
+            plain: self.plain.as_ref().map(Into::into),
+            guide: self.refusal.map_or_else(any_guide, Err),
+            work,
+            figures: figures([
+                ("plain variance", self.plain_variance),
+                ("learning work", self.learning_work),
+                ("scouting work", self.scouting_work),
+                ("has runaway", self.has_runaway.into()),
+                ("is doubtful", self.is_doubtful.into()),
+                ("least rate", self.lower_bound),
+            ]),
+        }
+    }
+}
+
+impl From<&schema::Exploration> for Exploration {
+    fn from(schema::Exploration { states, plain, guide, figures, .. }: &schema::Exploration) -> Self {
+        Self {
+            states: states.iter().map(Into::into).collect(),
+            plain: plain.as_ref().map(Into::into),
+            plain_variance: figure(figures, "plain variance", f64::NAN),
+            refusal: guide.as_ref().err().copied(),
+            learning_work: figure(figures, "learning work", 0.0),
+            scouting_work: figure(figures, "scouting work", 0.0),
+            has_runaway: flag(figures, "has runaway", false),
+            is_doubtful: flag(figures, "is doubtful", false),
+            lower_bound: figure(figures, "least rate", f64::NEG_INFINITY),
+        }
+    }
+}
+
+impl From<&Metastable> for schema::State {
+    fn from(state: &Metastable) -> Self {
+        Self {
+            guide: state.guide.clone(),
+            is_home: state.is_home,
+            replicas: state.replicas.clone(),
+            time_step: state.time_step,
+            run: state.run.clone(),
+            figures: figures([
+                ("variance", state.variance),
+                ("margin", state.margin),
+                ("slowest time", state.slowest_time),
+                ("near ripple", state.residuals[0]),
+                ("far ripple", state.residuals[1]),
+                ("missed tunnelling", state.missed_tunnelling),
+                ("may be singular", state.may_be_singular.into()),
+            ]),
+        }
+    }
+}
+
+impl From<&schema::State> for Metastable {
+    fn from(schema::State { guide, is_home, replicas, time_step, run, figures }: &schema::State) -> Self {
+        Self {
+            is_home: *is_home,
+            variance: figure(figures, "variance", f64::INFINITY),
+            margin: figure(figures, "margin", f64::INFINITY),
+            slowest_time: figure(figures, "slowest time", *time_step),
+            residuals: ["near ripple", "far ripple"].map(|name| figure(figures, name, f64::INFINITY)),
+            missed_tunnelling: figure(figures, "missed tunnelling", 0.0),
+            may_be_singular: flag(figures, "may be singular", true),
+            ..Self::of(guide.clone(), run.clone(), replicas.clone(), *time_step)
+        }
+    }
+}

@@ -1,0 +1,216 @@
+//! A learnt guide, as a value.
+
+use super::{Ansatz, Basis, ExpansionAnsatz, Form};
+use crate::{
+    Error, ModelError,
+    error::require,
+    guide::features::{Batch, Covariance, Expansion, Jet, OwnFeatures},
+    math::Real,
+    model::{AdditiveNoise, Block, Coefficients, Domain, Face, Guide, Rows, State},
+};
+use std::{fmt, sync::Arc};
+
+/// A guide ψ that [`Tolerance`](crate::Tolerance) has learnt: the trial function of diffusion Monte
+/// Carlo, or the twist of a particle filter. It is cheap to clone, and can be stored with `serde`.
+///
+/// It is a [`Guide`] for any state type of its dimension, on the domain where it was learnt. It is
+/// an approximation of the eigenfunction, up to a factor, where the replicas went.
+///
+/// ```
+/// use feynman_kac::prelude::*;
+///
+/// let (free, w) = (Diffusion::new(Euclidean, Zero, 1.0)?, |q: f64| -q.powi(4));
+/// let scheme = FeynmanKacScheme::new(free.clone(), Heun, Trapezoid::new(w), 0.02)?;
+/// let learning = Tolerance::new(1e-4, 1e8).learn(&scheme)?;
+/// let psi = learning.guide().expect("a tight tolerance needs a guide");
+/// assert!(psi.logarithm(&0.0)? > psi.logarithm(&1.0)?);
+///
+/// let guided = Guided::new(free, psi.clone());
+/// let scheme = FeynmanKacScheme::new(guided.clone(), Heun, Trapezoid::new(guided.weight(w)), 0.02)?;
+/// let lambda = Population::new(200).duration(20.0).run(&scheme)?.eigenvalue();
+/// assert!((lambda.value() + 0.667986).abs() < 2e-3);
+/// # Ok::<(), Error>(())
+/// ```
+#[derive(Clone)]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(into = "Form", try_from = "Form")
+)]
+#[doc(alias = "trial function", alias = "twist")]
+pub struct LearntGuide {
+    axes: Arc<[Axis]>,
+    ansatz: Arc<dyn Ansatz>,
+}
+
+/// What a guide must respect of one coordinate: its period, and its two reflecting faces.
+pub(crate) type Axis = (Option<f64>, [Option<f64>; 2]);
+
+pub(crate) fn axis(domain: &Domain, coordinate: usize) -> Axis {
+    let mirror = |face: Face| if let Face::Reflecting(position) = face { Some(position) } else { None };
+    (domain.period(coordinate), domain.faces(coordinate).map(mirror))
+}
+
+impl LearntGuide {
+    pub(super) fn new(axes: Vec<Axis>, ansatz: Arc<dyn Ansatz>) -> Self {
+        Self { axes: axes.into(), ansatz }
+    }
+
+    /// ψ = 1.
+    pub(crate) fn flat(domain: &Domain, dimension: usize) -> Self {
+        let ansatz = ExpansionAnsatz::new(dimension, Expansion::default(), Expansion::default());
+        Self::new((0..dimension).map(|index| axis(domain, index)).collect(), Arc::new(ansatz))
+    }
+
+    /// Another guide on the same domain.
+    pub(crate) fn with_ansatz(&self, ansatz: Arc<dyn Ansatz>) -> Self {
+        Self { axes: self.axes.clone(), ansatz }
+    }
+
+    pub(crate) fn ansatz(&self) -> &dyn Ansatz {
+        &*self.ansatz
+    }
+
+    fn form(&self) -> Form {
+        self.ansatz.form(self.axes.to_vec())
+    }
+
+    /// ∇u; also a:∇∇u if the `noise` is given, and u if it is wanted.
+    pub(crate) fn jet<F: Real>(
+        &self,
+        states: &Rows<F>,
+        own: &OwnFeatures<'_, F>,
+        noise: Option<(&dyn Coefficients<F>, &Covariance)>,
+        wants_value: bool,
+    ) -> Result<Jet<F>, ModelError> {
+        let (given, dimension) = (states.dimension(), self.axes.len());
+        require(
+            given == dimension,
+            "dimension of the states",
+            given,
+            format_args!("that of the guide, {dimension}"),
+        )?;
+        let own = (own, self.ansatz.own_features());
+        Batch::with(states, own, noise, |batch| self.ansatz.jet(batch, wants_value).narrowed())
+    }
+
+    /// The number of terms in ln ψ.
+    pub fn terms(&self) -> usize {
+        self.ansatz.terms()
+    }
+
+    /// ln ψ at one state.
+    ///
+    /// # Errors
+    /// If the state has another dimension, or the guide needs [`with_features`](Self::with_features).
+    pub fn logarithm<X: State>(&self, state: &X) -> Result<f64, Error> {
+        Ok(self.logarithms(&Block::single(state))?.coordinate(0)[0].into_f64())
+    }
+
+    /// The guide together with the [features](Basis::feature) of your own that it was learnt with.
+    /// Those are code, so the guide itself does not hold them.
+    pub fn with_features<'a, X: State>(&self, basis: &Basis<'a, X>) -> impl Guide<X> + use<'a, X> {
+        WithFeatures { guide: self.clone(), basis: basis.clone() }
+    }
+
+    /// Checks that the guide was learnt on this domain.
+    pub(crate) fn admit(&self, domain: &Domain, dimension: usize) -> Result<(), Error> {
+        let axes = &self.axes;
+        let expected = format_args!("that of the model, {dimension}");
+        require(axes.len() == dimension, "dimension of the guide", axes.len(), expected)?;
+        for (index, &own) in axes.iter().enumerate() {
+            let given = axis(domain, index);
+            let expected = format_args!("that of the model's coordinate {index}, {given:?}");
+            require(own == given, "domain of the guide (period, reflecting faces)", own, expected)?;
+        }
+        Ok(())
+    }
+
+    fn laplacians<S: AdditiveNoise>(
+        &self,
+        own: &OwnFeatures<'_, crate::Scalar<S>>,
+        dynamics: &S,
+        states: &Block<S::State>,
+    ) -> Result<Block<crate::Scalar<S>>, ModelError> {
+        self.admit(&crate::Dynamics::domain(dynamics), states.dimension())?;
+        let covariance = Covariance::at(dynamics, states.cast(), true)?;
+        Ok(self.jet(states.cast(), own, Some((dynamics, &covariance)), false)?.laplacian)
+    }
+}
+
+impl<X: State> Guide<X> for LearntGuide {
+    fn logarithms(&self, states: &Block<X>) -> Result<Block<X::Scalar>, ModelError> {
+        Ok(self.jet(states.cast(), &[], None, true)?.value)
+    }
+
+    fn gradients(&self, states: &Block<X>) -> Result<Block<X>, ModelError> {
+        Ok(self.jet(states.cast(), &[], None, false)?.gradient.recast())
+    }
+
+    fn scaled_laplacians<S: AdditiveNoise<State = X>>(
+        &self,
+        dynamics: &S,
+        states: &Block<X>,
+    ) -> Result<Block<X::Scalar>, ModelError> {
+        self.laplacians(&[], dynamics, states)
+    }
+}
+
+struct WithFeatures<'a, X: State> {
+    guide: LearntGuide,
+    basis: Basis<'a, X>,
+}
+
+impl<X: State> Guide<X> for WithFeatures<'_, X> {
+    fn logarithms(&self, states: &Block<X>) -> Result<Block<X::Scalar>, ModelError> {
+        Ok(self.guide.jet(states.cast(), &self.basis.own, None, true)?.value)
+    }
+
+    fn gradients(&self, states: &Block<X>) -> Result<Block<X>, ModelError> {
+        Ok(self.guide.jet(states.cast(), &self.basis.own, None, false)?.gradient.recast())
+    }
+
+    fn scaled_laplacians<S: AdditiveNoise<State = X>>(
+        &self,
+        dynamics: &S,
+        states: &Block<X>,
+    ) -> Result<Block<X::Scalar>, ModelError> {
+        self.guide.laplacians(&self.basis.own, dynamics, states)
+    }
+}
+
+impl PartialEq for LearntGuide {
+    fn eq(&self, other: &Self) -> bool {
+        self.form() == other.form()
+    }
+}
+
+impl fmt::Debug for LearntGuide {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut fields = formatter.debug_struct("LearntGuide");
+        fields.field("dimension", &self.axes.len()).field("terms", &self.terms()).finish_non_exhaustive()
+    }
+}
+
+#[cfg(feature = "serde")]
+impl From<LearntGuide> for Form {
+    fn from(guide: LearntGuide) -> Self {
+        guide.form()
+    }
+}
+
+#[cfg(feature = "serde")]
+impl TryFrom<Form> for LearntGuide {
+    type Error = Error;
+
+    fn try_from(form: Form) -> Result<Self, Error> {
+        let damaged = || {
+            Error::invalid(
+                "stored guide",
+                format_args!("a damaged one"),
+                "finite terms in its own coordinates",
+            )
+        };
+        form.revive().ok_or_else(damaged)
+    }
+}

@@ -1,0 +1,129 @@
+//! The kernel that samples a transformed model: a step of order 2, and the trapezoid rule for E.
+
+use super::{Doob, transform::Transform};
+use crate::{
+    Error, ModelError,
+    checks::{Check, Checks},
+    math::Real,
+    model::{Block, Coefficients, Domain, Measure, Rows},
+    population::Kernel,
+    scheme::{
+        Gaussians, Motion, Orders, Weights, new_identity, platen_step,
+        stepper::{Origin, Points, Transition, arrive},
+    },
+    stats::Warnings,
+};
+
+/// A switching protocol: a guide's strength tanh ω(T − t)/tanh ωT, which falls from 1 to 0 over a run of duration T. An
+/// oscillator of frequency ω keeps constant weights under it.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Switching {
+    pub(crate) frequency: f64,
+    pub(crate) duration: f64,
+}
+
+impl Switching {
+    /// The strength at a time, and its derivative.
+    pub(crate) fn strength(self, time: f64) -> (f64, f64) {
+        let tanh = |x: f64| 1.0 - 2.0 / (1.0 + crate::math::exp(2.0 * x));
+        let (now, first) =
+            (tanh(self.frequency * (self.duration - time)), tanh(self.frequency * self.duration));
+        (now / first, -self.frequency * (1.0 - now * now) / first)
+    }
+}
+
+/// It does not use the user's integrator or rule, since only their common limit matters.
+pub(super) struct GuidedKernel<'a, F: Real> {
+    transform: Transform<'a, F>,
+    switching: Option<Switching>,
+    identity: u64,
+}
+
+impl<'a, F: Real> GuidedKernel<'a, F> {
+    pub(super) fn new(transform: Transform<'a, F>, switching: Option<Switching>) -> Self {
+        Self { transform, switching, identity: new_identity() }
+    }
+
+    /// The model at this strength of the guide.
+    fn at(&self, strength: (f64, f64)) -> Transform<'a, F> {
+        Transform { doob: Doob { strength, ..self.transform.doob }, ..self.transform }
+    }
+
+    /// Heun's step, from the drift that the last step left.
+    fn heun(
+        &self,
+        start: &Rows<F>,
+        here: &Rows<F>,
+        later: &Transform<'_, F>,
+        gaussians: &mut Gaussians<'_, F>,
+    ) -> Result<Motion<Vec<F>>, ModelError> {
+        let dt = self.transform.doob.time_step;
+        let noise = later.noises(start, &gaussians.draw(start))?;
+        let there = later.drifts(&Block::combine([(1.0, start), (dt, here), (dt.sqrt(), &noise)]))?;
+        Ok(Motion::new(Block::combine([(0.5 * dt, here), (0.5 * dt, &there), (dt.sqrt(), &noise)])))
+    }
+}
+
+impl<F: Real> Kernel<F> for GuidedKernel<'_, F> {
+    fn identity(&self) -> u64 {
+        self.identity
+    }
+
+    fn time_step(&self) -> f64 {
+        self.transform.doob.time_step
+    }
+
+    fn orders(&self) -> Orders {
+        self.transform.model.outline.orders[1]
+    }
+
+    fn domain(&self) -> &Domain {
+        self.transform.model.scheme.domain()
+    }
+
+    fn dimension(&self) -> usize {
+        self.transform.model.scheme.dimension()
+    }
+
+    fn measure(&self) -> Measure {
+        Measure::Guided
+    }
+
+    fn has_walls(&self) -> bool {
+        self.transform.model.outline.absorbs
+    }
+
+    fn audit(&self, states: &Rows<F>, waived: Checks) -> Result<Warnings, Error> {
+        // The user's integrator takes no step here, so its stability does not matter.
+        self.transform.model.scheme.rescaled(self.time_step())?.audit(states, waived.with(Check::Stability))
+    }
+
+    fn advance(
+        &self,
+        from: Origin<'_, F>,
+        gaussians: &mut Gaussians<'_, F>,
+        to: &mut Points<F>,
+    ) -> Result<Transition<F>, Error> {
+        let (start, dt) = (from.states, self.time_step());
+        let [before, after] = [from.time, from.time + dt]
+            .map(|time| self.switching.map_or((1.0, 0.0), |switching| switching.strength(time)));
+        let (earlier, later) = (self.at(before), self.at(after));
+        let (growth, drift) = match from.kept::<F>(0, 1).zip(from.kept::<Vec<F>>(1, start.dimension())) {
+            Some(kept) => kept,
+            None => earlier.local(start).map(|local| (local.growth, local.drift))?,
+        };
+        let motion = if later.model.outline.is_additive {
+            self.heun(start, &drift, &later, gaussians)?
+        } else {
+            // The strength halfway through the step keeps the order.
+            platen_step(&self.at((0.5 * (before.0 + after.0), 0.0)), start, dt, gaussians)?
+        };
+        arrive((&self.transform, Kernel::domain(self), dt), &from, motion, to, &mut |mut segment| {
+            let end = later.local(segment.end)?;
+            segment.store(end.growth.cast());
+            segment.store(&end.drift);
+            Ok(Weights::new(Block::combine([(0.5 * dt, &growth), (0.5 * dt, &end.growth)]))
+                .with_w(end.growth))
+        })
+    }
+}

@@ -1,0 +1,12 @@
+//! A model under a guide: its local growth rate, its drift, and the kernel that samples it.
+
+mod decorrelation;
+mod diffusion;
+mod generator;
+mod kernel;
+mod limit;
+mod transform;
+
+pub(crate) use diffusion::generator_of;
+pub(crate) use generator::{Doob, Generator, Launch, Outline, Running, Values, View};
+pub(crate) use kernel::Switching;

@@ -1,0 +1,235 @@
+//! The continuous problem behind a scheme, and its Doob transform by a learnt guide.
+//!
+//! With u = ln ψ and the total tilt g = f + ∇u, the weight exp(∫W dt + ∫f∘dq) becomes exp(∫E dt). No
+//! stochastic integral is left, so the eigenfunction makes the weights constant, with a current too.
+
+use super::{Doob, Outline, diffusion::Observables};
+use crate::{
+    ModelError,
+    guide::features::{Covariance, OwnFeatures},
+    math::{Real, precision},
+    model::{
+        Block, Coefficients, Domain, Measure, Rows, ScalarFn, VectorFn, doob::Steering,
+        guide_identity::AppliedGuide,
+    },
+    scheme::{
+        Orders,
+        stepper::Stepper,
+        terms::{Equation, Term},
+    },
+};
+use std::sync::OnceLock;
+
+/// The continuous problem behind a scheme, as far as the scheme tells it.
+pub(super) struct Model<'a, F: Real> {
+    pub(super) scheme: Stepper<'a, F>,
+    pub(super) outline: Outline,
+    pub(super) own: &'a OwnFeatures<'a, F>,
+    pub(super) observables: &'a Observables<'a, F>,
+    pub(super) walls: Vec<Box<ScalarFn<'a, F>>>,
+    /// Whether some terms are what a user's own rule says of itself.
+    pub(super) is_stated: bool,
+    potentials: Vec<Box<ScalarFn<'a, F>>>,
+    /// Each field, and whether it is constant.
+    pub(super) currents: Vec<(Box<VectorFn<'a, F>>, bool)>,
+    constant_covariance: OnceLock<Covariance>,
+}
+
+impl<'a, F: Real> Model<'a, F> {
+    pub(super) fn new(
+        scheme: Stepper<'a, F>,
+        own: &'a OwnFeatures<'a, F>,
+        observables: &'a Observables<'a, F>,
+    ) -> Self {
+        let continuous = scheme.continuous();
+        let (mut potentials, mut currents, mut walls) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut hides_weight, mut is_stated) = (false, false);
+        for term in continuous.terms {
+            match term {
+                Term::Potential { w, .. } => potentials.push(w),
+                Term::Current { field, is_constant } => currents.push((field, is_constant)),
+                Term::Wall(distance) => walls.push(distance),
+                Term::Stated { w, field } => {
+                    potentials.push(w);
+                    currents.push((field, false));
+                    is_stated = true;
+                }
+                Term::Hidden => hides_weight = true,
+            }
+        }
+        let (domain, second) = (scheme.domain(), Orders::new(2, 2));
+        let outline = Outline {
+            domain: domain.clone(),
+            dimension: scheme.dimension(),
+            time_step: scheme.time_step(),
+            precision: precision::<F>(),
+            orders: [scheme.orders(), if domain.has_faces() { scheme.orders().min(second) } else { second }],
+            is_additive: continuous.equation == Equation::Additive
+                || scheme.dynamics().isotropic_variance().is_some(),
+            has_current: !currents.is_empty(),
+            absorbs: scheme.has_walls(),
+            has_wall: !walls.is_empty(),
+            hides_equation: continuous.equation == Equation::Hidden,
+            hides_weight,
+            own_features: own.len(),
+        };
+        Self {
+            scheme,
+            outline,
+            own,
+            observables,
+            walls,
+            is_stated,
+            potentials,
+            currents,
+            constant_covariance: OnceLock::new(),
+        }
+    }
+
+    /// W.
+    pub(super) fn potentials(&self, states: &Rows<F>) -> Result<Block<F>, ModelError> {
+        self.potentials.iter().try_fold(states.constant(0.0), |sum, w| {
+            Ok(Block::combine([(1.0, &sum), (1.0, &w(states)?.with_shape(states.len(), 1)?)]))
+        })
+    }
+
+    /// f, if there is a current.
+    pub(super) fn field(&self, states: &Rows<F>) -> Result<Option<Rows<F>>, ModelError> {
+        self.currents.iter().try_fold(None, |sum: Option<Rows<F>>, (field, _)| {
+            let field = field(states)?.with_shape(states.len(), states.dimension())?;
+            Ok(Some(match sum {
+                Some(sum) => Block::combine([(1.0, &sum), (1.0, &field)]),
+                None => field,
+            }))
+        })
+    }
+
+    /// a:∇f, by central differences that reach `offset` times each column of σ.
+    pub(super) fn divergences(&self, states: &Rows<F>, offset: f64) -> Result<Block<F>, ModelError> {
+        let mut sum = states.constant(0.0);
+        for (field, _) in self.currents.iter().filter(|(_, is_constant)| !is_constant) {
+            for index in 0..states.dimension() {
+                let column = self.scheme.dynamics().noises(states, &states.unit_vector(index))?;
+                let at = |offset: f64| field(&Block::combine([(1.0, states), (offset, &column)]));
+                let change = Block::combine([(1.0, &at(offset)?), (-1.0, &at(-offset)?)]);
+                sum = Block::combine([
+                    (1.0, &sum),
+                    (0.5 / offset, &change.dot(&column).with_shape(states.len(), 1)?),
+                ]);
+            }
+        }
+        Ok(sum)
+    }
+
+    /// Calls `job` with a at these states.
+    pub(super) fn with_covariance<R>(
+        &self,
+        states: &Rows<F>,
+        job: impl FnOnce(&Covariance) -> Result<R, ModelError>,
+    ) -> Result<R, ModelError> {
+        if let Some(known) = self.constant_covariance.get() {
+            return job(known);
+        }
+        let covariance = Covariance::at(self.scheme.dynamics(), states, self.outline.is_additive)?;
+        job(if self.outline.is_additive {
+            self.constant_covariance.get_or_init(|| covariance)
+        } else {
+            &covariance
+        })
+    }
+}
+
+/// The transformed model. Its coefficients have the drift b + a g.
+#[derive(Clone, Copy)]
+pub(super) struct Transform<'a, F: Real> {
+    pub(super) model: &'a Model<'a, F>,
+    pub(super) doob: Doob<'a>,
+}
+
+/// The transformed model at a block of states.
+pub(super) struct Local<F: Real> {
+    /// E, which is minus the local energy of diffusion Monte Carlo.
+    pub(super) growth: Block<F>,
+    pub(super) drift: Rows<F>,
+    /// ∇u.
+    pub(super) gradient: Rows<F>,
+}
+
+impl<F: Real> Transform<'_, F> {
+    /// g from ∇u and f; `None` if it is ∇u.
+    fn total_tilt(&self, gradient: &Rows<F>, field: Option<&Rows<F>>) -> Option<Rows<F>> {
+        let Doob { tilt, strength: (strength, _), .. } = self.doob;
+        match field {
+            Some(field) => Some(Block::combine([(strength, gradient), (tilt, field)])),
+            None => (strength != 1.0).then(|| Block::combine([(strength, gradient)])),
+        }
+    }
+
+    /// E and the drift, from one evaluation of W.
+    pub(super) fn local(&self, states: &Rows<F>) -> Result<Local<F>, ModelError> {
+        let (model, Doob { guide, time_step, tilt, strength: (strength, switching) }) =
+            (self.model, self.doob);
+        let dynamics = model.scheme.dynamics();
+        let jet = model.with_covariance(states, |a| {
+            guide.jet(states, model.own, Some((dynamics, a)), switching != 0.0)
+        })?;
+        let field = model.field(states)?;
+        let total = self.total_tilt(&jet.gradient, field.as_ref());
+        let g = total.as_ref().unwrap_or(&jet.gradient);
+        let steering = Steering::new(dynamics, states, g)?;
+        // A stated limit has a field whether or not its rule has a current, and differences cost 2D calls.
+        let is_zero = |field: &Rows<F>| {
+            (0..field.dimension()).all(|index| field.coordinate(index).iter().all(F::is_zero))
+        };
+        let divergence = match field.filter(|field| !(model.is_stated && is_zero(field))) {
+            Some(_) => {
+                let of_field = model.divergences(states, (precision::<F>().sqrt() * time_step).sqrt())?;
+                Block::combine([(strength, &jet.laplacian), (tilt, &of_field)])
+            }
+            None if strength == 1.0 => jet.laplacian,
+            None => Block::combine([(strength, &jet.laplacian)]),
+        };
+        let growth = Block::combine([
+            (tilt, &model.potentials(states)?),
+            (1.0, &steering.gain(g, &divergence)),
+            (switching, &jet.value),
+        ]);
+        Ok(Local { growth, drift: steering.drift, gradient: jet.gradient })
+    }
+}
+
+impl<F: Real> Coefficients<F> for Transform<'_, F> {
+    fn domain(&self) -> Domain {
+        self.model.outline.domain.clone()
+    }
+
+    fn dimension(&self) -> usize {
+        self.model.outline.dimension
+    }
+
+    fn drifts(&self, states: &Rows<F>) -> Result<Rows<F>, ModelError> {
+        let gradient = self.doob.guide.jet(states, self.model.own, None, false)?.gradient;
+        let total = self.total_tilt(&gradient, self.model.field(states)?.as_ref());
+        Ok(Steering::new(self.model.scheme.dynamics(), states, total.as_ref().unwrap_or(&gradient))?.drift)
+    }
+
+    fn noises(&self, states: &Rows<F>, increments: &Rows<F>) -> Result<Rows<F>, ModelError> {
+        self.model.scheme.dynamics().noises(states, increments)
+    }
+
+    fn covariances(&self, states: &Rows<F>, vectors: &Rows<F>) -> Result<Rows<F>, ModelError> {
+        self.model.scheme.dynamics().covariances(states, vectors)
+    }
+
+    fn isotropic_variance(&self) -> Option<f64> {
+        self.model.scheme.dynamics().isotropic_variance()
+    }
+
+    fn measure(&self) -> Measure {
+        Measure::Guided
+    }
+
+    fn applied_guides(&self) -> Vec<&dyn AppliedGuide<F>> {
+        Vec::new()
+    }
+}

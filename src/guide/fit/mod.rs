@@ -1,0 +1,19 @@
+//! Probes a model's structure, and fits a guide to samples.
+
+pub(crate) mod cloud;
+mod couplings;
+mod pinning;
+mod placement;
+mod probe;
+pub(crate) mod riccati;
+mod structure;
+pub(crate) mod tails;
+#[cfg(test)]
+mod tests;
+mod update;
+
+pub(crate) use pinning::{resting_rate, stand_in_variances};
+pub(crate) use placement::{collective_spreads, lay_out};
+pub(crate) use probe::Probe;
+pub(crate) use structure::Structure;
+pub(crate) use update::{Sides, update};

@@ -1,0 +1,233 @@
+//! Places and scales the variables of a fit by its samples.
+
+use super::{
+    Probe, Structure,
+    cloud::{project, thinned},
+    pinning::FarField,
+    riccati,
+    structure::numbered,
+};
+use crate::{
+    guide::{
+        LearntGuide,
+        ansatz::{Axis as Faces, axis},
+        features::{Collective, CoordinateMap, Layout, Slot, Spread, Variable},
+    },
+    math::linear::diagonalise,
+    tuning::StructureTuning,
+};
+use ndarray::{Array2, ArrayView2};
+
+/// The period and the reflecting faces of a collective that is one coordinate.
+fn axis_of(probe: &dyn Probe, collective: &Collective) -> Faces {
+    match collective {
+        Collective::Linear(weights) if weights.len() == 1 => axis(&probe.outline().domain, weights[0].0),
+        _ => (None, [None; 2]),
+    }
+}
+
+/// The spread of each collective's values, which are the columns.
+pub(crate) fn collective_spreads(
+    probe: &dyn Probe,
+    collectives: &[Collective],
+    values: ArrayView2<'_, f64>,
+) -> Vec<Spread> {
+    collectives
+        .iter()
+        .zip(values.columns())
+        .map(|(collective, column)| Spread::of(column, axis_of(probe, collective).0))
+        .collect()
+}
+
+/// The layout of samples under a guide; `None` if the model fails at them.
+pub(crate) fn lay_out(
+    probe: &mut dyn Probe,
+    structure: &Structure,
+    guide: Option<&LearntGuide>,
+    points: ArrayView2<'_, f64>,
+) -> Option<Layout> {
+    let tuning = probe.tuning().structure;
+    let few = thinned(points, probe.tuning().learning.fewest_points);
+    let (values, diffusivities) = project(probe, &structure.collectives, few)?;
+    let spreads = collective_spreads(probe, &structure.collectives, values.view());
+    let classes = classes(&structure.kinds, &spreads, &tuning);
+    let mut pooled = vec![[0.0; 3]; classes.len()];
+    for (&class, spread) in classes.iter().zip(&spreads) {
+        let [count, centres, widths] = pooled[class];
+        pooled[class] = [count + 1.0, centres + spread.centre, widths + spread.width];
+    }
+    let guide = guide.cloned().unwrap_or_else(|| probe.flat());
+    let drift = probe.values(&guide, thinned(points, 128)).drift;
+    let slot = |((collective, &kind), &class): ((&Collective, &usize), &usize)| {
+        let [count, centres, widths] = pooled[class];
+        let slot = Slot::new(
+            collective.clone(),
+            axis_of(probe, collective),
+            centres / count,
+            widths / count,
+            class,
+            &tuning,
+        );
+        match structure.far_fields[kind] {
+            FarField::Pinned => slot,
+            FarField::Level => {
+                Slot { plain: slot.plain.map(|plain| Variable { map: CoordinateMap::Root, ..plain }), ..slot }
+            }
+            // Replicas leave any region in which a loose variable has been learnt.
+            FarField::Loose | FarField::Unbounded => Slot { plain: None, is_used: false, ..slot },
+        }
+    };
+    let time = |((collective, spread), diffusivity): ((&Collective, &Spread), &f64)| {
+        let diffusive = 2.0 * spread.width * spread.width / diffusivity;
+        match (collective, spread.period) {
+            // Replicas that run round a period have sampled it after a few laps, however small the noise.
+            (Collective::Linear(weights), Some(period)) if spread.width > 0.1 * period => {
+                diffusive.min(tuning.laps * period / drift.column(weights[0].0).mean().map_or(0.0, f64::abs))
+            }
+            _ => diffusive,
+        }
+    };
+    let times = structure
+        .collectives
+        .iter()
+        .zip(&spreads)
+        .zip(&diffusivities)
+        .map(time)
+        .zip(&structure.kinds)
+        .filter(|(time, kind)| time.is_normal() && structure.far_fields[**kind].is_pinned())
+        .map(|(time, _)| time);
+    let mut layout = Layout {
+        is_solved: false,
+        tuning: (tuning, probe.tuning().fit),
+        slots: structure.collectives.iter().zip(&structure.kinds).zip(&classes).map(slot).collect(),
+        neighbours: structure.neighbours.clone(),
+        lattice: structure.lattice.clone(),
+        ends: structure.ends.clone(),
+        times: [times.clone().fold(f64::INFINITY, f64::min), times.fold(0.0, f64::max)],
+        spreads,
+    };
+    layout.turn_to_principal_axes(values.view(), &diffusivities);
+    layout.is_solved = riccati::covered(&layout).is_some();
+    Some(layout)
+}
+
+impl Layout {
+    /// Products of modes fit a narrow ridge badly, so a few variables that are strongly correlated
+    /// give way to their normal modes.
+    fn turn_to_principal_axes(&mut self, values: ArrayView2<'_, f64>, diffusivities: &[f64]) {
+        let tuning = self.tuning.0;
+        let is_free = |&index: &usize| {
+            matches!(
+                self.slots[index].plain,
+                Some(Variable { map: CoordinateMap::Plain, collective: Collective::Linear(_), .. })
+            )
+        };
+        let free: Vec<usize> = (0..self.slots.len()).filter(is_free).collect();
+        if self.is_tied() || free.len() > tuning.most_fully_coupled {
+            return;
+        }
+        let has_noise = free.iter().all(|&index| diffusivities[index] > 0.0);
+        let units: Vec<f64> = free
+            .iter()
+            .map(|&index| if has_noise { diffusivities[index].sqrt() } else { self.spreads[index].width })
+            .collect();
+        let entry =
+            |(row, k): (usize, usize)| (values[[row, free[k]]] - self.spreads[free[k]].centre) / units[k];
+        let centred = Array2::from_shape_fn((values.nrows(), free.len()), entry);
+        let covariance = centred.t().dot(&centred) / values.nrows() as f64;
+        let is_strong = |((k, l), entry): ((usize, usize), &f64)| {
+            k < l
+                && entry * entry
+                    > tuning.strong_correlation
+                        * tuning.strong_correlation
+                        * covariance[[k, k]]
+                        * covariance[[l, l]]
+        };
+        if !covariance.indexed_iter().any(is_strong) {
+            return;
+        }
+        let collectives: Vec<Collective> =
+            free.iter().map(|&index| self.slots[index].bounded.collective.clone()).collect();
+        let (variances, vectors) = diagonalise(free.len(), covariance.iter().copied().collect());
+        for ((&index, vector), variance) in free.iter().zip(vectors.chunks(free.len())).zip(variances) {
+            let (mut weights, mut centre) = (std::collections::BTreeMap::new(), 0.0);
+            for (k, collective) in collectives.iter().enumerate() {
+                let Collective::Linear(terms) = collective else { continue };
+                terms.iter().for_each(|&(coordinate, weight)| {
+                    *weights.entry(coordinate).or_insert(0.0) += weight * vector[k] / units[k]
+                });
+                centre += self.spreads[free[k]].centre * vector[k] / units[k];
+            }
+            let width = variance.max(0.0).sqrt();
+            self.slots[index] = Slot::new(
+                Collective::Linear(weights.into_iter().collect()),
+                (None, [None; 2]),
+                centre,
+                width,
+                index,
+                &tuning,
+            );
+        }
+        let count = self.slots.len();
+        self.neighbours = (0..count).map(|k| (0..count).filter(|&l| l != k).collect()).collect();
+    }
+}
+
+impl Slot {
+    fn new(
+        collective: Collective,
+        (period, mirrors): Faces,
+        centre: f64,
+        width: f64,
+        class: usize,
+        tuning: &StructureTuning,
+    ) -> Self {
+        // A variable that does not vary gets no weight in a fit, whatever its scale.
+        let width = if width.is_normal() { width } else { 1.0 };
+        let variable = |map: CoordinateMap, centre: f64, scale: f64| Variable {
+            collective: collective.clone(),
+            map,
+            centre,
+            scale,
+        };
+        let (bounded, plain) = match (
+            period,
+            mirrors.map(|face| face.filter(|face| (face - centre).abs() < tuning.out_of_reach * width)),
+        ) {
+            (Some(period), _) => (variable(CoordinateMap::Circle, 0.0, period), None),
+            (None, [Some(lower), Some(upper)]) => {
+                (variable(CoordinateMap::Circle, lower, 2.0 * (upper - lower)), None)
+            }
+            (None, [Some(face), None] | [None, Some(face)]) => {
+                (variable(CoordinateMap::Mirror, face, (face - centre).abs() + width), None)
+            }
+            (None, [None, None]) => (
+                variable(CoordinateMap::Line, centre, tuning.map_widths * width),
+                Some(variable(CoordinateMap::Plain, centre, width)),
+            ),
+        };
+        Self { bounded, is_used: true, has_sines: period.is_some(), plain, class }
+    }
+}
+
+/// Splits each kind where the samples have broken its symmetry, by sitting apart.
+fn classes(kinds: &[usize], spreads: &[Spread], tuning: &StructureTuning) -> Vec<usize> {
+    let mut is_broken = vec![false; kinds.len()];
+    for (&kind, spread) in kinds.iter().zip(spreads) {
+        let first = kinds.iter().position(|&other| other == kind).map_or(*spread, |index| spreads[index]);
+        is_broken[kind] |= spread.gap(first.centre, spread.centre).abs()
+            > tuning.broken_range * first.width.max(spread.width);
+    }
+    let mut order: Vec<usize> = (0..kinds.len()).collect();
+    order.sort_by(|&a, &b| kinds[a].cmp(&kinds[b]).then(spreads[a].centre.total_cmp(&spreads[b].centre)));
+    let mut groups = vec![0; kinds.len()];
+    for pair in order.windows(2) {
+        let (before, after) = (spreads[pair[0]], spreads[pair[1]]);
+        let is_apart = !after.fills_period()
+            && after.gap(before.centre, after.centre).abs()
+                > if is_broken[kinds[pair[1]]] { tuning.broken_gap } else { 1.0 }
+                    * before.width.max(after.width);
+        groups[pair[1]] = groups[pair[0]] + usize::from(is_apart || kinds[pair[0]] != kinds[pair[1]]);
+    }
+    numbered(groups)
+}

@@ -1,0 +1,48 @@
+//! What a fit may ask of a model.
+
+use crate::{
+    guide::{
+        LearntGuide,
+        doob::{Outline, Values},
+        features::Batch,
+    },
+    tuning::Tuning,
+};
+use ndarray::ArrayView2;
+use rand_pcg::Pcg64Mcg;
+
+/// Evaluations of a model at any points, one to a row. A failure there is never an error.
+pub(crate) trait Probe {
+    fn outline(&self) -> &Outline;
+
+    fn tuning(&self) -> &Tuning;
+
+    /// Each point counts as a replica-step.
+    fn values(&mut self, guide: &LearntGuide, points: ArrayView2<'_, f64>) -> Values;
+
+    /// Calls `visit` with each batch of the points, and its first row. `None` if the model fails.
+    fn for_each_batch(
+        &mut self,
+        points: ArrayView2<'_, f64>,
+        visit: &mut dyn FnMut(usize, &Batch<'_>),
+    ) -> Option<()>;
+
+    /// A random stream that nothing else has had.
+    fn stream(&mut self) -> Pcg64Mcg;
+
+    /// Whether the search has been stopped, or its budget is spent.
+    fn is_over(&self) -> bool;
+
+    /// Whether the model has panicked at a probe, so that no far point should be tried again.
+    fn is_fragile(&self) -> bool;
+
+    /// The guide ψ = 1.
+    fn flat(&self) -> LearntGuide {
+        LearntGuide::flat(&self.outline().domain, self.outline().dimension)
+    }
+
+    /// The values with no guide.
+    fn unguided(&mut self, points: ArrayView2<'_, f64>) -> Values {
+        self.values(&self.flat(), points)
+    }
+}

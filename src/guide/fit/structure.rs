@@ -1,0 +1,323 @@
+//! What probing a model reveals: which variables matter, which interact, and which are alike.
+
+use super::{
+    Probe,
+    cloud::spreads,
+    couplings::{self, Baseline},
+    pinning::{FarField, far_field, stand_in_variances},
+};
+use crate::guide::features::{Collective, Graph, Lattice, is_dense};
+use ndarray::{Array1, Array2, ArrayView2, s};
+use std::collections::BTreeMap;
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Structure {
+    pub(crate) collectives: Vec<Collective>,
+    /// Sources that a symmetry of the model exchanges have the same kind.
+    pub(super) kinds: Vec<usize>,
+    pub(super) neighbours: Graph,
+    pub(super) lattice: Lattice,
+    /// Whether the drift is linear and E quadratic.
+    pub(crate) is_linear: bool,
+    /// For a molecule, the particles at the ends of each distance. The origin counts as the last.
+    pub(super) ends: Vec<[usize; 2]>,
+    /// What the model does far along each kind of collective.
+    pub(super) far_fields: Vec<FarField>,
+}
+
+/// Numbers the distinct keys in the order of their first appearance.
+pub(super) fn numbered<K: Ord>(keys: impl IntoIterator<Item = K>) -> Vec<usize> {
+    let mut numbers = BTreeMap::new();
+    let number = |key: K| {
+        let next = numbers.len();
+        *numbers.entry(key).or_insert(next)
+    };
+    keys.into_iter().map(number).collect()
+}
+
+impl Structure {
+    /// Probes the model near `points`, whose coordinates are those of particles if `axes` is given.
+    pub(crate) fn probe(
+        probe: &mut dyn Probe,
+        points: ArrayView2<'_, f64>,
+        time_step: f64,
+        axes: Option<usize>,
+    ) -> Self {
+        let tuning = probe.tuning().structure;
+        let mut structure = match free_molecule(probe, points).or(axes) {
+            Some(axes) => Self::of_particles(probe, points, axes),
+            None => Self::of_coordinates(probe, points),
+        };
+        for own in 0..probe.outline().own_features {
+            let index = structure.collectives.len();
+            let others = if index <= tuning.few_variables { 0..index } else { index - own..index };
+            others.clone().for_each(|other| structure.neighbours[other].push(index));
+            structure.neighbours.push(others.collect());
+            structure.kinds.push(structure.kinds.iter().max().map_or(0, |last| last + 1));
+            structure.collectives.push(Collective::Own(own));
+        }
+        structure.lattice = Lattice::of(&structure.neighbours);
+        let stand_ins = stand_in_variances(probe, points, time_step);
+        for (collective, &kind) in structure.collectives.iter().zip(&structure.kinds) {
+            if kind == structure.far_fields.len() {
+                structure.far_fields.push(match collective {
+                    Collective::Linear(weights) if probe.outline().domain.period(weights[0].0).is_none() => {
+                        far_field(probe, points, &stand_ins, weights[0].0)
+                    }
+                    _ => FarField::Pinned,
+                });
+            }
+        }
+        structure
+    }
+
+    /// Every coordinate by itself, for a model whose weight cannot be probed.
+    pub(crate) fn of_hidden(dimension: usize) -> Self {
+        let (collectives, kinds) = ((0..dimension).map(Collective::coordinate).collect(), vec![0; dimension]);
+        Self {
+            collectives,
+            kinds,
+            neighbours: vec![Vec::new(); dimension],
+            far_fields: vec![FarField::Pinned],
+            ..Self::default()
+        }
+    }
+
+    /// Whether replicas can wander off along some variable, as in a periodic potential on the line.
+    pub(crate) fn is_loose(&self) -> bool {
+        self.far_fields.contains(&FarField::Loose)
+    }
+
+    /// Whether the weight outgrows the drift's pull, at every distance from the samples.
+    pub(crate) fn looks_unbounded(&self) -> bool {
+        self.far_fields.contains(&FarField::Unbounded)
+    }
+
+    pub(crate) fn is_molecule(&self) -> bool {
+        !self.ends.is_empty()
+    }
+
+    fn of_particles(probe: &mut dyn Probe, points: ArrayView2<'_, f64>, axes: usize) -> Self {
+        let (baseline, count) = (Baseline::new(probe, points), points.ncols() / axes);
+        let is_free = translates(probe, points, &baseline, axes);
+        let mut species: Vec<usize> = (0..=count).collect();
+        for (i, j) in (0..count).flat_map(|j| (0..j).map(move |i| (i, j))) {
+            if species[i] == i && species[j] == j {
+                let mut swapped = baseline.base.clone();
+                (0..axes).for_each(|axis| swapped.swap(i * axes + axis, j * axes + axis));
+                if baseline.variances[i * axes] == baseline.variances[j * axes]
+                    && baseline.has_same_growth(probe, swapped)
+                {
+                    species[j] = i;
+                }
+            }
+        }
+        let ends: Vec<[usize; 2]> =
+            (0..count + usize::from(!is_free)).flat_map(|j| (0..j).map(move |i| [i, j])).collect();
+        let collective = |&[i, j]: &[usize; 2]| Collective::Distance {
+            first: i * axes,
+            second: (j < count).then_some(j * axes),
+            axes,
+        };
+        Self {
+            collectives: ends.iter().map(collective).collect(),
+            kinds: numbered(
+                ends.iter().map(|&[i, j]| (species[i].min(species[j]), species[i].max(species[j]))),
+            ),
+            neighbours: sharing(&ends.iter().map(|ends| ends.to_vec()).collect::<Vec<_>>(), count + 1),
+            ends,
+            ..Self::default()
+        }
+    }
+
+    fn of_coordinates(probe: &mut dyn Probe, points: ArrayView2<'_, f64>) -> Self {
+        let tuning = probe.tuning().structure;
+        let (baseline, dimension) = (Baseline::new(probe, points), points.ncols());
+        let (graph, matters) = couplings::find(probe, &baseline);
+        let floats = floating(probe, points, &baseline, &matters);
+        // Riccati's equation gives a linear model its exact guide, whose range may be the whole lattice.
+        let is_linear = baseline.is_linear(probe);
+        let is_solvable = dimension <= tuning.most_solved && !floats.contains(&true) && is_linear;
+        let kinds = if dimension <= tuning.few_variables || is_solvable {
+            (0..dimension).collect()
+        } else {
+            kinds(probe, points, &graph)
+        };
+        // Coordinates that can shift together for free enter through their differences alone, since a
+        // slope along such a shift would change λ.
+        let mut supports: Vec<Vec<usize>> =
+            (0..dimension).filter(|&i| matters[i] && !floats[i]).map(|i| vec![i]).collect();
+        for i in (0..dimension).filter(|&i| floats[i]) {
+            // A difference that two shorter ones add up to would only make the fit singular.
+            let gap = |a: usize, b: usize| a.abs_diff(b).min(dimension - a.abs_diff(b));
+            let is_chord = |j: usize| {
+                graph[i]
+                    .iter()
+                    .any(|&k| floats[k] && gap(i, k).max(gap(k, j)) < gap(i, j) && graph[k].contains(&j))
+            };
+            let partners = graph[i].iter().filter(|&&j| j > i && floats[j] && !is_chord(j));
+            supports.extend(
+                partners.take(if is_dense(&graph, &tuning) { 1 } else { usize::MAX }).map(|&j| vec![i, j]),
+            );
+        }
+        let mut owners = vec![Vec::new(); dimension];
+        for (variable, support) in supports.iter().enumerate() {
+            support.iter().for_each(|&index| owners[index].push(variable));
+        }
+        let mut neighbours = sharing(&supports, dimension);
+        for (variable, support) in supports.iter().enumerate() {
+            let coupled = support
+                .iter()
+                .flat_map(|&i| graph[i].iter().filter(|&&j| !(floats[support[0]] && floats[j])));
+            neighbours[variable].extend(coupled.flat_map(|&j| &owners[j]));
+            neighbours[variable].sort_unstable();
+            neighbours[variable].dedup();
+        }
+        let collective =
+            |support: &Vec<usize>| Collective::Linear(support.iter().copied().zip([1.0, -1.0]).collect());
+        // The difference that closes a ring runs the other way, so it is a kind of its own.
+        let kind = |support: &Vec<usize>| {
+            (
+                support.iter().map(|&index| kinds[index]).collect::<Vec<_>>(),
+                support[support.len() - 1] - support[0],
+            )
+        };
+        Self {
+            collectives: supports.iter().map(collective).collect(),
+            kinds: numbered(supports.iter().map(kind)),
+            neighbours,
+            is_linear,
+            ..Self::default()
+        }
+    }
+}
+
+/// Whether the model stays the same when all its particles move together.
+fn translates(probe: &mut dyn Probe, points: ArrayView2<'_, f64>, baseline: &Baseline, axes: usize) -> bool {
+    let spreads = spreads(&probe.outline().domain, points);
+    let shift = Array1::from_shape_fn(points.ncols(), |index| spreads[index % axes].width);
+    baseline.is_unchanged(probe, &baseline.base + &shift)
+}
+
+/// The dimensions of the space of a small molecule that translates and rotates freely, if the model is
+/// one. Its coordinates never settle, so no guide could be learnt in them.
+fn free_molecule(probe: &mut dyn Probe, points: ArrayView2<'_, f64>) -> Option<usize> {
+    let tuning = probe.tuning().structure;
+    let (domain, dimension) = (probe.outline().domain.clone(), points.ncols());
+    let is_free =
+        |index: usize| domain.period(index).is_none() && domain.faces(index) == [crate::Face::Open; 2];
+    let fits = |axes: &usize| dimension % axes == 0 && (2..=tuning.most_atoms).contains(&(dimension / axes));
+    let choices: Vec<usize> = [3, 2].into_iter().filter(fits).collect();
+    if choices.is_empty() || !(0..dimension).all(is_free) {
+        return None;
+    }
+    let baseline = Baseline::new(probe, points);
+    choices.into_iter().find(|&axes| {
+        !baseline.is_linear(probe)
+            && translates(probe, points, &baseline, axes)
+            && baseline.is_isotropic(probe, axes)
+    })
+}
+
+/// The graph of the sets that share one of `count` members.
+fn sharing(sets: &[Vec<usize>], count: usize) -> Graph {
+    let mut owners = vec![Vec::new(); count];
+    for (index, set) in sets.iter().enumerate() {
+        set.iter().for_each(|&member| owners[member].push(index));
+    }
+    let others = |(index, set): (usize, &Vec<usize>)| {
+        set.iter().flat_map(|&member| &owners[member]).copied().filter(|&other| other != index).collect()
+    };
+    sets.iter().enumerate().map(others).collect()
+}
+
+/// Which coordinates can shift together without changing the model: all the free ones, or the
+/// noiseless ones, which are the positions of an inertial model.
+fn floating(
+    probe: &mut dyn Probe,
+    points: ArrayView2<'_, f64>,
+    baseline: &Baseline,
+    matters: &[bool],
+) -> Vec<bool> {
+    let (domain, dimension) = (probe.outline().domain.clone(), points.ncols());
+    let is_free = |index: usize| {
+        matters[index] && domain.period(index).is_none() && domain.faces(index) == [crate::Face::Open; 2]
+    };
+    for needs_silence in [false, true] {
+        let set: Vec<bool> =
+            (0..dimension).map(|i| is_free(i) && (!needs_silence || baseline.variances[i] == 0.0)).collect();
+        let Some(first) = set.iter().position(|&is_in| is_in) else { continue };
+        let width = points.column(first).std(0.0);
+        if baseline.is_unchanged(
+            probe,
+            &baseline.base + &Array1::from_shape_fn(dimension, |i| if set[i] { width } else { 0.0 }),
+        ) {
+            return set;
+        }
+    }
+    vec![false; dimension]
+}
+
+/// Sorts coordinates by how the model answers to moving each, from a point where all are equal. A
+/// wrong match costs variance, never correctness.
+fn kinds(probe: &mut dyn Probe, points: ArrayView2<'_, f64>, graph: &Graph) -> Vec<usize> {
+    let tuning = probe.tuning().structure;
+    let (dimension, domain) = (points.ncols(), probe.outline().domain.clone());
+    let (level, width) = (points[[0, 0]], points.column(0).std(0.0));
+    let mut signatures = Array2::zeros((dimension, 6));
+    let mut size: f64 = 0.0;
+    for (column, offset) in [(0, 0.7 * width), (3, -0.4 * width)] {
+        couplings::for_each_point(
+            probe,
+            (dimension, dimension),
+            &|index, mut point| {
+                point.fill(level);
+                point[index] += offset;
+            },
+            &mut |index, values, row| {
+                size = size.max(values.growth[row].abs());
+                let answer = [values.growth[row], values.drift[[row, index]], values.variances[[row, index]]];
+                signatures.slice_mut(s![index, column..column + 3]).assign(&ndarray::aview1(&answer));
+            },
+        );
+    }
+    let rounding = couplings::rounding(probe);
+    let are_alike = |i: usize, j: usize| {
+        let mut pairs = signatures.row(i).into_iter().zip(signatures.row(j)).enumerate();
+        (domain.period(i), domain.faces(i), graph[i].len())
+            == (domain.period(j), domain.faces(j), graph[j].len())
+            && pairs.all(|(column, (a, b))| {
+                (a - b).abs() <= rounding * if column % 3 == 0 { size } else { a.abs() }
+            })
+    };
+    let (mut leaders, mut kinds) = (Vec::new(), Vec::new());
+    for index in 0..dimension {
+        let kind = leaders.iter().position(|&leader| are_alike(leader, index)).unwrap_or(leaders.len());
+        if kind == tuning.most_kinds {
+            return (0..dimension).collect();
+        } else if kind == leaders.len() {
+            leaders.push(index);
+        }
+        kinds.push(kind);
+    }
+    // An end or an impurity sets its neighbours apart, and then theirs. Only a long lattice has a bulk.
+    kinds = refined(&kinds, graph);
+    loop {
+        let finer = refined(&kinds, graph);
+        if finer != kinds && dimension <= tuning.most_fully_coupled {
+            return (0..dimension).collect();
+        } else if finer == kinds || finer.iter().any(|&kind| kind >= tuning.most_layers) {
+            return kinds;
+        }
+        kinds = finer;
+    }
+}
+
+/// Splits each kind by the kinds of its members' neighbours.
+fn refined(kinds: &[usize], graph: &Graph) -> Vec<usize> {
+    numbered(graph.iter().zip(kinds).map(|(neighbours, &kind)| {
+        let mut around: Vec<usize> = neighbours.iter().map(|&other| kinds[other]).collect();
+        around.sort_unstable();
+        (kind, around)
+    }))
+}

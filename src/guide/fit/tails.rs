@@ -1,0 +1,99 @@
+//! What a guide does far from its samples.
+//!
+//! A guide whose drift lets replicas escape can make E constant at a wrong value: for the
+//! oscillator, ln ψ = +q²/2 gives λ = +½. Bounded features cannot do that, so only the trend is tested.
+
+use super::{
+    Probe,
+    cloud::{project, stretched, thinned},
+    update::resolvents,
+};
+use crate::{
+    guide::{
+        LearntGuide,
+        features::{Collective, Functions, Mode, Product},
+    },
+    math::linear::{least_squares, sign},
+};
+use ndarray::{ArrayView2, Axis};
+
+/// How many times the samples' spread counts as far. The later ones serve a model that fails at the first.
+const FAR: [f64; 3] = [64.0, 8.0, 3.0];
+
+/// Whether the guided drift brings replicas back from far away.
+pub(crate) fn is_confining(probe: &mut dyn Probe, guide: &LearntGuide, points: ArrayView2<'_, f64>) -> bool {
+    let variables = guide.ansatz().unbounded_variables();
+    if variables.is_empty() || guide.ansatz().is_concave() {
+        return true;
+    }
+    let (count, tuning) = (variables.len(), probe.tuning().fit);
+    let position =
+        |variable: usize| vec![Product { coefficient: 1.0, modes: vec![Mode { variable, index: 0 }] }];
+    let functions = Functions::new(points.ncols(), variables, (0..count).map(position).collect());
+    let points = thinned(points, 256 + 4 * count.min(tuning.most_coordinates));
+    for factor in FAR {
+        // A model that panics far out is judged on its samples.
+        let factor = if probe.is_fragile() { 1.0 } else { factor };
+        let far = stretched(probe, points, factor);
+        let drift = probe.values(guide, far.view()).drift;
+        let rows: Vec<usize> = (0..far.nrows()).filter(|&row| drift.row(row).sum().is_finite()).collect();
+        if 10 * rows.len() < 9 * far.nrows() {
+            continue;
+        }
+        let (far, drift) = (far.select(Axis(0), &rows), drift.select(Axis(0), &rows));
+        let mut resolved = |drift: ArrayView2<'_, f64>, time: f64| {
+            resolvents(probe, (far.view(), drift), count, &|batch, drift, out| {
+                functions.resolvents(batch, drift, time, out)
+            })
+        };
+        let Some((inward, shifted)) = resolved(drift.view(), f64::INFINITY)
+            .zip(resolved((&drift * 0.0).view(), f64::MIN_POSITIVE.sqrt()))
+        else {
+            continue;
+        };
+        // With so short a time the resolvent is the function itself.
+        let positions = shifted * f64::MIN_POSITIVE.sqrt();
+        if count > tuning.most_coordinates {
+            return (&positions * &inward).sum() > 0.0;
+        }
+        // The best linear fit of the pull must have every eigenvalue on the right.
+        let signs = least_squares(positions.t(), inward.t()).and_then(sign);
+        return signs.is_some_and(|signs| signs.diag().sum() > count as f64 - 1.0);
+    }
+    false
+}
+
+/// Whether replicas have spread far past the samples from which a guide's trend was learnt. Then it
+/// did not hold them, and a constant E would prove nothing.
+pub(crate) fn has_strayed(probe: &mut dyn Probe, guide: &LearntGuide, points: ArrayView2<'_, f64>) -> bool {
+    let tuning = probe.tuning().fit;
+    let variables = guide.ansatz().unbounded_variables();
+    let collectives: Vec<Collective> = variables.iter().map(|variable| variable.collective.clone()).collect();
+    project(probe, &collectives, thinned(points, 256)).is_none_or(|(values, _)| {
+        variables.iter().zip(values.columns()).any(|(variable, column)| {
+            column.mapv(|z| ((z - variable.centre) / variable.scale).powi(2)).mean()
+                > Some(tuning.strayed * tuning.strayed)
+        })
+    })
+}
+
+/// The largest residuals of E over points well outside the samples, as distances below and above `rate`.
+/// By Barta's inequality it bounds what the regions that no replica reaches can do to λ.
+pub(crate) fn residuals(
+    probe: &mut dyn Probe,
+    guide: &LearntGuide,
+    points: ArrayView2<'_, f64>,
+    (rate, factor): (f64, f64),
+) -> [f64; 2] {
+    if probe.is_fragile() {
+        return [f64::INFINITY; 2];
+    }
+    let far = stretched(probe, thinned(points, 512), factor);
+    let growth = probe.values(guide, far.view()).growth;
+    [-1.0, 1.0].map(|side| {
+        growth
+            .iter()
+            .map(|value| if value.is_nan() { f64::INFINITY } else { side * (value - rate) })
+            .fold(0.0, f64::max)
+    })
+}

@@ -1,0 +1,80 @@
+//! Averages in the state where λ was found.
+
+use super::solve::{measurement, options, share};
+use crate::{
+    Error,
+    control::{ErrorBudget, step},
+    executor::{Executor, Targets},
+    explore::{Exploration, Metastable, guidance},
+    guide::{doob::Doob, fit::Probe},
+    stats::{Estimate, Warnings},
+};
+
+/// All the averages, in the order asked.
+pub(super) fn measure(
+    executor: &mut Executor<'_>,
+    exploration: &Exploration,
+    state: Option<&Metastable>,
+) -> Result<Vec<ErrorBudget>, Error> {
+    let (asked, tuning) = (&executor.settings.averages, *executor.tuning());
+    let mut budgets =
+        vec![
+            ErrorBudget::unmeasured(Estimate::from_parts(0.0, f64::INFINITY, Warnings::default()));
+            asked.len()
+        ];
+    let all = Targets::Averages((0..asked.len()).collect());
+    // Runs with no guide serve both kinds at once.
+    let Some(guided @ Metastable { guide: Some(guide), .. }) = state else {
+        return on_shared_runs(executor, state, all, 0.0, &mut budgets).map(|()| budgets);
+    };
+    let (driven, ends): (Vec<usize>, Vec<usize>) =
+        (0..asked.len()).partition(|&place| asked[place].is_driven);
+    if !ends.is_empty() {
+        if let Some(plain) = guidance::plain_for_averages(executor, exploration, guided) {
+            on_shared_runs(executor, Some(plain), all, 0.0, &mut budgets)?;
+            // A short look can miss heavy tails.
+            if !budgets.iter().any(|budget| budget.flaws.are_in_the_weights()) {
+                return Ok(budgets);
+            }
+        }
+        let doob = Doob::new(guide, step::under_guide(&tuning.step, guided.time_step)[0]);
+        let switching = executor.choose_switching(doob, &guided.replicas, guided.slowest_time)?;
+        let reserve = if driven.is_empty() { 0.0 } else { share(executor, tuning.runs.driven_share) };
+        on_shared_runs(executor, state, Targets::Switched(ends, switching), reserve, &mut budgets)?;
+    }
+    on_shared_runs(executor, state, Targets::Averages(driven), 0.0, &mut budgets).map(|()| budgets)
+}
+
+/// Measures some of the averages, and writes each to its place in `budgets`.
+fn on_shared_runs(
+    executor: &mut Executor<'_>,
+    state: Option<&Metastable>,
+    targets: Targets,
+    reserve: f64,
+    budgets: &mut [ErrorBudget],
+) -> Result<(), Error> {
+    let (places, switching) = match &targets {
+        Targets::Averages(places) if !places.is_empty() => (places.clone(), None),
+        Targets::Switched(places, switching) => (places.clone(), Some(*switching)),
+        _ => return Ok(()),
+    };
+    let tolerances = places.iter().map(|&place| executor.settings.averages[place].tolerance).collect();
+    let (mut options, tuning) = (options(executor, state, &targets, tolerances), executor.tuning().runs);
+    if let Some([_, slowest_time]) = &mut options.scales {
+        // A run must hold many protocols, as it must many correlation times.
+        *slowest_time =
+            (tuning.average_times * *slowest_time).max(switching.map_or(0.0, |switching| switching.duration));
+    }
+    if switching.is_some() {
+        // Each step of the run is matched by one of a protocol.
+        (options.least_replicas, options.cost) = (tuning.switching_replicas, 2.0);
+    }
+    let Some(mut measurement) = measurement(executor, state, targets, options, reserve) else {
+        return Ok(());
+    };
+    executor.measure(&mut measurement, reserve)?;
+    for (target, place) in places.into_iter().enumerate() {
+        budgets[place] = measurement.planner.budget(target).unwrap_or(budgets[place]);
+    }
+    Ok(())
+}

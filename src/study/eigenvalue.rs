@@ -1,0 +1,205 @@
+//! λ in each metastable state, and the choice among them.
+
+use super::{
+    Scouting,
+    solve::{measurement, options, share},
+};
+use crate::{
+    Check, Error,
+    control::ErrorBudget,
+    executor::{Executor, Targets},
+    explore::{Exploration, Metastable, guidance},
+    guide::{NoGuide, fit::Probe},
+    population::Run,
+    stats::{Estimate, UNSEEN_COUNT, Warning, Warnings, quadrature_sum},
+};
+
+/// λ in one state.
+#[derive(Clone, Debug)]
+pub(super) struct Rate {
+    /// `None` for the user's scheme from the user's start.
+    pub(super) state: Option<Metastable>,
+    pub(super) budget: ErrorBudget,
+    pub(super) runs: Vec<Run>,
+    /// Whether a state that grows faster was seen and not confirmed.
+    pub(super) is_doubtful: bool,
+    /// Whether the weight outgrows the drift's pull, and the runs failed too.
+    pub(super) is_unbounded: bool,
+}
+
+impl Rate {
+    fn new(state: Option<&Metastable>, budget: ErrorBudget, runs: Vec<Run>) -> Self {
+        Self { state: state.cloned(), budget, runs, is_doubtful: false, is_unbounded: false }
+    }
+
+    fn is_home(&self) -> bool {
+        self.state.as_ref().is_none_or(|state| state.is_home)
+    }
+
+    /// λ with its total error, and all that a user is told of it.
+    pub(super) fn report(&self, tolerance: f64) -> Estimate {
+        let warnings = Warnings::default()
+            .with(Warning::HiddenState, self.is_doubtful)
+            .with(Warning::Unbounded, self.is_unbounded);
+        self.budget.report(tolerance).warned(warnings)
+    }
+}
+
+/// Whether a state misses more tunnelling than the tolerance allows.
+fn is_one_well(executor: &Executor<'_>, state: &Metastable) -> bool {
+    state.missed_tunnelling > executor.tuning().errors.bearable_tunnelling * executor.settings.tolerance
+}
+
+/// λ in each state that may still be the best when its turn comes.
+pub(super) fn measure_each(
+    executor: &mut Executor<'_>,
+    exploration: &Exploration,
+) -> Result<Vec<Rate>, Error> {
+    let (settings, states, mut rates) = (executor.settings, &exploration.states, Vec::<Rate>::new());
+    let (runs, distinct) = (settings.tuning.runs, settings.tuning.errors.distinct_errors);
+    let for_averages =
+        if settings.averages.is_empty() { 0.0 } else { share(executor, 1.0 - runs.eigenvalue_share) };
+    // Several states must be told apart, or all be covered, within the tolerance.
+    let is_alone = states.len() == 1 && states[0].missed_tunnelling == 0.0;
+    let tolerance = settings.tolerance * if is_alone { 1.0 } else { 0.5 };
+    let claims: Vec<f64> = states
+        .iter()
+        .map(|state| if is_one_well(executor, state) { runs.one_well_claim } else { 1.0 })
+        .collect();
+    let claims = |from: usize| claims[from..].iter().sum::<f64>();
+    for (index, state) in states.iter().enumerate() {
+        let beats = |Rate { budget, .. }: &Rate| {
+            budget.is_sound()
+                && budget.value() - distinct * budget.total() > state.most() + settings.tolerance
+        };
+        if !rates.iter().any(beats) {
+            let reserve =
+                for_averages + (share(executor, 1.0) - for_averages) * claims(index + 1) / claims(index);
+            rates.push(measure_or_fall_back(
+                executor,
+                state,
+                tolerance.max(0.5 * state.missed_tunnelling),
+                reserve,
+            )?);
+        }
+    }
+    if rates.is_empty() {
+        rates.extend(measure(executor, None, settings.tolerance, for_averages)?);
+    }
+    Ok(rates)
+}
+
+/// λ in a state, without its guide if that fails. Only at home is a failure the user's to see.
+fn measure_or_fall_back(
+    executor: &mut Executor<'_>,
+    state: &Metastable,
+    tolerance: f64,
+    reserve: f64,
+) -> Result<Rate, Error> {
+    let mut outcome = measure(executor, Some(state), tolerance, reserve);
+    let measured = outcome.as_ref().ok().and_then(|rate| Some(rate.as_ref()?.budget));
+    if !matches!(outcome, Err(Error::Checkpoint { .. }))
+        && let Some(plain) = guidance::fallback(state, measured.as_ref()).filter(|_| !executor.is_stopped())
+    {
+        let second = measure(executor, Some(&plain), tolerance, reserve);
+        let is_met =
+            |rate: &Rate| rate.budget.is_sound() && rate.budget.total() <= executor.settings.tolerance;
+        if measured.is_none() || matches!(&second, Ok(Some(rate)) if is_met(rate)) {
+            outcome = second;
+        }
+    }
+    let seen =
+        || Rate::new(Some(state), ErrorBudget::unmeasured(state.run.eigenvalue()), vec![state.run.clone()]);
+    match outcome {
+        Err(error) if state.is_home || matches!(error, Error::Checkpoint { .. }) => Err(error),
+        outcome => Ok(outcome.ok().flatten().unwrap_or_else(seen)),
+    }
+}
+
+fn measure(
+    executor: &mut Executor<'_>,
+    state: Option<&Metastable>,
+    tolerance: f64,
+    reserve: f64,
+) -> Result<Option<Rate>, Error> {
+    let (mut options, mut flat) = (options(executor, state, &Targets::Eigenvalue, vec![tolerance]), None);
+    if let Some((state, [_, slowest_time])) = state.zip(options.scales.as_mut()) {
+        let (tuning, precision, [near, far]) =
+            (executor.tuning().errors, executor.outline().precision, state.residuals);
+        // A guide's noise says nothing of where no replica went. A visit there, as rare as one in the
+        // whole replica-time, changes the log-weight by what E is off over a correlation time, or about 1.
+        if !executor.settings.waived.contains(Check::UnseenEvents) {
+            options.unseen = UNSEEN_COUNT * (far * state.slowest_time).min(1.0);
+        }
+        // E is a small difference of large terms, some of them finite differences.
+        let size = state.rate().abs() + state.slowest_time.recip();
+        let rounding = (precision.sqrt() * size).min(0.1 * tolerance).max(4.0 * precision * size);
+        // Runs whose noise is far below the tolerance are too short and too coarse to vouch for that.
+        options.floor =
+            rounding.max((tuning.residual_share * near.min(far)).min(tuning.flat_share * tolerance));
+        if near < tuning.flat_share * tolerance {
+            (flat, *slowest_time) =
+                (Some(state.rate() - tolerance..=state.rate() + tolerance), state.time_step);
+        }
+    }
+    let Some(mut measurement) = measurement(executor, state, Targets::Eigenvalue, options, reserve) else {
+        return Ok(None);
+    };
+    measurement.flat = flat;
+    executor.measure(&mut measurement, reserve)?;
+    Ok(measurement.planner.budget(0).map(|mut budget| {
+        budget.widen(state.map_or(0.0, |state| state.missed_tunnelling));
+        Rate::new(
+            state,
+            budget,
+            measurement.planner.runs().iter().map(|&index| measurement.runs[index].clone()).collect(),
+        )
+    }))
+}
+
+/// The best of the rates, and where it stands among the others.
+pub(super) fn compare(
+    executor: &Executor<'_>,
+    exploration: &Exploration,
+    mut rates: Vec<Rate>,
+) -> Result<(Rate, Scouting), Error> {
+    let (settings, distinct) = (executor.settings, executor.tuning().errors.distinct_errors);
+    // A flawed rate wins only if there is no other, since the flaw may have raised it.
+    rates.sort_by(|a, b| {
+        a.budget.is_sound().cmp(&b.budget.is_sound()).then(a.budget.value().total_cmp(&b.budget.value()))
+    });
+    let mut best =
+        rates.pop().ok_or_else(|| Error::invalid("budget", settings.budget, "enough for one run"))?;
+    let (error, mut widest, mut is_home, mut scouting) =
+        (best.budget.total(), 0f64, best.is_home(), Scouting::default());
+    best.is_doubtful =
+        exploration.is_doubtful || exploration.lower_bound - best.budget.value() > distinct * error;
+    best.is_unbounded = exploration.refusal == Some(NoGuide::Unbounded) && !best.budget.is_sound();
+    let is_one_well = |rate: &Rate| rate.state.as_ref().is_some_and(|state| is_one_well(executor, state));
+    for other in &rates {
+        let (gap, other_error) = (best.budget.value() - other.budget.value(), other.budget.total());
+        if !other.budget.is_sound() {
+            best.is_doubtful |= -gap > distinct * quadrature_sum(error, other.budget.noise());
+        } else if is_one_well(other) && !is_one_well(&best) {
+            // The other is one well of the best.
+            is_home |= other.is_home();
+        } else if gap < distinct * quadrature_sum(error, other_error) {
+            // The error must cover the other's being the true one, which puts λ above the best by no more
+            // than the other's own error.
+            widest = widest.max((0.5 * gap).min(other_error.max(0.5 * settings.tolerance)));
+            scouting.rivals += 1;
+            is_home |= other.is_home();
+        }
+    }
+    best.budget.widen(widest);
+    scouting.moved_to = best.state.as_ref().filter(|_| !is_home).map(heaviest);
+    Ok((best, scouting))
+}
+
+/// The coordinates of a state's weightiest replica.
+fn heaviest(state: &Metastable) -> Vec<f64> {
+    let log_weights = state.replicas.log_weights();
+    let replica =
+        (0..log_weights.len()).max_by(|&a, &b| log_weights[a].total_cmp(&log_weights[b])).unwrap_or(0);
+    state.replicas.states().row(replica).to_vec()
+}

@@ -1,0 +1,89 @@
+//! An answer as it is stored: the fields of version 1, and a list of what has been added since.
+
+use super::{Answer, Learning, Scouting, answer::Breakdown};
+use crate::{
+    guide::{LearntGuide, NoGuide},
+    population::Run,
+    stats::Estimate,
+    stored::{Extended, v1},
+};
+
+pub(super) type Stored = Extended<v1::Answer<Run, Addition>>;
+
+/// A variant never changes once it is released, and new ones come last.
+#[derive(Clone, serde::Serialize, serde::Deserialize)]
+pub(super) enum Addition {
+    Average { value: v1::Estimate, parts: [v1::Estimate; 3], tolerance: f64 },
+    Learning { guide: Result<LearntGuide, NoGuide>, gain: Option<f64>, work: f64 },
+    Scouting { moved_to: Option<Vec<f64>>, rivals: usize, has_runaway: bool, work: f64 },
+    CheckpointFailure(String),
+}
+
+/// Each part as the error bar of a zero, which can be stored when it is infinite.
+fn stored_parts(breakdown: Breakdown) -> [v1::Estimate; 3] {
+    breakdown.parts.map(|error| Estimate::linear([]).with_error(error).into())
+}
+
+fn breakdown(parts: [v1::Estimate; 3], tolerance: f64) -> Breakdown {
+    Breakdown { parts: parts.map(|part| Estimate::from(part).std_error()), tolerance }
+}
+
+impl From<Answer> for Stored {
+    fn from(answer: Answer) -> Self {
+        let average = |(value, breakdown): (Estimate, Breakdown)| Addition::Average {
+            value: value.into(),
+            parts: stored_parts(breakdown),
+            tolerance: breakdown.tolerance,
+        };
+        let mut added: Vec<Addition> =
+            answer.averages.into_iter().zip(answer.average_breakdowns).map(average).collect();
+        if answer.learning != Learning::none(NoGuide::TurnedOff, 0.0) {
+            let Learning { guide, gain, work } = answer.learning;
+            added.push(Addition::Learning { guide, gain, work });
+        }
+        if answer.scouting != Scouting::default() {
+            let Scouting { moved_to, rivals, has_runaway, work } = answer.scouting;
+            added.push(Addition::Scouting { moved_to, rivals, has_runaway, work });
+        }
+        added.extend(answer.checkpoint_failure.map(Addition::CheckpointFailure));
+        let (parts, tolerance) = (stored_parts(answer.breakdown), answer.breakdown.tolerance);
+        Extended(v1::Answer {
+            eigenvalue: answer.eigenvalue.into(),
+            parts,
+            tolerance,
+            work: answer.work,
+            runs: answer.runs,
+            added,
+        })
+    }
+}
+
+impl From<Stored> for Answer {
+    fn from(Extended(stored): Stored) -> Self {
+        let mut answer = Self {
+            eigenvalue: stored.eigenvalue.into(),
+            breakdown: breakdown(stored.parts, stored.tolerance),
+            averages: Vec::new(),
+            average_breakdowns: Vec::new(),
+            work: stored.work,
+            runs: stored.runs,
+            learning: Learning::none(NoGuide::TurnedOff, 0.0),
+            scouting: Scouting::default(),
+            checkpoint_failure: None,
+        };
+        for addition in stored.added {
+            match addition {
+                Addition::Average { value, parts, tolerance } => {
+                    answer.averages.push(value.into());
+                    answer.average_breakdowns.push(breakdown(parts, tolerance));
+                }
+                Addition::Learning { guide, gain, work } => answer.learning = Learning { guide, gain, work },
+                Addition::CheckpointFailure(cause) => answer.checkpoint_failure = Some(cause),
+                Addition::Scouting { moved_to, rivals, has_runaway, work } => {
+                    answer.scouting = Scouting { moved_to, rivals, has_runaway, work }
+                }
+            }
+        }
+        answer
+    }
+}

@@ -1,0 +1,86 @@
+//! The tuning of what is probed of a model, and of the fit of a guide.
+
+tuning! {
+    /// How a model is probed, and which variables a guide gets.
+    struct StructureTuning {
+        /// Up to so many variables, all triples are affordable, so each has its own parameters.
+        few_variables: usize = 6,
+        /// Up to so many, a full quadratic has at most 324 parameters. Past it, Riccati's equation is cheaper.
+        most_fully_coupled: usize = 24,
+        /// A site of a cubic lattice has 26 neighbours, corners included. More make no lattice.
+        most_neighbours: usize = 26,
+        /// With more kinds of coordinate, sharing parameters saves little: the model counts as disordered.
+        most_kinds: usize = 32,
+        /// The influence of an end dies out within so many layers, or the lattice has no bulk.
+        most_layers: usize = 16,
+        /// Riccati's equation costs D³. A longer linear lattice is fitted like any other, at a cost of D.
+        most_solved: usize = 160,
+        /// Distances grow as the square of the atoms, so a larger model is no molecule unless the user says so.
+        most_atoms: usize = 32,
+        /// Where the weight grows without bound, a barrier of so many widths still holds a long-lived state.
+        barrier_distance: f64 = 2.5,
+        /// The resting rate of a periodic potential falls in all of so many moves once in 10⁴ times.
+        moves: usize = 64,
+        /// A rate that changes by less than this share in the second half of a move has levelled off.
+        /// A linear one changes by half.
+        level_share: f64 = 0.25,
+        /// A noiseless coordinate is charged as if noise took so many steps to cross the samples: far longer
+        /// than any other.
+        crossing_steps: f64 = 1e3,
+        /// The scale of a map of the line, in widths of the samples. Shorter ones bend the modes inside
+        /// the samples, and longer ones leave them free to swing outside.
+        map_widths: f64 = 4.5,
+        /// A reflecting face so many widths away is never reached, and would spoil the modes' resolution.
+        out_of_reach: f64 = 30.0,
+        /// Past this correlation, products of modes fit the samples' ridge badly.
+        strong_correlation: f64 = 0.5,
+        /// Replicas that run round a period have sampled it after so many laps, however small the noise.
+        laps: f64 = 2.0,
+        /// Noise alone never puts the centres of alike variables so many widths apart.
+        broken_range: f64 = 6.0,
+        /// Once a symmetry is broken, a gap of this share of a width already needs parameters of its own.
+        broken_gap: f64 = 0.03,
+        /// The wide difference that finds a jump in a current reaches this share of a step, so that a few
+        /// of some hundred samples straddle the jump.
+        jump_reach: f64 = 0.05,
+        /// Noise below this share of its mean, at this share of the replicas, is a root such as √q.
+        vanishing_noise: f64 = 0.02,
+    }
+}
+
+tuning! {
+    /// One least-squares step of a guide.
+    struct FitTuning {
+        /// The normal equations cost the square of this for each point, about a second in all.
+        most_parameters: usize = 900,
+        /// A guide may have so many products, whose tables stay in the cache.
+        most_products: usize = 1500,
+        /// It may have so many more for each variable, so that a step stays linear in the dimension.
+        products_per_variable: usize = 64,
+        /// One point in so many is added in the tails, to keep the guide sane where replicas seldom go.
+        samples_per_tail_point: usize = 4,
+        /// E is far off in the tails, so at full weight those points would decide the fit.
+        tail_weight: f64 = 0.05,
+        /// Harmonics swing wildly on an arc that no point reaches, so one tail point in so many goes anywhere.
+        round_share: usize = 4,
+        /// A point so many deviations out has half its weight (Cauchy's loss). A Gaussian E is never so far.
+        outlier_deviations: f64 = 6.0,
+        /// A thousand roundings, which keeps the normal equations definite.
+        ridge: f64 = 1e-13,
+        /// The prior amplitude of a mode of degree 1, over that of u. It is loose, so it decides only what
+        /// the samples leave free.
+        prior_amplitude: f64 = 10.0,
+        /// Features that move E by less than this share of the residual cost time and gain nothing.
+        negligible: f64 = 0.02,
+        /// Slow tunnelling barely shows in E, so the equality of two wells' means outweighs all the points.
+        balance_weight: f64 = 100.0,
+        /// The most variables for which a matrix sign is taken, in about a second.
+        most_coordinates: usize = 400,
+        /// The evaluations that average the coefficients of Riccati's equation: about one short run.
+        riccati_probes: usize = 30_000,
+        /// Smaller entries of its solution, in widths, move λ by less than rounding. A chain then keeps a band.
+        riccati_cutoff: f64 = 1e-7,
+        /// Replicas whose root-mean-square distance is so many of the samples' widths were not held.
+        strayed: f64 = 4.0,
+    }
+}
