@@ -1,7 +1,10 @@
 //! The operator back end: beside the paper's dense eigendecomposition, on a plane and a cube, and off the torus.
 
+#[path = "../tests/models/mod.rs"]
+mod catalogue;
 mod timing;
 
+use catalogue::{gyrator, incline, quartic, sech, strong, wells};
 use faer::{Mat, c64};
 use feynman_kac::{
     Face::{Absorbing, Reflecting},
@@ -9,10 +12,7 @@ use feynman_kac::{
     math::{cos_2pi, sin_2pi},
     prelude::*,
 };
-use std::{
-    f64::consts::{SQRT_2, TAU},
-    hint::black_box,
-};
+use std::{f64::consts::TAU, hint::black_box};
 
 const MODES: usize = 30;
 
@@ -55,22 +55,21 @@ fn problem<X: FixedState, R: ContinuousLimit<Diffusion<X, B>>, B: Field<X>>(
 
 fn off_torus(circle: &Solve<'_>, plane: &Solve<'_>) -> Result<(), Error> {
     let interval = Euclidean.bounded(0, Absorbing(0.0), Absorbing(1.0))?;
-    let wells = |q: f64| -40.0 * q * (q - 1.0) * (q - 2.0);
     beside(
         circle,
         51,
         &[
-            ("line, −q⁴", &problem(Euclidean, Zero, Trapezoid::new(|q: f64| -q.powi(4)))?),
-            ("line, two wells", &problem(Euclidean, wells, Trapezoid::new(|q: f64| 0.5 * q))?),
-            ("line, sech² q", &problem(Euclidean, Zero, Trapezoid::new(|q: f64| q.cosh().powi(-2)))?),
-            ("interval", &problem(interval, Zero, Trapezoid::new(|q: f64| -10.0 * q))?),
+            ("line, −q⁴", &problem(Euclidean, Zero, Trapezoid::new(quartic::weight))?),
+            ("line, two wells", &problem(Euclidean, wells::drift, Trapezoid::new(wells::weight))?),
+            ("line, sech² q", &problem(Euclidean, Zero, Trapezoid::new(sech::weight))?),
+            ("interval", &problem(interval, Zero, Trapezoid::new(incline::weight))?),
         ],
     )?;
     let rectangle =
         Euclidean.bounded(0, Absorbing(0.0), Reflecting(1.0))?.bounded(1, Reflecting(0.0), Absorbing(2.0))?;
     let gyrator = |k: f64| {
-        let current = Current::new(move |[x, y]: [f64; 2]| [-2.0 * k * y, 2.0 * k * x]);
-        problem(Euclidean, |[x, y]: [f64; 2]| [-x - y, x - y], current)
+        let current = Current::new(move |q: [f64; 2]| gyrator::current(k, q));
+        problem(Euclidean, gyrator::drift, current)
     };
     let coupled = Trapezoid::new(|[x, y]: [f64; 2]| -(x + y).powi(4) - (x - y).powi(2));
     beside(
@@ -86,8 +85,7 @@ fn off_torus(circle: &Solve<'_>, plane: &Solve<'_>) -> Result<(), Error> {
 }
 
 fn main() -> Result<(), Error> {
-    let ring = Diffusion::new(Torus::unit(), |q: f64| TAU * sin_2pi(q) + 1.0, SQRT_2)?;
-    let ring = FeynmanKacScheme::new(ring, Heun, Trapezoid::new(|q: f64| cos_2pi(q).powi(2)), 0.01)?;
+    let ring = FeynmanKacScheme::new(strong::dynamics()?, Heun, Trapezoid::new(strong::weight), 0.01)?;
     let fixed = || Galerkin::new().modes(MODES).continuous(&ring).map(|solution| solution.eigenvalue());
     let seconds = timing::medians(101, &[&|| _ = black_box(dense_eigenvalue()), &|| _ = black_box(fixed())]);
     println!("dense, N = 30     {:>8.3} ms   λ = {:.10}", 1e3 * seconds[0], dense_eigenvalue());

@@ -1,29 +1,24 @@
 //! A million replicas and a large search over the ranks of an MPI job, each beside one rank, and the
 //! traffic of a step. Run the executable under `mpirun`.
 
+#[path = "../tests/models/mod.rs"]
+mod catalogue;
 mod timing;
 
-use feynman_kac::{
-    Cluster,
-    math::{cos_2pi, exp, sin_2pi},
-    prelude::*,
-};
-use std::{
-    cell::Cell,
-    f64::consts::{SQRT_2, TAU},
-};
+use catalogue::{strong, tilted};
+use feynman_kac::{Cluster, prelude::*};
+use std::cell::Cell;
 
 const STEPS: u32 = 200;
 
 fn main() -> Result<(), Error> {
     let cluster = Cluster::world()?;
-    let ring = Diffusion::new(Torus::unit(), |q: f64| TAU * sin_2pi(q) + 1.0, SQRT_2)?;
-    let scheme = FeynmanKacScheme::new(ring, Heun, Trapezoid::new(|q: f64| 40.0 * cos_2pi(q).powi(2)), 0.01)?;
+    let scheme = FeynmanKacScheme::new(strong::dynamics()?, Heun, Trapezoid::new(tilted::weight), 0.01)?;
     let alone = Population::new(1_000_000)
         .threads(1)
         .burn_in(0.0)
         .duration(0.01 * f64::from(STEPS))
-        .observe(|q: f64| exp(cos_2pi(q)));
+        .observe(strong::phi);
     let together = alone.clone().on(&cluster);
     // While the first rank runs alone, the others wait for it in the tiny run that follows.
     let on_one = || {
@@ -64,9 +59,8 @@ fn main() -> Result<(), Error> {
 
 /// The same ring to a tolerance that takes some 10⁹ replica-steps, with learning and scouts.
 fn search(cluster: &Cluster) -> Result<(), Error> {
-    let ring = Diffusion::new(Torus::unit(), |q: f64| TAU * sin_2pi(q) + 1.0, SQRT_2)?;
-    let scheme = FeynmanKacScheme::new(ring, Heun, Trapezoid::new(|q: f64| 40.0 * cos_2pi(q).powi(2)), 0.01)?;
-    let alone = Tolerance::new(1e-3, 1e9).threads(1).observe_driven(|q: f64| exp(cos_2pi(q)), 1e-4);
+    let scheme = FeynmanKacScheme::new(strong::dynamics()?, Heun, Trapezoid::new(tilted::weight), 0.01)?;
+    let alone = Tolerance::new(1e-3, 1e9).threads(1).observe_driven(strong::phi, 1e-4);
     let (together, work) = (alone.clone().on(cluster), Cell::new(0.0));
     let on_one = || {
         (cluster.rank() == 0).then(|| alone.solve(&scheme).expect("the search succeeds"));

@@ -3,10 +3,13 @@
 //! `PEER_PYTHONS` may name interpreters, separated by spaces; `peers.py` runs under the first that has
 //! the peer. The default is `python3`. Arguments choose problems by name.
 
+#[path = "../../tests/models/mod.rs"]
+mod catalogue;
 mod models;
 #[path = "../timing/mod.rs"]
 mod timing;
 
+use catalogue::{phi4, strong, water};
 use feynman_kac::{Answer, Error};
 use std::process::{Command, Stdio};
 
@@ -26,7 +29,7 @@ const PROBLEMS: [Problem; 3] = [
     Problem {
         name: "strong",
         solve: models::strong,
-        eigenvalue: 0.552766202057,
+        eigenvalue: strong::EIGENVALUE,
         tolerance: 1e-4,
         peer: Some(("blackjax", 300.0)),
     },
@@ -34,12 +37,18 @@ const PROBLEMS: [Problem; 3] = [
     Problem {
         name: "water",
         solve: models::water,
-        eigenvalue: -0.020908199854,
+        eigenvalue: water::EIGENVALUE,
         tolerance: 2.3e-6,
         peer: Some(("pyvibdmc", 100.0)),
     },
     // This eigenvalue comes from Monte Carlo, with an error of a tenth of the tolerance.
-    Problem { name: "phi4", solve: models::phi4, eigenvalue: -65.7956, tolerance: 2e-3, peer: None },
+    Problem {
+        name: "phi4",
+        solve: models::phi4,
+        eigenvalue: phi4::EIGENVALUE.0,
+        tolerance: 2e-3,
+        peer: None,
+    },
 ];
 
 type Outcome<T> = Result<T, Box<dyn std::error::Error>>;

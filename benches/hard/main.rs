@@ -2,7 +2,11 @@
 //!
 //! `cargo bench --bench hard -- [seeds] [name…]` runs so many seeds, 1 by default, of the models named.
 //! The names `speed` and `averages` give ratios of times, and averages beside their exact values.
+//! The name `literature` stands for all models of that list, which run only when they are named.
 
+#[path = "../../tests/models/mod.rs"]
+mod catalogue;
+mod literature;
 mod models;
 mod ratios;
 
@@ -11,22 +15,24 @@ use models::Case;
 use std::time::Instant;
 
 fn row(case: &Case, seeds: u64) -> Result<(), Error> {
-    let (mut met, mut covered, mut squares, mut most_work, start) = (0, 0, 0.0, 0f64, Instant::now());
+    let (mut met, mut covered, mut wrong) = (0, 0, 0);
+    let (mut squares, mut most_work, start) = (0.0, 0f64, Instant::now());
     for seed in 0..seeds {
         let answer = (case.solve)(case.settings(seed))?;
         let (lambda, (exact, uncertainty)) = (answer.eigenvalue(), case.exact);
-        let miss = lambda.value() - exact;
-        if !lambda.is_reliable() || miss.abs() > 4.0 * lambda.std_error().hypot(uncertainty) {
+        let (miss, error) = (lambda.value() - exact, lambda.std_error().hypot(uncertainty));
+        if !lambda.is_reliable() || miss.abs() > 4.0 * error {
             eprintln!("{}, seed {seed}, exact {exact}:\n{answer}", case.name);
         }
         met += u64::from(answer.meets_tolerance() && lambda.is_reliable());
-        covered += u64::from(miss.abs() <= 1.96 * lambda.std_error().hypot(uncertainty));
+        covered += u64::from(miss.abs() <= 1.96 * error);
+        wrong += u64::from(lambda.is_reliable() && miss.abs() > 3.0 * error);
         squares += (miss / case.tolerance).powi(2) / seeds as f64;
         most_work = most_work.max(answer.work());
     }
     let (Case { name, tolerance, budget, .. }, time) = (case, start.elapsed().as_secs_f64() / seeds as f64);
     println!(
-        "| {name} | {tolerance:.1e} | {met} of {seeds} | {covered} | {:.2} | {most_work:.1e} | {budget:.0e} | {time:.2} s |",
+        "| {name} | {tolerance:.1e} | {met} of {seeds} | {covered} | {:.2} | {most_work:.1e} | {budget:.0e} | {time:.2} s | {wrong} |",
         f64::sqrt(squares)
     );
     Ok(())
@@ -43,8 +49,11 @@ fn main() -> Result<(), Error> {
         _ => {}
     }
     println!(
-        "| model | tolerance | met and reliable | intervals that hold λ | RMS error / tolerance | most work | budget | time |"
+        "| model | tolerance | met and reliable | intervals that hold λ | RMS error / tolerance | most work | budget | time | reliable and over 3 errors off |"
     );
-    let is_chosen = |case: &&Case| names.is_empty() || names.iter().any(|name| *name == case.name);
-    models::cases()?.iter().filter(is_chosen).try_for_each(|case| row(case, seeds))
+    let is_named = |name: &str| names.iter().any(|named| *named == name);
+    let usual = models::cases()?.into_iter().filter(|case| names.is_empty() || is_named(case.name));
+    let further =
+        literature::cases()?.into_iter().filter(|case| is_named("literature") || is_named(case.name));
+    usual.chain(further).try_for_each(|case| row(&case, seeds))
 }

@@ -1,6 +1,9 @@
 //! What learning gains and costs in time, and averages to a tolerance.
 
-use crate::models::{Case, Settings, cases, phi4};
+use crate::{
+    catalogue::{oscillators, strong},
+    models::{Case, Settings, cases, phi4},
+};
 use feynman_kac::{Answer, Error};
 use std::time::Instant;
 
@@ -50,8 +53,8 @@ pub fn speed() -> Result<(), Error> {
 
 /// One seed runs the full tolerances, and more seeds looser ones, to count the intervals that hold.
 pub fn averages(seeds: u64) -> Result<(), Error> {
-    let strong = ("strong", [0.796390898997, 0.795225934549], [5e-4, 5e-4]);
-    let oscillators = ("oscillators", [0.64263768177, 0.32131884089], [1e-2, 2e-3]);
+    let strong = ("strong", strong::AVERAGES, [5e-4, 5e-4]);
+    let oscillators = ("oscillators", oscillators::mean_squares(100), [1e-2, 2e-3]);
     for (name, exact, tolerances) in [strong, oscillators] {
         let (case, mut covered) = (named(name)?, [0; 2]);
         for seed in 0..seeds {

@@ -4,6 +4,8 @@
 //! workloads by name. `ROUNDS` sets the number of rounds. `PEER_PYTHONS` may name interpreters,
 //! separated by spaces, under which `peers.py` is run.
 
+#[path = "../../tests/models/mod.rs"]
+mod catalogue;
 mod fused;
 mod plain;
 #[path = "../timing/mod.rs"]

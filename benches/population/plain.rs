@@ -62,7 +62,7 @@ pub fn ring(replicas: usize, steps: usize) -> [f64; 2] {
 
 /// Each replica keeps its W, so that it is evaluated once per point.
 pub fn rotors<const D: usize>(replicas: usize, steps: usize) -> [f64; 2] {
-    let drift = |q: [f64; D]| crate::workloads::rotor_drift(q, |x| (TAU * x).sin());
+    let drift = |q: [f64; D]| crate::catalogue::rotors::drift(q, |x| (TAU * x).sin());
     let with_w = |q: [f64; D]| (q, q.iter().map(|x| (TAU * x).cos()).sum::<f64>());
     let step = |(q, w): ([f64; D], f64), generator: &mut Pcg64Mcg| {
         let (here, kicks): (_, [f64; D]) = (drift(q), from_fn(|_| kick(generator)));

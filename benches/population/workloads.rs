@@ -1,12 +1,12 @@
 //! The workloads in this crate, written with plain closures. Each returns λ and an average.
 
-use crate::TIME_STEP;
+use crate::{TIME_STEP, catalogue::rotors};
 use feynman_kac::{
     State,
     math::{cos_2pi, exp, sin_2pi},
     prelude::*,
 };
-use std::{array::from_fn, f64::consts::SQRT_2};
+use std::f64::consts::SQRT_2;
 
 pub fn population<'a, X: State>(replicas: usize, steps: usize) -> Population<'a, X> {
     Population::new(replicas).threads(1).burn_in(0.0).duration(steps as f64 * TIME_STEP)
@@ -32,16 +32,9 @@ macro_rules! ring {
 ring!(ring, f64);
 ring!(single_precision_ring, f32);
 
-/// Rotors on a ring, each driven by ½ and pulled by its two neighbours.
-#[inline(always)]
-pub fn rotor_drift<const D: usize>(q: [f64; D], sine: impl Fn(f64) -> f64) -> [f64; D] {
-    let torques: [f64; D] = from_fn(|bond| sine(q[(bond + 1) % D] - q[bond]));
-    from_fn(|rotor| 0.5 + torques[rotor] - torques[(rotor + D - 1) % D])
-}
-
 /// One closure for all workloads: a helper that two closures share keeps its inner loops out of line.
 fn rotor_field<const D: usize>() -> impl Fn([f64; D]) -> [f64; D] {
-    |q| rotor_drift(q, sin_2pi)
+    |q| rotors::drift(q, sin_2pi)
 }
 
 pub fn rotors<const D: usize>(population: Population<'_, [f64; D]>) -> Result<[f64; 2], Error> {

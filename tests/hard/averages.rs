@@ -1,22 +1,18 @@
 //! Averages to a tolerance, under the measures of the user's scheme.
 
-use crate::support::*;
-use feynman_kac::{
-    math::{cos_2pi, exp, sin_2pi},
-    prelude::*,
+use crate::{
+    catalogue::{oscillators, strong},
+    support::*,
 };
-use std::f64::consts::{SQRT_2, TAU};
+use feynman_kac::prelude::*;
 
 #[test]
 fn both_kinds_in_the_order_asked() -> Outcome {
-    let (strong, phi) =
-        (on(Torus::unit(), |q| TAU * sin_2pi(q) + 1.0, SQRT_2, |q| cos_2pi(q).powi(2))?, || {
-            boxed(|q| exp(cos_2pi(q)))
-        });
-    let answer = assert_solves(&strong, 0.552766202057, (1e-4, 1e8), |search| {
+    let (strong, phi) = (strong_ring()?, || boxed(strong::phi));
+    let answer = assert_solves(&strong, strong::EIGENVALUE, (1e-4, 1e8), |search| {
         search.observe_driven(phi(), 4e-3).observe(phi(), 3e-3).observe(boxed(|_| 2.0), 1e-6)
     });
-    let expected = [(0.795225934549, 4e-3), (0.796390898997, 3e-3), (2.0, 1e-6)];
+    let expected = [(strong::AVERAGES[1], 4e-3), (strong::AVERAGES[0], 3e-3), (2.0, 1e-6)];
     assert_eq!(answer.averages().len(), 3);
     answer
         .averages()
@@ -31,13 +27,12 @@ fn both_kinds_in_the_order_asked() -> Outcome {
 #[test]
 fn a_guide_fades_out_for_the_ends_of_paths() -> Outcome {
     let square = |q: &[f64]| q.iter().map(|x| x * x).sum::<f64>() / q.len() as f64;
-    let (exact, ends) =
-        (-0.5 * ring_frequencies(20).sum::<f64>(), ring_frequencies(20).map(f64::recip).sum::<f64>() / 20.0);
-    let answer = assert_solves(&free(20, ring_of_oscillators)?, exact, (1e-3, 1e8), |search| {
+    let (exact, [ends, middles]) = (oscillators::eigenvalue(20), oscillators::mean_squares(20));
+    let answer = assert_solves(&free(20, oscillators::weight)?, exact, (1e-3, 1e8), |search| {
         search.observe(square, 5e-3).observe_driven(square, 1e-3)
     });
     assert_holds(answer.averages()[0], ends, 5e-3);
-    assert_holds(answer.averages()[1], 0.5 * ends, 1e-3);
+    assert_holds(answer.averages()[1], middles, 1e-3);
     Ok(())
 }
 
@@ -45,11 +40,11 @@ fn a_guide_fades_out_for_the_ends_of_paths() -> Outcome {
 #[test]
 fn a_guide_fades_out_in_a_hundred_dimensions() -> Outcome {
     let square = |q: &[f64]| q.iter().map(|x| x * x).sum::<f64>() / 100.0;
-    let exact = -0.5 * ring_frequencies(100).sum::<f64>();
-    let answer = assert_solves(&free(100, ring_of_oscillators)?, exact, (1e-3, 2e7), |search| {
+    let exact = oscillators::eigenvalue(100);
+    let answer = assert_solves(&free(100, oscillators::weight)?, exact, (1e-3, 2e7), |search| {
         search.observe(square, 1e-2)
     });
-    assert_holds(answer.averages()[0], ring_frequencies(100).map(f64::recip).sum::<f64>() / 100.0, 1e-2);
+    assert_holds(answer.averages()[0], oscillators::mean_squares(100)[0], 1e-2);
     Ok(())
 }
 
@@ -113,12 +108,12 @@ fn an_average_out_of_reach_is_marked_and_bad_ones_are_refused() -> Outcome {
 #[test]
 #[ignore = "takes over ten minutes"]
 fn a_hundred_seeds() -> Outcome {
-    let strong = on(Torus::unit(), |q| TAU * sin_2pi(q) + 1.0, SQRT_2, |q| cos_2pi(q).powi(2))?;
-    let [ring, square]: [fn(f64) -> f64; 2] = [|q| exp(cos_2pi(q)), |q| q * q];
+    let strong = strong_ring()?;
+    let [ring, square]: [fn(f64) -> f64; 2] = [strong::phi, |q| q * q];
     // Under b = −q and W = 0.4q², ln ĥ = cq² with c = (1 − √0.2)/2.
     let (root, oscillator) = (0.2f64.sqrt(), line(|_| 0.0, |q| -0.5 * q * q)?);
     for (name, scheme, phi, exact) in [
-        ("strong", strong, ring, [0.796390898997, 0.795225934549]),
+        ("strong", strong, ring, strong::AVERAGES),
         ("oscillator", oscillator, square, [1.0, 0.5]),
         ("tilted well", line(|q| -q, |q| 0.4 * q * q)?, square, [1.0 / (1.0 + root), 0.5 / root]),
     ] {

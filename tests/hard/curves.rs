@@ -1,6 +1,6 @@
 //! Whole curves λ(k) to a tolerance.
 
-use crate::support::*;
+use crate::{catalogue::gyrator, support::*};
 use feynman_kac::prelude::*;
 use std::ops::ControlFlow;
 
@@ -32,17 +32,11 @@ fn assert_saves_work(curve: &LargeDeviations, solve: impl Fn(f64) -> Result<Answ
 #[test]
 fn the_gyrator_and_its_symmetry() -> Outcome {
     let scheme_at = |k: f64| {
-        let plane = Diffusion::with_dimension(
-            2,
-            Euclidean,
-            Box::new(|q: &[f64], b: &mut [f64]| b.copy_from_slice(&[-q[0] - q[1], q[0] - q[1]])) as Drift,
-            1.0,
-        )?;
-        let current: Drift = Box::new(move |q, f| f.copy_from_slice(&[-2.0 * k * q[1], 2.0 * k * q[0]]));
+        let plane = Diffusion::with_dimension(2, Euclidean, planar(gyrator::drift), 1.0)?;
+        let current = planar(move |q| gyrator::current(k, q));
         FeynmanKacScheme::new(plane, Heun, Current::new(current), 0.02)
     };
-    let (search, exact) =
-        (Tolerance::new(2e-3, 1e9).threads(1), |k: f64| 1.0 - (1.0 - 4.0 * k * (1.0 + k)).sqrt());
+    let (search, exact) = (Tolerance::new(2e-3, 1e9).threads(1), gyrator::eigenvalue);
     let curve = search.large_deviations(-1.15..=0.15, scheme_at)?;
     assert_follows(&curve, exact, 2e-3);
     assert_saves_work(&curve, |k| search.solve(&scheme_at(k)?));
@@ -66,9 +60,10 @@ fn the_gyrator_and_its_symmetry() -> Outcome {
 #[test]
 #[cfg(feature = "galerkin")]
 fn the_washboard_across_its_bend() -> Outcome {
+    use crate::catalogue::washboard;
     let scheme_at = |k: f64| {
         FeynmanKacScheme::new(
-            Diffusion::new(Torus::new([std::f64::consts::TAU])?, boxed(|q| 0.5 + math::sin(q)), 0.3)?,
+            Diffusion::new(Torus::new([std::f64::consts::TAU])?, boxed(washboard::drift), 0.3)?,
             Heun,
             Current::constant(k),
             0.05,

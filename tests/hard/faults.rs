@@ -1,6 +1,6 @@
 //! Faulty models, whose λ must be right, flagged or refused although a guide is learnt.
 
-use crate::support::*;
+use crate::{catalogue::parabola, support::*};
 use feynman_kac::{
     Check,
     math::{cos, ln},
@@ -62,12 +62,7 @@ fn rounding_that_swallows_the_step() -> Outcome {
 #[test]
 fn tilts_short_of_their_limit_are_solved_and_those_past_it_flagged() -> Outcome {
     for k in [0.45, 0.49, 0.499] {
-        assert_solves(
-            &line(|q| -q, move |q| k * q * q)?,
-            0.5 * (1.0 - (1.0 - 2.0 * k).sqrt()),
-            (1e-3, 1e7),
-            identity,
-        );
+        assert_solves(&line(|q| -q, move |q| k * q * q)?, parabola::eigenvalue(k), (1e-3, 1e7), identity);
     }
     for k in [0.5, 0.501, 0.6, 2.0] {
         match Tolerance::new(0.02, 1e7).solve(&line(|q| -q, move |q| k * q * q + 0.1 * cos(q))?) {

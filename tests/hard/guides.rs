@@ -1,10 +1,12 @@
 //! The learnt guide as a value, the report on it, and its part in a search.
 
-use crate::support::*;
+use crate::{
+    catalogue::{oscillators, quartic, strong},
+    support::*,
+};
 use feynman_kac::{LearntGuide, NoGuide, prelude::*};
 use std::{
     convert::identity,
-    f64::consts::{SQRT_2, TAU},
     ops::ControlFlow,
     sync::{
         Mutex,
@@ -13,10 +15,8 @@ use std::{
     thread::{self, ThreadId},
 };
 
-const QUARTIC: f64 = -0.66798625916;
-
 fn quartic(strength: f64) -> Result<Line, Error> {
-    line(|_| 0.0, move |q| -strength * q.powi(4))
+    line(|_| 0.0, move |q| strength * quartic::weight(q))
 }
 
 fn learnt() -> Result<LearntGuide, Error> {
@@ -25,7 +25,7 @@ fn learnt() -> Result<LearntGuide, Error> {
 
 #[test]
 fn the_report_gives_the_gain_and_the_cost() -> Outcome {
-    let answer = assert_solves(&quartic(1.0)?, QUARTIC, (1e-4, 4e6), identity);
+    let answer = assert_solves(&quartic(1.0)?, quartic::EIGENVALUE, (1e-4, 4e6), identity);
     let learning = answer.learning();
     assert!(learning.gain() > Some(1e3) && learning.reason().is_none() && answer.guide() == Some(&learnt()?));
     assert!(learning.work() > 1e4 && learning.work() + answer.scouting().work() < answer.work());
@@ -37,9 +37,10 @@ fn the_report_gives_the_gain_and_the_cost() -> Outcome {
 
 #[test]
 fn a_loose_tolerance_costs_little_more_than_without_learning() -> Outcome {
-    let ring = on(Torus::unit(), |q| TAU * math::sin_2pi(q) + 1.0, SQRT_2, |q| math::cos_2pi(q).powi(2))?;
-    let plain = assert_solves(&ring, 0.552766202057, (1e-2, 1e9), |search| search.without_learning().local());
-    let usual = assert_solves(&ring, 0.552766202057, (1e-2, 1e9), identity);
+    let ring = strong_ring()?;
+    let plain =
+        assert_solves(&ring, strong::EIGENVALUE, (1e-2, 1e9), |search| search.without_learning().local());
+    let usual = assert_solves(&ring, strong::EIGENVALUE, (1e-2, 1e9), identity);
     assert_eq!(
         [plain.learning().reason(), usual.learning().reason()],
         [Some(NoGuide::TurnedOff), Some(NoGuide::NotNeeded)]
@@ -50,7 +51,7 @@ fn a_loose_tolerance_costs_little_more_than_without_learning() -> Outcome {
 
 #[test]
 fn threads_change_no_bit() -> Outcome {
-    let scheme = free(12, |q| ring_of_oscillators(q) - q[0].powi(4))?;
+    let scheme = free(12, |q| oscillators::weight(q) - q[0].powi(4))?;
     let solve = |threads: usize| Tolerance::new(3e-3, 1e7).seed(5).threads(threads).solve(&scheme);
     let answer = solve(1)?;
     assert!(answer.guide().is_some() && answer == solve(3)?);
@@ -65,7 +66,7 @@ fn one_thread_calls_the_model_throughout() -> Outcome {
         if !callers.contains(&thread::current().id()) {
             callers.push(thread::current().id());
         }
-        ring_of_oscillators(q)
+        oscillators::weight(q)
     })?;
     let answer = Tolerance::new(3e-3, 1e7).threads(1).solve(&watched)?;
     assert!(answer.guide().is_some() && CALLERS.lock().unwrap().len() == 1);
@@ -83,7 +84,7 @@ fn learning_reports_its_work_and_can_be_stopped() -> Outcome {
         seen.len() > 3 && seen.is_sorted() && !answer.meets_tolerance() && answer.work() < 1.5e5,
         "{answer}"
     );
-    assert!((answer.eigenvalue().value() - QUARTIC).abs() < 0.05, "{answer}");
+    assert!((answer.eigenvalue().value() - quartic::EIGENVALUE).abs() < 0.05, "{answer}");
     Ok(())
 }
 
@@ -94,10 +95,10 @@ fn w_is_evaluated_once_a_step() -> Outcome {
         |_| 0.0,
         |q| {
             CALLS.fetch_add(1, Ordering::Relaxed);
-            -q.powi(4)
+            quartic::weight(q)
         },
     )?;
-    let answer = assert_solves(&counted, QUARTIC, (1e-5, 1e8), identity);
+    let answer = assert_solves(&counted, quartic::EIGENVALUE, (1e-5, 1e8), identity);
     assert!(answer.guide().is_some() && (CALLS.load(Ordering::Relaxed) as f64) < 1.1 * answer.work());
     Ok(())
 }
@@ -109,13 +110,17 @@ fn a_guide_serves_a_plain_population_and_a_nearby_model() -> Outcome {
     let scheme = FeynmanKacScheme::new(
         guided.clone(),
         Heun,
-        Trapezoid::new(guided.weight(boxed(|q| -q.powi(4)))),
+        Trapezoid::new(guided.weight(boxed(quartic::weight))),
         0.02,
     )?;
-    assert_holds(Population::new(200).burn_in(3.0).duration(100.0).run(&scheme)?.eigenvalue(), QUARTIC, 1e-4);
+    assert_holds(
+        Population::new(200).burn_in(3.0).duration(100.0).run(&scheme)?.eigenvalue(),
+        quartic::EIGENVALUE,
+        1e-4,
+    );
 
     // λ grows as the cube root of the strength.
-    let (nearby, exact, psi) = (quartic(1.1)?, QUARTIC * 1.1f64.cbrt(), learnt()?);
+    let (nearby, exact, psi) = (quartic(1.1)?, quartic::EIGENVALUE * 1.1f64.cbrt(), learnt()?);
     let warm = assert_solves(&nearby, exact, (1e-4, 4e6), |search| search.guide(psi));
     assert!(warm.learning().work() < assert_solves(&nearby, exact, (1e-4, 4e6), identity).learning().work());
     Ok(())
@@ -128,10 +133,12 @@ fn a_guide_of_the_user_is_improved() -> Outcome {
     let scheme = FeynmanKacScheme::new(
         guided.clone(),
         Heun,
-        Trapezoid::new(guided.weight(boxed(|q| -q.powi(4)))),
+        Trapezoid::new(guided.weight(boxed(quartic::weight))),
         0.02,
     )?;
-    assert!(assert_solves(&scheme, QUARTIC, (1e-4, 4e6), identity).learning().gain() > Some(100.0));
+    assert!(
+        assert_solves(&scheme, quartic::EIGENVALUE, (1e-4, 4e6), identity).learning().gain() > Some(100.0)
+    );
     Ok(())
 }
 
@@ -154,7 +161,7 @@ fn a_feature_of_the_user_finds_what_the_coordinates_miss() -> Outcome {
 
 #[test]
 fn a_basis_or_a_guide_that_does_not_fit_is_refused() -> Outcome {
-    let (scheme, ring) = (free(4, ring_of_oscillators)?, on(Torus::unit(), |_| 0.0, 1.0, |_| 0.0)?);
+    let (scheme, ring) = (free(4, oscillators::weight)?, on(Torus::unit(), |_| 0.0, 1.0, |_| 0.0)?);
     for axes in [0, 3] {
         assert_refuses(Tolerance::new(1e-3, 1e7).basis(Basis::particles(axes)).solve(&scheme), "basis");
     }

@@ -3,6 +3,8 @@
 //! Agreement means within four errors, which an honest error bar misses once in 15,000 times.
 
 mod averages;
+#[path = "../models/mod.rs"]
+mod catalogue;
 mod curves;
 mod faults;
 mod guides;

@@ -1,45 +1,38 @@
 //! Each kind of hard model, within a budget that only a good guide can meet.
 
-use crate::support::*;
+use crate::{
+    catalogue::{
+        active, clock, cylinder, gyrator, incline, inertial, multiplicative, oscillators, quartic, sech,
+        small_noise, stiff, strong, water,
+    },
+    support::*,
+};
 use feynman_kac::{
     Face, NoGuide,
-    math::{cos, cos_2pi, exp, sin, sin_2pi},
+    math::{cos, exp, sin},
     prelude::*,
 };
-use std::{
-    convert::identity,
-    f64::consts::{PI, SQRT_2, TAU},
-};
+use std::{convert::identity, f64::consts::PI};
 
 #[test]
 fn rings_with_constant_and_varying_noise() -> Outcome {
-    let (b, w) = (|q: f64| TAU * sin_2pi(q) + 1.0, |q: f64| cos_2pi(q).powi(2));
-    assert_solves(&on(Torus::unit(), b, SQRT_2, w)?, 0.552766202057, (1e-4, 4e6), identity);
-    let varying = Diffusion::new(Torus::unit(), b, ScalarNoise(|q: f64| SQRT_2 * (1.0 + 0.3 * sin_2pi(q))))?;
-    assert_solves(
-        &FeynmanKacScheme::new(varying, Platen, Trapezoid::new(w), 0.01)?,
-        0.538710221451,
-        (1e-4, 4e6),
-        identity,
-    );
+    assert_solves(&strong_ring()?, strong::EIGENVALUE, (1e-4, 4e6), identity);
+    let varying =
+        FeynmanKacScheme::new(multiplicative::dynamics()?, Platen, Trapezoid::new(strong::weight), 0.01)?;
+    assert_solves(&varying, multiplicative::EIGENVALUE, (1e-4, 4e6), identity);
     Ok(())
 }
 
 #[test]
 fn small_noise_with_a_strong_tilt() -> Outcome {
-    let quartic = on(Euclidean, |q| -q * q * q, 0.02f64.sqrt(), |q| 100.0 * q * (q + 1.0))?;
-    assert_solves(&quartic, 189.36392758773, (1e-3, 1e7), identity);
+    let quartic = on(Euclidean, small_noise::drift, small_noise::VARIANCE.sqrt(), small_noise::weight)?;
+    assert_solves(&quartic, small_noise::EIGENVALUE, (1e-3, 1e7), identity);
     Ok(())
 }
 
 #[test]
 fn oscillators_alike_and_unlike() -> Outcome {
-    assert_solves(
-        &free(30, ring_of_oscillators)?,
-        -0.5 * ring_frequencies(30).sum::<f64>(),
-        (1e-3, 4e6),
-        identity,
-    );
+    assert_solves(&free(30, oscillators::weight)?, oscillators::eigenvalue(30), (1e-3, 4e6), identity);
     // A reflection couples every pair, and keeps the frequencies 1 + i/30.
     let reflected = free(30, |q| {
         let normal = |i: usize| sin((i * i + 1) as f64);
@@ -124,7 +117,7 @@ fn lattices_with_two_sides_or_with_ends() -> Outcome {
 fn bonds_that_can_break() -> Outcome {
     let morse = line(|_| 0.0, |q| -3.0 * (1.0 - exp(-0.7 * q)).powi(2))?;
     assert_solves(&morse, 0.49 / 8.0 - 0.35 * 6f64.sqrt(), (1e-4, 1e7), identity);
-    let answer = assert_solves(&line(|_| 0.0, |q| q.cosh().powi(-2))?, 0.5, (1e-4, 1e7), identity);
+    let answer = assert_solves(&line(|_| 0.0, sech::weight)?, sech::EIGENVALUE, (1e-4, 1e7), identity);
     let psi = answer.guide().unwrap();
     let fall = psi.logarithm(&2e3)? / psi.logarithm(&1e3)?;
     assert!((1.9..2.1).contains(&fall), "{fall}");
@@ -137,14 +130,14 @@ fn currents_move_into_the_drift() -> Outcome {
     let plane = Diffusion::with_dimension(
         2,
         Euclidean,
-        |q: &[f64], b: &mut [f64]| b.copy_from_slice(&[-q[0] - q[1], q[0] - q[1]]),
+        |q: &[f64], b: &mut [f64]| b.copy_from_slice(&gyrator::drift([q[0], q[1]])),
         1.0,
     )?;
     for k in [0.19, -1.1] {
         let current = Current::new(move |q: &[f64], f: &mut [f64]| {
-            f.copy_from_slice(&[-2.0 * k * q[1], 2.0 * k * q[0]])
+            f.copy_from_slice(&gyrator::current(k, [q[0], q[1]]))
         });
-        let exact = 1.0 - (1.0 - 4.0 * k * (1.0 + k)).sqrt();
+        let exact = gyrator::eigenvalue(k);
         let answer = assert_solves(
             &FeynmanKacScheme::new(plane.clone(), Heun, current, 0.02)?,
             exact,
@@ -169,26 +162,28 @@ fn a_current_that_jumps_stays_in_the_weight() -> Outcome {
 
 #[test]
 fn inertia_near_its_limit() -> Outcome {
-    let kinetic = Trapezoid::new(|s: Phase<f64>| 0.24 * s.momentum * s.momentum);
-    let scheme =
-        FeynmanKacScheme::new(Langevin::new(Euclidean, |q: f64| -q, 1.0, 1.0)?, Baoab, kinetic, 0.05)?;
-    assert_solves(&scheme, 0.4, (1e-3, 1e7), identity);
+    let kinetic = Trapezoid::new(inertial::weight(inertial::STRONG_TILT));
+    let scheme = FeynmanKacScheme::new(inertial::dynamics()?, Baoab, kinetic, 0.05)?;
+    assert_solves(&scheme, inertial::STRONG_EIGENVALUE, (1e-3, 1e7), identity);
     Ok(())
 }
 
 #[test]
 fn a_stiff_drift() -> Outcome {
-    let stiff = space(2, |q, b| b.copy_from_slice(&[-q[0], -1000.0 * (q[1] - q[0])]), |q| 0.5 * q[1])?;
+    let stiff = space(2, planar(stiff::drift), |q| stiff::weight([q[0], q[1]]))?;
     for seed in 0..4 {
-        assert_solves(&stiff.with_time_step(1e-3)?, 0.125000125, (1e-3, 1e7), |search| search.seed(seed));
+        assert_solves(&stiff.with_time_step(1e-3)?, stiff::EIGENVALUE, (1e-3, 1e7), |search| {
+            search.seed(seed)
+        });
     }
     Ok(())
 }
 
 #[test]
 fn noiseless_coordinates() -> Outcome {
-    let solve = |b: Drift, sigma: Vec<f64>, w: Weight, exact: f64| -> Outcome {
-        let dynamics = Diffusion::with_dimension(2, Domain::mixed([None, Some(TAU)])?, b, sigma)?;
+    let solve = |b: Drift, sigma: [f64; 2], w: fn([f64; 2]) -> f64, exact: f64| -> Outcome {
+        let w: Weight = Box::new(move |q| w([q[0], q[1]]));
+        let dynamics = Diffusion::with_dimension(2, cylinder(), b, sigma.to_vec())?;
         assert_solves(
             &FeynmanKacScheme::new(dynamics, Heun, Trapezoid::new(w), 0.05)?,
             exact,
@@ -197,18 +192,8 @@ fn noiseless_coordinates() -> Outcome {
         );
         Ok(())
     };
-    solve(
-        Box::new(|q, b| b[0] = cos(q[1]) - q[0]),
-        vec![0.0, SQRT_2],
-        Box::new(|q| 0.5 * q[0]),
-        0.11378465103,
-    )?;
-    solve(
-        Box::new(|q, b| b.copy_from_slice(&[-q[0], 1.0])),
-        vec![1.0, 0.0],
-        Box::new(|q| q[0] * cos(q[1])),
-        0.125,
-    )
+    solve(planar(active::drift), active::SIGMA, active::weight, active::EIGENVALUE)?;
+    solve(planar(clock::drift), clock::SIGMA, clock::weight, clock::EIGENVALUE)
 }
 
 #[test]
@@ -222,28 +207,16 @@ fn a_noise_matrix() -> Outcome {
         Trapezoid::new(w),
         0.02,
     )?;
-    assert_solves(&scheme, -2.0 * 0.66798625916, (5e-4, 1e7), identity);
+    assert_solves(&scheme, 2.0 * quartic::EIGENVALUE, (5e-4, 1e7), identity);
     Ok(())
 }
 
 #[test]
 fn water_is_learnt_in_its_distances() -> Outcome {
-    let w: Weight = Box::new(|q| {
-        let dot =
-            |a: usize, b: usize| (0..3).map(|i| (q[a + i] - q[6 + i]) * (q[b + i] - q[6 + i])).sum::<f64>();
-        let (r, s) = (dot(0, 0).sqrt(), dot(3, 3).sqrt());
-        let morse = |r: f64| 0.185 * (1.0 - exp(-1.21 * (r - 1.78))).powi(2);
-        -(morse(r) + morse(s) + 0.077 * (dot(0, 3) / (r * s) + 0.3).powi(2))
-    });
-    let sigma: Vec<f64> = (0..9).map(|i| if i < 6 { 1837f64 } else { 29157.0 }.sqrt().recip()).collect();
-    let scheme = FeynmanKacScheme::new(
-        Diffusion::with_dimension(9, Euclidean, Zero, sigma)?,
-        Heun,
-        Trapezoid::new(w),
-        5.0,
-    )?;
-    let start = vec![1.78, 0.0, 0.0, -0.53, 1.7, 0.0, 0.0, 0.0, 0.0];
-    let answer = assert_solves(&scheme, -0.020908199854, (1e-5, 1e7), |search| {
+    let dynamics = Diffusion::with_dimension(9, Euclidean, Zero, water::sigma().to_vec())?;
+    let (w, start): (Weight, _) = (Box::new(water::weight), water::START.to_vec());
+    let scheme = FeynmanKacScheme::new(dynamics, Heun, Trapezoid::new(w), water::TIME_STEP)?;
+    let answer = assert_solves(&scheme, water::EIGENVALUE, (1e-5, 1e7), |search| {
         search.start(Start::point(start.clone())).basis(Basis::particles(3))
     });
     let moved: Vec<f64> = start
@@ -280,17 +253,18 @@ fn single_precision() -> Outcome {
         Trapezoid::new(|q: f32| -q.powi(4)),
         0.05,
     )?;
-    assert_solves(&scheme, -0.66798625916, (2e-4, 4e6), identity);
+    assert_solves(&scheme, quartic::EIGENVALUE, (2e-4, 4e6), identity);
     Ok(())
 }
 
 #[test]
 fn boxes() -> Outcome {
-    let interval =
-        |face: fn(f64) -> Face| on(Euclidean.bounded(0, face(0.0), face(1.0))?, |_| 0.0, 1.0, |q| -10.0 * q);
+    let interval = |face: fn(f64) -> Face| {
+        on(Euclidean.bounded(0, face(0.0), face(1.0))?, |_| 0.0, 1.0, incline::weight)
+    };
     let inside = |search: Tolerance<'static, f64>| search.start(Start::point(0.4));
-    assert_solves(&interval(Face::Absorbing)?, -9.71709262864, (2e-2, 1e8), inside);
-    let answer = assert_solves(&interval(Face::Reflecting)?, -3.63921741629, (1e-4, 1e7), inside);
+    assert_solves(&interval(Face::Absorbing)?, incline::ABSORBED, (2e-2, 1e8), inside);
+    let answer = assert_solves(&interval(Face::Reflecting)?, incline::REFLECTED, (1e-4, 1e7), inside);
     let psi = answer.guide().unwrap();
     assert!(
         [0.0, 1.0]
@@ -313,10 +287,10 @@ fn boxes() -> Outcome {
 /// A slope of ln ψ would shift λ here, since nothing holds the replicas.
 #[test]
 fn a_periodic_model_left_on_the_line() -> Outcome {
-    let scheme = on(Euclidean, |q| TAU * sin_2pi(q) + 1.0, SQRT_2, |q| cos_2pi(q).powi(2))?;
+    let scheme = on(Euclidean, strong::drift, strong::SIGMA, strong::weight)?;
     let lambda = Tolerance::new(2e-3, 3e7).solve(&scheme)?.eigenvalue();
     assert!(
-        (lambda.value() - 0.552766202057).abs() < 4.0 * lambda.std_error() && lambda.std_error() < 1e-2,
+        (lambda.value() - strong::EIGENVALUE).abs() < 4.0 * lambda.std_error() && lambda.std_error() < 1e-2,
         "{lambda}"
     );
     Ok(())
@@ -353,6 +327,6 @@ fn a_batched_weight() -> Outcome {
         Trapezoid::new(w),
         0.05,
     )?;
-    assert!(assert_solves(&scheme, -0.66798625916, (1e-4, 4e6), identity).guide().is_some());
+    assert!(assert_solves(&scheme, quartic::EIGENVALUE, (1e-4, 4e6), identity).guide().is_some());
     Ok(())
 }

@@ -1,6 +1,6 @@
 //! Changes of a model under which λ must change in a known way, with learning on.
 
-use crate::support::*;
+use crate::{catalogue::quartic, support::*};
 use feynman_kac::{
     math::{cos, sin},
     prelude::*,
@@ -71,9 +71,9 @@ fn two_models_joined_and_rotated() {
         };
         let w = move |q: &[f64]| {
             let [x, y] = turn([q[0], q[1]], 1.0);
-            weight(x) - y.powi(4)
+            weight(x) + quartic::weight(y)
         };
-        assert_solves(&space(2, b, w)?, 0.5 - 0.66798625916, (5e-4, AIM.1), identity);
+        assert_solves(&space(2, b, w)?, 0.5 + quartic::EIGENVALUE, (5e-4, AIM.1), identity);
         Ok(())
     };
     for_all(2, 0.0..6.3, solve);

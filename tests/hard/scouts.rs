@@ -1,30 +1,23 @@
 //! States that the start does not lead to, and places where a model fails.
 
-use crate::support::*;
-use feynman_kac::{
-    math::{exp, sin},
-    prelude::*,
+use crate::{
+    catalogue::{cubic, washboard, wells},
+    support::*,
 };
+use feynman_kac::{math::exp, prelude::*};
 use std::{convert::identity, f64::consts::TAU};
-
-/// b = −V′ for V = 10q²(q − 2)².
-fn wells_drift(q: f64) -> f64 {
-    -40.0 * q * (q - 1.0) * (q - 2.0)
-}
-
-const WELLS: f64 = 0.99509562697;
 
 #[test]
 fn the_better_well_is_found_unless_the_search_is_local() -> Outcome {
-    let wells = line(wells_drift, |q| 0.5 * q)?;
+    let wells = line(wells::drift, wells::weight)?;
     for seed in 0..5 {
-        let answer = assert_solves(&wells, WELLS, (1e-3, 1e8), |search| search.seed(seed));
+        let answer = assert_solves(&wells, wells::EIGENVALUE, (1e-3, 1e8), |search| search.seed(seed));
         assert!((answer.scouting().moved_to().unwrap()[0] - 2.0).abs() < 0.5);
     }
-    assert_solves(&wells, WELLS, (3e-3, 1e8), Tolerance::without_learning);
+    assert_solves(&wells, wells::EIGENVALUE, (3e-3, 1e8), Tolerance::without_learning);
     // The well at 0 by itself, as a Schrödinger problem.
     let metastable = ground_state(
-        |q| 0.5 * q - 0.5 * wells_drift(q).powi(2) + 20.0 * (3.0 * q * q - 6.0 * q + 2.0),
+        |q| 0.5 * q - 0.5 * wells::drift(q).powi(2) + 20.0 * (3.0 * q * q - 6.0 * q + 2.0),
         -1.0..1.0,
     );
     let local = assert_solves(&wells, metastable, (1e-3, 1e8), Tolerance::local);
@@ -52,9 +45,9 @@ fn a_well_along_no_axis() -> Outcome {
     const NORMAL: [f64; 4] = [0.1, -0.7, 0.5, 0.5];
     let along = |q: &[f64]| (0..4).map(|i| NORMAL[i] * q[i]).sum::<f64>();
     let b = move |q: &[f64], b: &mut [f64]| {
-        (0..4).for_each(|i| b[i] = -20.0 * q[i] + NORMAL[i] * (20.0 * along(q) + wells_drift(along(q))))
+        (0..4).for_each(|i| b[i] = -20.0 * q[i] + NORMAL[i] * (20.0 * along(q) + wells::drift(along(q))))
     };
-    assert_solves(&space(4, b, move |q| 0.5 * along(q))?, WELLS, (1e-3, 1e8), identity);
+    assert_solves(&space(4, b, move |q| 0.5 * along(q))?, wells::EIGENVALUE, (1e-3, 1e8), identity);
     let centre = [6.0, -9.0, 4.0, 7.0, -5.0];
     let square = move |q: &[f64], share: f64| (0..5).map(|i| (q[i] - share * centre[i]).powi(2)).sum::<f64>();
     assert_solves(
@@ -69,9 +62,9 @@ fn a_well_along_no_axis() -> Outcome {
 /// Of 256 wells, the best differs from the start in every other coordinate.
 #[test]
 fn a_well_several_steps_away() -> Outcome {
-    let b = |q: &[f64], b: &mut [f64]| (0..8).for_each(|i| b[i] = wells_drift(q[i]));
+    let b = |q: &[f64], b: &mut [f64]| (0..8).for_each(|i| b[i] = wells::drift(q[i]));
     let w = |q: &[f64]| q.chunks(2).map(|pair| 0.5 * (pair[0] + 2.0 - pair[1])).sum();
-    assert_solves(&space(8, b, w)?, 8.0 * WELLS, (2e-3, 1e8), identity);
+    assert_solves(&space(8, b, w)?, 8.0 * wells::EIGENVALUE, (2e-3, 1e8), identity);
     Ok(())
 }
 
@@ -118,11 +111,10 @@ fn an_average_in_one_of_two_equal_wells_is_flagged() -> Outcome {
 
 #[test]
 fn running_states() -> Outcome {
-    // The last runs against the force. Its λ is the operator back end's.
-    for (sigma, tilt, exact) in
-        [(0.15, 10.0, 0.14164394969), (0.15, 20.0, 6.48958987168), (0.2, -32.0, 0.7158620664)]
+    for washboard::Point { sigma, tilt, eigenvalue: exact } in
+        [washboard::LOCKED, washboard::COLD, washboard::BACKWARD]
     {
-        let ring = Diffusion::new(Torus::new([TAU])?, boxed(|q| 0.5 + sin(q)), sigma)?;
+        let ring = Diffusion::new(Torus::new([TAU])?, boxed(washboard::drift), sigma)?;
         let scheme = FeynmanKacScheme::new(ring, Heun, Current::constant(tilt), 0.05)?;
         for seed in 0..8 {
             assert_solves(&scheme, exact, (2e-3, 1e8), |search| search.seed(seed));
@@ -139,7 +131,7 @@ fn running_states() -> Outcome {
 
 #[test]
 fn a_runaway_or_a_hole_does_not_spoil_the_answer() -> Outcome {
-    let cubic = |q: f64| -0.5 * q * q - 0.02 * q * q * q;
+    let cubic = cubic::weight;
     let holed = |q: f64| -0.5 * q * q + 1e3 * exp(-(q - 12.0).powi(2)) / (q - 12.0).abs().powi(6);
     for (scheme, exact) in
         [(line(|_| 0.0, cubic)?, ground_state(cubic, -10.0..10.0)), (line(|_| 0.0, holed)?, -0.5)]
@@ -186,9 +178,9 @@ fn a_table_that_ends_does_not_spoil_the_answer() -> Outcome {
 #[test]
 fn a_better_state_that_the_budget_cannot_confirm_is_not_passed_over() -> Outcome {
     for budget in [1e5, 3e5, 1e6] {
-        let lambda = Tolerance::new(1e-2, budget).solve(&line(wells_drift, |q| 0.5 * q)?)?.eigenvalue();
+        let lambda = Tolerance::new(1e-2, budget).solve(&line(wells::drift, wells::weight)?)?.eigenvalue();
         assert!(
-            !lambda.is_reliable() || (lambda.value() - WELLS).abs() < 4.0 * lambda.std_error(),
+            !lambda.is_reliable() || (lambda.value() - wells::EIGENVALUE).abs() < 4.0 * lambda.std_error(),
             "{budget}: {lambda}"
         );
     }

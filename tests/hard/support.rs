@@ -1,5 +1,6 @@
 //! Models from boxed closures, so that all share one compiled scheme, and an independent solver.
 
+use crate::catalogue::strong;
 use feynman_kac::prelude::*;
 
 pub type Outcome = Result<(), Error>;
@@ -50,13 +51,14 @@ pub fn free(dimension: usize, w: impl Fn(&[f64]) -> f64 + Send + Sync + 'static)
     space(dimension, |_, _| {}, w)
 }
 
-/// W of a ring of coupled oscillators.
-pub fn ring_of_oscillators(q: &[f64]) -> f64 {
-    -0.5 * (0..q.len()).map(|i| q[i] * q[i] + (q[(i + 1) % q.len()] - q[i]).powi(2)).sum::<f64>()
+/// The paper's ring.
+pub fn strong_ring() -> Result<Line, Error> {
+    on(Torus::unit(), strong::drift, strong::SIGMA, strong::weight)
 }
 
-pub fn ring_frequencies(count: usize) -> impl Iterator<Item = f64> {
-    (0..count).map(move |k| (3.0 - 2.0 * (std::f64::consts::TAU * k as f64 / count as f64).cos()).sqrt())
+/// A field on the plane, for a `Vec` state.
+pub fn planar(field: impl Fn([f64; 2]) -> [f64; 2] + Send + Sync + 'static) -> Drift {
+    Box::new(move |q, out| out.copy_from_slice(&field([q[0], q[1]])))
 }
 
 /// The largest eigenvalue of ½∂² + `w` with walls at the ends of `range`, by finite differences,

@@ -1,6 +1,6 @@
 //! Faces, as boundary conditions.
 
-use crate::{common::*, models::*};
+use crate::{catalogue::incline, common::*, models::*};
 use feynman_kac::{
     Face::{Absorbing, Open, Reflecting},
     prelude::*,
@@ -16,8 +16,8 @@ fn slope(k: f64) -> Model<1> {
 
 #[test]
 fn intervals_have_their_known_eigenvalues() {
-    assert_solves(&slope(10.0).between(0, Absorbing(0.0), Absorbing(1.0)), -9.71709262864);
-    assert_solves(&slope(10.0).between(0, Reflecting(0.0), Reflecting(1.0)), -3.63921741629);
+    assert_solves(&slope(10.0).between(0, Absorbing(0.0), Absorbing(1.0)), incline::ABSORBED);
+    assert_solves(&slope(10.0).between(0, Reflecting(0.0), Reflecting(1.0)), incline::REFLECTED);
     assert_solves(&slope(0.0).between(0, Reflecting(-1.0), Absorbing(1.0)), -PI * PI / 32.0);
     // The eigenvectors span 170 orders of magnitude.
     assert_solves(
@@ -97,7 +97,7 @@ fn a_guide_changes_no_eigenvalue_in_a_box() -> Outcome {
     let guided = Guided::new(model.motion(), psi);
     let scheme =
         FeynmanKacScheme::new(guided.clone(), Heun, Trapezoid::new(guided.weight(model.w.clone())), 0.01)?;
-    assert_near(Galerkin::new().continuous(&scheme)?.eigenvalue(), -3.63921741629, 1e-9);
+    assert_near(Galerkin::new().continuous(&scheme)?.eigenvalue(), incline::REFLECTED, 1e-9);
     Ok(())
 }
 
@@ -106,7 +106,7 @@ fn a_face_is_never_ignored() -> Outcome {
     let model = slope(10.0).between(0, Absorbing(0.0), Absorbing(1.0));
     let scheme = FeynmanKacScheme::new(model.motion(), Heun, Trapezoid::new(model.w.clone()), 0.001)?;
     let solver = Galerkin::new();
-    assert_near(solver.discrete(&ExactFlow::of(&scheme))?.eigenvalue(), -9.71709262864, 1e-5);
+    assert_near(solver.discrete(&ExactFlow::of(&scheme))?.eigenvalue(), incline::ABSORBED, 1e-5);
     let errors = [
         solver.discrete(&scheme).err(),
         solver.check_orders(&scheme, model.w.clone()).err(),

@@ -1,6 +1,6 @@
 //! Inputs that break spectral codes.
 
-use crate::{common::*, models::*};
+use crate::{catalogue::strong, common::*, models::*};
 use feynman_kac::{
     math::{cos_2pi, exp, sin_2pi},
     prelude::*,
@@ -77,8 +77,8 @@ fn a_huge_constant_only_shifts_the_eigenvalue() -> Outcome {
             0.01,
         )?;
         let (limit, discrete) = (Galerkin::new().continuous(&scheme)?, Galerkin::new().discrete(&scheme)?);
-        assert_near(limit.eigenvalue() - offset, 0.552766202057, 1e-9);
-        assert_near(limit.average(phi)?, 0.796390898997, 1e-9);
+        assert_near(limit.eigenvalue() - offset, strong::EIGENVALUE, 1e-9);
+        assert_near(limit.average(phi)?, strong::AVERAGES[0], 1e-9);
         assert_near(discrete.eigenvalue() - offset, 0.559653792043, 1e-9);
         let unshifted = Galerkin::new().discrete(&ExactFlow::of(&ring_scheme("strong", 0.01)))?.eigenvalue();
         assert_near(
@@ -153,7 +153,7 @@ fn single_precision_states_are_solved_to_their_precision() -> Outcome {
         std::f32::consts::SQRT_2,
     )?;
     let scheme = FeynmanKacScheme::new(dynamics, Heun, Trapezoid::new(|q: f32| cos_2pi(q).powi(2)), 0.01)?;
-    assert_near(Galerkin::new().continuous(&scheme)?.eigenvalue(), 0.552766202057, 1e-5);
+    assert_near(Galerkin::new().continuous(&scheme)?.eigenvalue(), strong::EIGENVALUE, 1e-5);
     assert_near(Galerkin::new().discrete(&scheme)?.eigenvalue(), 0.559653792043, 1e-5);
     Ok(())
 }
@@ -202,7 +202,7 @@ fn the_global_parallelism_of_faer_is_never_read() -> Outcome {
     // Whatever reads it now panics, in this test and in any other.
     faer::disable_global_parallelism();
     let scheme = ring_scheme("strong", 0.01);
-    assert_near(Galerkin::new().continuous(&scheme)?.eigenvalue(), 0.552766202057, 1e-10);
+    assert_near(Galerkin::new().continuous(&scheme)?.eigenvalue(), strong::EIGENVALUE, 1e-10);
     assert_near(Galerkin::new().discrete(&scheme)?.eigenvalue(), 0.559653792043, 1e-10);
     assert_near(Galerkin::new().spectral_gap(&oscillator(0.1))?, 1.0, 1e-8);
     Ok(())

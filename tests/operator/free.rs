@@ -1,10 +1,15 @@
 //! The line, the plane and space, where the solver must find the eigenvectors by itself.
 
-use crate::{common::*, models::*};
+use crate::{
+    catalogue::{
+        active, clock, cylinder, gyrator, incline, inertial, parabola, quartic, small_noise, stiff,
+        washboard, wells,
+    },
+    common::*,
+    models::*,
+};
 use feynman_kac::prelude::*;
-use std::f64::consts::{PI, SQRT_2, TAU};
-
-const QUARTIC: f64 = -0.667986259156;
+use std::f64::consts::{PI, TAU};
 
 fn free(w: impl Fn(f64) -> f64 + Send + Sync + 'static) -> Model<1> {
     on_line(|_| 0.0, w)
@@ -12,23 +17,15 @@ fn free(w: impl Fn(f64) -> f64 + Send + Sync + 'static) -> Model<1> {
 
 /// V = `height` q²(q − 2)², and W = q/2.
 fn wells(height: f64) -> Model<1> {
-    on_line(move |q| -4.0 * height * q * (q - 1.0) * (q - 2.0), |q| 0.5 * q)
-}
-
-fn cylinder() -> Domain {
-    Domain::mixed([None, Some(TAU)]).unwrap()
-}
-
-fn gyrator_eigenvalue(k: f64) -> f64 {
-    1.0 - (1.0 - 4.0 * k * (1.0 + k)).sqrt()
+    on_line(move |q| wells::drift_with(height, q), wells::weight)
 }
 
 #[test]
 fn models_on_the_line_have_their_known_eigenvalues() {
-    assert_solves(&free(|q| -q.powi(4)), QUARTIC);
-    assert_solves(&wells(10.0), 0.99509562697);
+    assert_solves(&free(quartic::weight), quartic::EIGENVALUE);
+    assert_solves(&wells(10.0), wells::EIGENVALUE);
     for k in [-3.0, 0.3, 0.4999] {
-        assert_solves(&on_line(|q| -q, move |q| k * q * q), 0.5 * (1.0 - (1.0 - 2.0 * k).sqrt()));
+        assert_solves(&on_line(|q| -q, move |q| k * q * q), parabola::eigenvalue(k));
     }
     // A drift that leads away, against a weight that confines.
     assert_solves(&on_line(|q| q, |q| -q * q), -0.5 - 0.75f64.sqrt());
@@ -119,9 +116,9 @@ fn a_narrow_feature_between_the_nodes_is_found() -> Outcome {
 #[test]
 fn models_on_the_plane_have_their_known_eigenvalues() {
     for k in [0.19, -1.1] {
-        assert_solves(&gyrator(k), gyrator_eigenvalue(k));
+        assert_solves(&gyrator(k), gyrator::eigenvalue(k));
     }
-    assert_solves(&Model::new(|[x, y]| [-x, -1000.0 * (y - x)], |[_, y]| 0.5 * y), 0.125000125);
+    assert_solves(&Model::new(stiff::drift, stiff::weight), stiff::EIGENVALUE);
     let sigma = [[1.0, 0.0], [0.95, 0.3]];
     let correlated = Model { sigma, ..Model::new(|[x, y]| [-x, -2.0 * y], |[x, y]| x + y) };
     assert_solves(&correlated, 0.5 * (1.475f64.powi(2) + 0.15f64.powi(2)));
@@ -130,22 +127,16 @@ fn models_on_the_plane_have_their_known_eigenvalues() {
 
 #[test]
 fn coordinates_without_noise_are_solved() -> Outcome {
-    let active =
-        Model::new(|[x, angle]| [angle.cos() - x, 0.0], |[x, _]| 0.5 * x).noise([0.0, SQRT_2]).on(cylinder());
-    let solution = assert_solves(&active, 0.11378465103);
-    assert_near(solution.average(active.w.clone())?, 0.11378465103, 1e-9);
+    let active = Model::new(active::drift, active::weight).noise(active::SIGMA).on(cylinder());
+    let solution = assert_solves(&active, active::EIGENVALUE);
+    assert_near(solution.average(active.w.clone())?, active::EIGENVALUE, 1e-9);
     // ν_W ends at |x| = 1, where no series follows it.
     assert_fails(solution.density(), &["density", "singular"]);
-    let clock = Model::new(|[x, _]| [-x, 1.0], |[x, angle]| x * angle.cos()).noise([1.0, 0.0]).on(cylinder());
-    assert_solves(&clock, 0.125);
-    let particle = Langevin::new(Euclidean, |q: f64| -q, 1.0, 1.0)?;
-    let inertial = FeynmanKacScheme::new(
-        particle,
-        Baoab,
-        Trapezoid::new(|s: Phase<f64>| 0.24 * s.momentum.powi(2)),
-        0.1,
-    )?;
-    assert_near(Galerkin::new().continuous(&inertial)?.eigenvalue(), 0.4, 1e-9);
+    let clock = Model::new(clock::drift, clock::weight).noise(clock::SIGMA).on(cylinder());
+    assert_solves(&clock, clock::EIGENVALUE);
+    let kinetic = Trapezoid::new(inertial::weight(inertial::STRONG_TILT));
+    let inertial = FeynmanKacScheme::new(inertial::dynamics()?, Baoab, kinetic, 0.1)?;
+    assert_near(Galerkin::new().continuous(&inertial)?.eigenvalue(), inertial::STRONG_EIGENVALUE, 1e-9);
     // A tilt of the position gives k²γ/β, and BAOAB samples a harmonic position exactly.
     let tilted = FeynmanKacScheme::new(
         inertial.dynamics().clone(),
@@ -173,7 +164,7 @@ fn three_dimensions_may_mix_every_kind_of_coordinate() -> Outcome {
         None,
     ])?);
     let walls = [0.0, 1.0].map(feynman_kac::Face::Absorbing);
-    assert_solves(&mixed.between(2, walls[0], walls[1]), 0.5 - 9.71709262864);
+    assert_solves(&mixed.between(2, walls[0], walls[1]), 0.5 + incline::ABSORBED);
     Ok(())
 }
 
@@ -190,22 +181,25 @@ fn noise_may_depend_on_the_state() -> Outcome {
 
 #[test]
 fn small_noise_is_solved_in_a_gauge() -> Outcome {
-    let quartic = on_line(|q| -q.powi(3), |q| 100.0 * q * (q + 1.0)).noise([0.02f64.sqrt()]);
+    let quartic = on_line(small_noise::drift, small_noise::weight).noise([small_noise::VARIANCE.sqrt()]);
     // ν_W lives elsewhere than the driven measure, and its average of W is λ too.
-    assert_near(assert_solves(&quartic, 189.36392758773).average(quartic.w.clone())?, 189.36392758773, 1e-7);
+    assert_near(
+        assert_solves(&quartic, small_noise::EIGENVALUE).average(quartic.w.clone())?,
+        small_noise::EIGENVALUE,
+        1e-7,
+    );
     let far = assert_solves(&on_line(|q| -q, |q| 60.0 * q), 1800.0);
     assert_near(far.average(observable(|[q]| q))?, 30.0, 1e-8);
     assert_near(far.driven_average(observable(|[q]| q))?, 60.0, 1e-8);
-    for (sigma, k, lambda) in
-        [(0.3, 3.0, 0.28702056074), (0.15, 20.0, 6.48958987168), (0.15, 10.0, 0.14164394969)]
-    {
-        assert_solves(&washboard(sigma, k), lambda);
+    for point in [washboard::WARM, washboard::COLD, washboard::LOCKED] {
+        assert_solves(&washboard(point.sigma, point.tilt), point.eigenvalue);
     }
     // The fluctuation symmetry, where the eigenvectors span 700 orders of magnitude.
     assert_solves(&washboard(0.05, -500.0), washboard(0.05, 100.0).solve()?.eigenvalue());
-    assert_solves(&Model::new(|[x, y]| [-x - y, x - y], |[x, _]| 20.0 * x), 100.0);
-    let step = Galerkin::new().discrete(&washboard(0.15, 20.0).scheme(0.001))?;
-    assert_near(step.eigenvalue(), 6.48958987168, 1e-5);
+    assert_solves(&Model::new(gyrator::drift, |[x, _]| 20.0 * x), 100.0);
+    let cold = washboard::COLD;
+    let step = Galerkin::new().discrete(&washboard(cold.sigma, cold.tilt).scheme(0.001))?;
+    assert_near(step.eigenvalue(), cold.eigenvalue, 1e-5);
     Ok(())
 }
 
@@ -257,7 +251,7 @@ fn bad_models_and_calls_that_need_a_torus_are_named() -> Outcome {
 fn a_model_may_fail_far_from_its_paths() -> Outcome {
     let w = |q: f64| if q.abs() < 1e3 { Ok(-q.powi(4)) } else { Err("out of the table's range") };
     let scheme = FeynmanKacScheme::new(line(0.0), Heun, Trapezoid::new(w), 0.01)?;
-    assert_near(Galerkin::new().continuous(&scheme)?.eigenvalue(), QUARTIC, 1e-10);
+    assert_near(Galerkin::new().continuous(&scheme)?.eigenvalue(), quartic::EIGENVALUE, 1e-10);
     Ok(())
 }
 
@@ -312,16 +306,16 @@ fn the_eigenvectors_are_the_known_ones() -> Outcome {
 
 #[test]
 fn the_guide_keeps_the_eigenvalue_and_levels_the_weight() -> Outcome {
-    let model = free(|q| -q.powi(4)).in_units([1e-6], [50.0], 1.0);
+    let model = free(quartic::weight).in_units([1e-6], [50.0], 1.0);
     let solution = model.solve()?;
     let guided = Guided::new(model.motion(), solution.guide()?);
     let weight = guided.weight(model.w.clone());
     for q in [49.0, 50.0, 50.5] {
-        assert_near(weight.value(&[1e-6 * q])?, QUARTIC, 1e-2);
+        assert_near(weight.value(&[1e-6 * q])?, quartic::EIGENVALUE, 1e-2);
     }
     let scheme = FeynmanKacScheme::new(guided.clone(), Heun, Trapezoid::new(weight), 0.01)?;
     let steered = Galerkin::new().continuous(&scheme)?;
-    assert_near(steered.eigenvalue(), QUARTIC, 1e-9);
+    assert_near(steered.eigenvalue(), quartic::EIGENVALUE, 1e-9);
     let square = observable(|[q]| (1e6 * q - 50.0).powi(2));
     assert_near(steered.driven_average(square.clone())?, solution.driven_average(square)?, 1e-8);
     Ok(())

@@ -2,6 +2,8 @@
 
 mod agreement;
 mod boxes;
+#[path = "../models/mod.rs"]
+mod catalogue;
 #[path = "../common/mod.rs"]
 mod common;
 mod faults;

@@ -1,5 +1,6 @@
 //! Models from closures, behind one type for each dimension so that the tests compile quickly.
 
+use crate::catalogue::{gyrator, washboard};
 use feynman_kac::{Face, RuleSum, prelude::*};
 use std::sync::Arc;
 
@@ -52,14 +53,14 @@ pub fn on_line(
 
 /// b = 0.5 + sin q on a circle of length 2π, with a constant current.
 pub fn washboard(sigma: f64, k: f64) -> Model<1> {
-    on_line(|q| 0.5 + q.sin(), |_| 0.0)
+    on_line(washboard::drift, |_| 0.0)
         .on(Torus::new([std::f64::consts::TAU]).unwrap())
         .noise([sigma])
         .current(move |_| [k])
 }
 
 pub fn gyrator(k: f64) -> Model<2> {
-    Model::new(|[x, y]| [-x - y, x - y], |_| 0.0).current(move |[x, y]| [-2.0 * k * y, 2.0 * k * x])
+    Model::new(gyrator::drift, |_| 0.0).current(move |q| gyrator::current(k, q))
 }
 
 impl<const D: usize> Model<D> {

@@ -1,6 +1,6 @@
 //! Every built-in scheme has the orders that it declares.
 
-use crate::{common::*, with_integrator};
+use crate::{catalogue::strong, common::*, with_integrator};
 use feynman_kac::{
     OrderCheck,
     math::{cos_2pi, exp, sin_2pi},
@@ -140,10 +140,10 @@ fn currents_and_guides() -> Outcome {
     assert_orders(solver.check_orders(&scheme, phi)?, 2, 2);
     let solution = solver.continuous(&scheme)?;
     assert_eq!(solution.measure(), Measure::Guided);
-    assert_near(solution.eigenvalue(), 0.552766202057, 1e-10);
+    assert_near(solution.eigenvalue(), strong::EIGENVALUE, 1e-10);
     assert_near(
         solution.reweighted_average(phi, &Reweighting::without_guide(&guided))?,
-        0.796390898997,
+        strong::AVERAGES[0],
         1e-10,
     );
     Ok(())

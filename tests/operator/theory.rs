@@ -1,6 +1,9 @@
 //! The paper's theorems, each against another route to the same number.
 
-use crate::common::*;
+use crate::{
+    catalogue::{strong, tilted},
+    common::*,
+};
 use feynman_kac::{
     Discretisation, FourierSeries,
     math::{cos_2pi, sin_2pi},
@@ -25,7 +28,7 @@ fn at(series: &FourierSeries<f64>) -> impl Fn(f64) -> f64 + Copy {
 #[test]
 fn poisson_equations_hold_pointwise() -> Outcome {
     let (solver, scheme) = (Galerkin::new(), ring_scheme("tilted", 0.01));
-    let (drift, w) = (|q: f64| 1.0 + TAU * sin_2pi(q), |q: f64| 40.0 * cos_2pi(q).powi(2));
+    let (drift, w) = (strong::drift, tilted::weight);
     let solution = solver.continuous(&scheme)?;
     let (lambda, mean) = (solution.eigenvalue(), solution.average(phi)?);
     let direct = solver.poisson(&scheme, |q: f64| phi(q) - mean)?;
@@ -194,7 +197,7 @@ fn a_product_of_circles_with_other_periods_adds_their_eigenvalues() -> Outcome {
     let scheme = FeynmanKacScheme::new(dynamics, Heun, rule, 0.002)?;
     let (solver, along_x) = (Galerkin::new(), |[x, _]: [f64; 2]| phi(x / 3.0));
     let limit = solver.continuous(&scheme)?;
-    assert_near(limit.eigenvalue(), 0.552766202057 + 0.500791568275, 1e-9);
+    assert_near(limit.eigenvalue(), strong::EIGENVALUE + 0.500791568275, 1e-9);
     assert_near(limit.driven_average(along_x)?, 0.795225934549, 1e-9);
     assert_near(solver.spectral_gap(&scheme)?, 39.2290114363, 1e-7);
     assert_near(limit.density()?.on_grid(50)?.mean().unwrap() * 1.5, 1.0, 1e-12);

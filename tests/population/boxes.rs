@@ -1,6 +1,6 @@
 //! Absorbing and reflecting faces, against closed forms.
 
-use crate::common::*;
+use crate::{catalogue::incline, common::*};
 use feynman_kac::{
     Face::{self, Absorbing, Open, Reflecting},
     prelude::*,
@@ -20,10 +20,10 @@ fn linear(linear: f64) -> Polynomial {
 fn a_slope_between_two_faces() -> Outcome {
     let population = Population::new(4_000).start(Start::point(0.5)).duration(40.0);
     let run = population.run(&interval(Absorbing(0.0), Absorbing(1.0), linear(0.0), linear(-10.0))?)?;
-    assert_agrees(run.eigenvalue(), -9.71709262864, 1e-2);
+    assert_agrees(run.eigenvalue(), incline::ABSORBED, 1e-2);
     assert_eq!(run.eigenvalue_from_w(), None);
     let run = population.run(&interval(Reflecting(0.0), Reflecting(1.0), linear(0.0), linear(-10.0))?)?;
-    assert_agrees(run.eigenvalue(), -3.63921741629, 1e-2);
+    assert_agrees(run.eigenvalue(), incline::REFLECTED, 1e-2);
     Ok(())
 }
 
@@ -54,7 +54,7 @@ fn a_current_counts_the_push_of_a_face() -> Outcome {
     let rule = Trapezoid::new(linear(-10.0)) + Current::constant(1.5);
     let run =
         Population::new(2_000).duration(20.0).run(&FeynmanKacScheme::new(dynamics, Heun, rule, 0.01)?)?;
-    assert_agrees(run.eigenvalue(), -3.63921741629, 2e-2);
+    assert_agrees(run.eigenvalue(), incline::REFLECTED, 2e-2);
     Ok(())
 }
 

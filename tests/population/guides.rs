@@ -1,6 +1,6 @@
 //! Importance sampling.
 
-use crate::common::*;
+use crate::{catalogue::tilted, common::*};
 use feynman_kac::{check_drift_laplacian, prelude::*};
 
 #[test]
@@ -15,7 +15,7 @@ fn a_galerkin_solution_cuts_the_variance() -> Outcome {
     let run = population.observe_reweighted(phi, &Reweighting::without_guide(&guided)).run(&steered)?;
     let solution = Galerkin::new().discrete(&steered)?;
     assert_agrees(run.eigenvalue(), solution.eigenvalue(), 0.1 * plain.eigenvalue().std_error());
-    assert_near(run.eigenvalue().value(), 23.4509377785, 1e-3);
+    assert_near(run.eigenvalue().value(), tilted::EIGENVALUE, 1e-3);
     assert_eq!(run.measures(), [Measure::Guided, Measure::Reweighted]);
     assert_agrees(run.averages()[0], solution.average(phi)?, 1e-3);
     assert_agrees(

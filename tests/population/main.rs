@@ -3,6 +3,8 @@
 mod agreement;
 mod bias;
 mod boxes;
+#[path = "../models/mod.rs"]
+mod catalogue;
 mod checks;
 #[path = "../common/mod.rs"]
 mod common;

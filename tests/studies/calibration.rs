@@ -1,6 +1,9 @@
 //! Whether the stated total error of `Tolerance` holds, over many seeds.
 
-use crate::common::*;
+use crate::{
+    catalogue::{inertial, quartic, strong, tilted},
+    common::*,
+};
 use feynman_kac::prelude::*;
 use std::f64::consts::PI;
 
@@ -24,24 +27,21 @@ fn case<S: Dynamics + 'static>(
 
 fn cases() -> Result<Vec<Case>, Error> {
     let quartic = line_scheme(0.0, Polynomial { quartic: -1.0, ..Polynomial::default() }, 0.01);
-    let chain = Trapezoid::new(|q: [f64; 10]| {
-        -0.5 * (0..10).map(|i| q[i] * q[i] + 0.25 * (q[i] - q[(i + 1) % 10]).powi(2)).sum::<f64>()
-    });
+    let chain = Trapezoid::new(|q: [f64; 10]| chain_weight(&q));
     let chain = FeynmanKacScheme::new(Diffusion::new(Euclidean, Zero, 1.0)?, Heun, chain, 0.01)?;
-    let kinetic = Trapezoid::new(|s: Phase<f64>| -0.25 * s.momentum * s.momentum);
-    let inertial =
-        FeynmanKacScheme::new(Langevin::new(Euclidean, |q: f64| -q, 1.0, 1.0)?, Baoab, kinetic, 0.01)?;
+    let kinetic = Trapezoid::new(inertial::weight(-0.25));
+    let inertial = FeynmanKacScheme::new(inertial::dynamics()?, Baoab, kinetic, 0.01)?;
     let interval = FeynmanKacScheme::new(line(0.0), Heun, Absorption::new(|q: f64| q.min(1.0 - q)), 0.01)?;
     Ok(vec![
-        case(("strong ring", 0.552766202057, 3e-4), ring_scheme("strong", 0.01), Start::default()),
-        case(("tilted ring", 23.4509377785, 1.2e-2), ring_scheme("tilted", 0.01), Start::default()),
-        case(("quartic oscillator", -0.667986259156, 8e-4), quartic, Start::default()),
+        case(("strong ring", strong::EIGENVALUE, 3e-4), ring_scheme("strong", 0.01), Start::default()),
+        case(("tilted ring", tilted::EIGENVALUE, 1.2e-2), ring_scheme("tilted", 0.01), Start::default()),
+        case(("quartic oscillator", quartic::EIGENVALUE, 8e-4), quartic, Start::default()),
         case(
             ("10 coupled oscillators", -0.5 * chain_frequencies(10).sum::<f64>(), 1e-2),
             chain,
             Start::default(),
         ),
-        case(("inertial particle", 0.5 * (1.0 - 2f64.sqrt()), 2e-4), inertial, Start::default()),
+        case(("inertial particle", inertial::eigenvalue(-0.25), 2e-4), inertial, Start::default()),
         case(("absorbing interval", -PI * PI / 2.0, 1.5e-2), interval, Start::point(0.5)),
     ])
 }

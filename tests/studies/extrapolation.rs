@@ -1,6 +1,9 @@
 //! Fits in the time step.
 
-use crate::common::*;
+use crate::{
+    catalogue::{strong, tilted},
+    common::*,
+};
 use feynman_kac::{Extrapolation, prelude::*};
 
 fn from_the_table(integrator: &str, steps: &[f64], error: f64) -> Result<Vec<(f64, Estimate)>, Error> {
@@ -18,7 +21,7 @@ fn from_the_table(integrator: &str, steps: &[f64], error: f64) -> Result<Vec<(f6
 fn small_steps_give_the_limit_and_the_leading_coefficient() -> Outcome {
     for (integrator, order, coefficient) in [("heun", 2, 65.0002), ("euler", 1, -2.97597)] {
         let fit = Extrapolation::fit(order, &from_the_table(integrator, &[0.005, 0.002, 0.001], 1e-9)?)?;
-        assert_agrees(fit.limit(), 0.552766202057, 1e-4);
+        assert_agrees(fit.limit(), strong::EIGENVALUE, 1e-4);
         assert!(fit.time_step_error() > 10.0 * fit.noise());
         assert_near(fit.coefficient().value() / coefficient, 1.0, 0.03);
     }
@@ -60,8 +63,8 @@ fn a_population_extrapolates_the_eigenvalue_and_averages() -> Outcome {
         .duration(10.0)
         .observe(phi)
         .extrapolate(&scheme, &[0.008, 0.006, 0.004, 0.002])?;
-    assert_agrees(study.eigenvalue().limit(), 23.4509377785, 0.03);
+    assert_agrees(study.eigenvalue().limit(), tilted::EIGENVALUE, 0.03);
     assert_agrees(study.averages()[0].limit(), 0.747607204155, 2e-3);
-    assert!((study.runs()[0].eigenvalue().value() - 23.4509377785).abs() > 0.3, "{study}");
+    assert!((study.runs()[0].eigenvalue().value() - tilted::EIGENVALUE).abs() > 0.3, "{study}");
     Ok(())
 }

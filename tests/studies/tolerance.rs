@@ -1,6 +1,9 @@
 //! The search to a tolerance, mostly without learning: its report, its budget, and models that have no good answer.
 
-use crate::common::*;
+use crate::{
+    catalogue::{parabola, strong},
+    common::*,
+};
 use feynman_kac::prelude::*;
 use std::ops::ControlFlow;
 
@@ -32,7 +35,7 @@ fn the_first_guess_of_the_step_does_not_matter() -> Outcome {
     // Steps above 0.05 leap over the ring's features, and converge smoothly to 0.5.
     for step in [1e-6, 2.0] {
         let answer = Tolerance::new(1e-3, 1e9).solve(&ring_scheme("strong", step))?;
-        assert_agrees(answer.eigenvalue(), 0.552766202057, 1e-3);
+        assert_agrees(answer.eigenvalue(), strong::EIGENVALUE, 1e-3);
         assert!(answer.work() < 1e8, "{answer}");
     }
     // Heun's step is unstable for this drift once Δt q² passes 2.
@@ -52,7 +55,7 @@ fn the_first_guess_of_the_step_does_not_matter() -> Outcome {
 #[test]
 fn other_orders_and_weights() -> Outcome {
     let euler = FeynmanKacScheme::new(ring("strong"), EulerMaruyama, LeftPoint::new(weight(1.0)), 0.01)?;
-    assert_agrees(Tolerance::new(1e-3, 1e10).solve(&euler)?.eigenvalue(), 0.552766202057, 1e-3);
+    assert_agrees(Tolerance::new(1e-3, 1e10).solve(&euler)?.eigenvalue(), strong::EIGENVALUE, 1e-3);
     let current = FeynmanKacScheme::new(ring("strong"), Heun, Current::constant(1.0), 0.01)?;
     assert_agrees(Tolerance::new(2e-2, 1e10).solve(&current)?.eigenvalue(), 1.34057652537, 2e-2);
     let constant = FeynmanKacScheme::new(
@@ -76,7 +79,7 @@ fn a_small_budget_gives_the_best_estimate_marked_as_short() -> Outcome {
         );
         assert_warns(lambda, Warning::ShortOfTolerance);
         assert!(
-            (lambda.value() - 0.552766202057).abs() < 4.0 * lambda.std_error()
+            (lambda.value() - strong::EIGENVALUE).abs() < 4.0 * lambda.std_error()
                 && lambda.std_error() < 5.0 / budget.sqrt(),
             "{answer}"
         );
@@ -127,7 +130,7 @@ fn tilts_near_and_past_their_limit_are_flagged_or_refused() -> Outcome {
     }
     assert_agrees(
         Tolerance::new(1e-3, 1e10).solve(&line_scheme(1.0, quadratic(0.25), 0.05))?.eigenvalue(),
-        0.5 * (1.0 - 0.5f64.sqrt()),
+        parabola::eigenvalue(0.25),
         1e-3,
     );
     Ok(())
