@@ -2,6 +2,9 @@
 
 /// Implements `Debug` for a type that holds closures, showing only the fields named.
 macro_rules! opaque_debug {
+    ($name:ident<$lifetime:lifetime> $(, $field:ident)*) => {
+        opaque_debug!($name<$lifetime,> $(, $field)*);
+    };
     ($name:ident<$($lifetime:lifetime,)? $($parameter:ident $(: $bound:path)?),*> $(, $field:ident)*) => {
         impl<$($lifetime,)? $($parameter $(: $bound)?),*> std::fmt::Debug for $name<$($lifetime,)? $($parameter),*> {
             fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {

@@ -3,6 +3,7 @@
 //! `cargo bench --bench hard -- [seeds] [name…]` runs so many seeds, 1 by default, of the models named.
 //! The names `speed` and `averages` give ratios of times, and averages beside their exact values.
 //! The name `literature` stands for all models of that list, which run only when they are named.
+//! An argument such as `fit.ridge=1e-10` sets a number of `src/tuning`.
 
 #[path = "../../tests/models/mod.rs"]
 mod catalogue;
@@ -11,14 +12,14 @@ mod models;
 mod ratios;
 
 use feynman_kac::Error;
-use models::Case;
+use models::{Case, Settings};
 use std::time::Instant;
 
-fn row(case: &Case, seeds: u64) -> Result<(), Error> {
+fn row(case: &Case, seeds: u64, tuning: &'static [(String, f64)]) -> Result<(), Error> {
     let (mut met, mut covered, mut wrong) = (0, 0, 0);
     let (mut squares, mut most_work, start) = (0.0, 0f64, Instant::now());
     for seed in 0..seeds {
-        let answer = (case.solve)(case.settings(seed))?;
+        let answer = (case.solve)(Settings { tuning, ..case.settings(seed) })?;
         let (lambda, (exact, uncertainty)) = (answer.eigenvalue(), case.exact);
         let (miss, error) = (lambda.value() - exact, lambda.std_error().hypot(uncertainty));
         if !lambda.is_reliable() || miss.abs() > 4.0 * error {
@@ -42,7 +43,15 @@ fn main() -> Result<(), Error> {
     let arguments: Vec<String> =
         std::env::args().skip(1).filter(|argument| !argument.starts_with("--")).collect();
     let seeds = arguments.iter().find_map(|argument| argument.parse().ok()).unwrap_or(1);
-    let names: Vec<&String> = arguments.iter().filter(|argument| argument.parse::<u64>().is_err()).collect();
+    let setting = |argument: &String| {
+        let (name, value) = argument.split_once('=')?;
+        Some((name.to_owned(), value.parse().ok()?))
+    };
+    let tuning = &*arguments.iter().filter_map(setting).collect::<Vec<_>>().leak();
+    let names: Vec<&String> = arguments
+        .iter()
+        .filter(|argument| argument.parse::<u64>().is_err() && setting(argument).is_none())
+        .collect();
     match names.first().map(|name| name.as_str()) {
         Some("speed") => return ratios::speed(),
         Some("averages") => return ratios::averages(seeds),
@@ -55,5 +64,5 @@ fn main() -> Result<(), Error> {
     let usual = models::cases()?.into_iter().filter(|case| names.is_empty() || is_named(case.name));
     let further =
         literature::cases()?.into_iter().filter(|case| is_named("literature") || is_named(case.name));
-    usual.chain(further).try_for_each(|case| row(&case, seeds))
+    usual.chain(further).try_for_each(|case| row(&case, seeds, tuning))
 }

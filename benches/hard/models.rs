@@ -20,6 +20,8 @@ pub struct Settings {
     pub learns: bool,
     /// The tolerances of the case's average at the ends of paths and in their middles, if it is wanted.
     pub averages: Option<[f64; 2]>,
+    /// Numbers of the search's tuning, by name.
+    pub tuning: &'static [(String, f64)],
 }
 
 pub struct Case {
@@ -40,6 +42,7 @@ impl Case {
             threads: 1,
             learns: true,
             averages: None,
+            tuning: &[],
         }
     }
 }
@@ -62,8 +65,11 @@ pub fn case_with<S: Dynamics<State: feynman_kac::State<Scalar = f64>> + 'static>
     scheme: FeynmanKacScheme<S, impl Integrator<S> + 'static, impl WeightRule<S> + 'static>,
     adjust: impl Fn(Tolerance<'static, S::State>) -> Tolerance<'static, S::State> + 'static,
 ) -> Case {
-    let solve = move |Settings { tolerance, budget, seed, threads, learns, averages }: Settings| {
+    let solve = move |Settings { tolerance, budget, seed, threads, learns, averages, tuning }: Settings| {
         let mut search = adjust(Tolerance::new(tolerance, budget).seed(seed).threads(threads));
+        for (name, value) in tuning {
+            search = search.tuned(name, *value)?;
+        }
         if let Some([ends, middles]) = averages {
             search = search.observe(Average, ends).observe_driven(Average, middles);
         }

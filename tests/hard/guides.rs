@@ -172,31 +172,9 @@ fn a_basis_or_a_guide_that_does_not_fit_is_refused() -> Outcome {
     Ok(())
 }
 
-/// The trapezoid rule, as a user would write it.
-struct Own(Function);
-
-impl<S: Dynamics<State = f64>> WeightRule<S> for Own {
-    fn orders(&self) -> Orders {
-        Orders::new(2, 2)
-    }
-
-    fn weigh(&self, _: &S, segment: &mut Segment<'_, f64>) -> Result<Weights<f64>, ModelError> {
-        let ([start, end], half) =
-            (segment.at_ends(|states| self.0.values(states))?, 0.5 * segment.time_step());
-        Ok(Weights::new(Block::combine([(half, &start), (half, &end)])))
-    }
-}
-
 #[test]
-fn what_hides_its_weight_runs_plain_and_says_why() -> Outcome {
+fn where_no_guide_is_learnt_the_report_says_why() -> Outcome {
     let (dynamics, w) = (|| Diffusion::new(Euclidean, boxed(|_| 0.0), 1.0), || boxed(|q| -0.5 * q * q));
-    let own = assert_solves(
-        &FeynmanKacScheme::new(dynamics()?, Heun, Own(w()), 0.05)?,
-        -0.5,
-        (3e-3, 1e8),
-        identity,
-    );
-    assert_eq!(own.learning().reason(), Some(NoGuide::OwnRule));
     let walled =
         FeynmanKacScheme::new(dynamics()?, Heun, Trapezoid::new(w()) + Absorption::new(boxed(|q| q)), 0.05)?;
     let walled = assert_solves(&walled, -1.5, (2e-2, 1e8), |search| search.start(Start::point(1.0)));

@@ -9,6 +9,7 @@ mod curves;
 mod faults;
 mod guides;
 mod models;
+mod own_types;
 mod properties;
 mod scouts;
 mod support;
