@@ -208,7 +208,7 @@ impl<'a> Learner<'a> {
         let tuning = self.tuning;
         let bar = self.state.rate() + 4.0 * self.state.run.eigenvalue().std_error();
         let next = self.fit(executor).and_then(|guide| self.visit(executor, &guide));
-        // A few outliers make most of the scatter, so the two guides are compared on the same points.
+        // A few outliers make most of the deviation, so the two guides are compared on the same points.
 
         self.progress = next.as_ref().map_or(f64::INFINITY, |state| {
             state.deviation / deviation(executor, self.state.guide.as_ref(), state.points.view())

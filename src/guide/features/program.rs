@@ -54,7 +54,7 @@ pub(super) struct Function {
     pub(super) seconds: Vec<(usize, Sum)>,
 }
 
-/// A variable's rows in the table of modes, and in that of the partial derivatives of its source.
+/// A variable's rows in the table of modes, and in that of the partial derivatives of its z.
 #[derive(Debug)]
 pub(super) struct Place {
     pub(super) modes: Range<usize>,

@@ -71,9 +71,9 @@ pub(super) fn far_field(
         if probe.is_fragile() {
             return FarField::Pinned;
         }
-        let (verdict, growth) = try_moves(probe, (points, stand_ins), coordinate, distance);
-        if verdict.is_pinned() {
-            return verdict;
+        let (far_field, growth) = try_moves(probe, (points, stand_ins), coordinate, distance);
+        if far_field.is_pinned() {
+            return far_field;
         }
         growths.push(growth);
     }
@@ -130,7 +130,7 @@ fn try_moves(
         }
     }
     // A bond that can break has a plateau, below which lie only the few samples on its inner wall.
-    let verdict = if rises > 0
+    let far_field = if rises > 0
         || falls <= tuning.moves / 4
         || rises_to_plateau.iter().any(|&count| count >= tuning.moves / 6)
     {
@@ -140,5 +140,5 @@ fn try_moves(
     } else {
         FarField::Pinned
     };
-    (verdict, growth)
+    (far_field, growth)
 }

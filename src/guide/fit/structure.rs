@@ -13,7 +13,7 @@ use std::collections::BTreeMap;
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Structure {
     pub(crate) collectives: Vec<Collective>,
-    /// Sources that a symmetry of the model exchanges have the same kind.
+    /// Variables that a symmetry of the model exchanges have the same kind.
     pub(super) kinds: Vec<usize>,
     pub(super) neighbours: Graph,
     pub(super) lattice: Lattice,
