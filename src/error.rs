@@ -52,8 +52,12 @@ pub enum Error {
 
     /// Every replica has weight zero.
     #[error(
-        "the population went extinct at time {time} (step {step}): every weight is zero; start \
-         inside the allowed region, and use more replicas or a smaller time step"
+        "the population went extinct at time {time} (step {step}): every weight is zero; {}",
+        if *.step == 1 {
+            "W is −∞ at the start, or the start is beyond a wall: start inside the allowed region, or use a smaller time step"
+        } else {
+            "use more replicas or a smaller time step"
+        }
     )]
     #[non_exhaustive]
     Extinct {
@@ -193,8 +197,10 @@ pub enum CheckpointFault {
     /// The operating system refused to read or write it.
     #[error(transparent)]
     Io(#[from] std::io::Error),
-    /// It was not written by this crate.
-    #[error("this is a foreign file, not a feynman-kac checkpoint")]
+    /// It was not written by this crate, or is a run's file where a search's is wanted, or the reverse.
+    #[error(
+        "this is a foreign file: not a feynman-kac checkpoint, or a run's given to a search, or a search's to a run"
+    )]
     Foreign,
     /// It was written by a later release.
     #[error("its format version, {0}, is newer than this release reads")]

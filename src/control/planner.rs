@@ -130,7 +130,7 @@ impl Planner {
 
     /// The replica-steps that the present target is expected to take from now on.
     pub(crate) fn work_planned(&self) -> f64 {
-        self.work_planned.max(0.0) * self.options.cost
+        self.work_planned.max(self.next().map_or(0.0, Task::work)) * self.options.cost
     }
 
     /// The best that is known of a target.
@@ -263,7 +263,9 @@ impl Planner {
         let Some(budget) = table.budget(self.target) else { return self.halve(table) };
         let strain = table.work_to_reach(table.replica_times(self.target, budget.noise() / 2f64.sqrt()))
             / self.work_left;
-        if step::is_to_blame(&self.tuning.errors, &budget, self.options.tolerances[self.target], strain) {
+        let replica_time = table.replica_time() + self.work_left * table.levels[2].time_step;
+        let attainable = quadrature_sum(budget.noise() * strain.sqrt(), self.options.unseen / replica_time);
+        if step::is_to_blame(&self.tuning.errors, &budget, self.options.tolerances[self.target], attainable) {
             self.halve(table);
         } else {
             self.plan_stage(table, &budget);

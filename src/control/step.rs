@@ -59,14 +59,19 @@ impl FinestStep {
     }
 }
 
-/// Whether the levels must be halved for an estimate to meet its tolerance. `strain` is the work that
-/// would halve its variance, over the work that is left.
-pub(super) fn is_to_blame(tuning: &ErrorTuning, budget: &ErrorBudget, tolerance: f64, strain: f64) -> bool {
+/// Whether the levels must be halved for an estimate to meet its tolerance. `attainable` is the noise
+/// that the rest of the budget would leave.
+pub(super) fn is_to_blame(
+    tuning: &ErrorTuning,
+    budget: &ErrorBudget,
+    tolerance: f64,
+    attainable: f64,
+) -> bool {
     let (noise, unsure) = (budget.noise(), tuning.unsure_step_share * tolerance);
     let dominates = budget.certain_time_step > tuning.step_share * tolerance
         || (noise < tuning.quiet_share * tolerance && budget.time_step > unsure);
     // With too little left for the noise to get below the bias, a finer step would not help.
-    dominates && budget.certain_time_step.max(unsure) > noise * strain.sqrt()
+    dominates && budget.certain_time_step.max(unsure) > attainable
 }
 
 #[cfg(test)]
@@ -107,14 +112,14 @@ mod tests {
 
     #[test]
     fn the_step_is_blamed_for_a_sure_bias_that_the_budget_can_resolve() {
-        let blames = |noise: f64, [time_step, certain_time_step]: [f64; 2], strain: f64| {
+        let blames = |noise: f64, [time_step, certain_time_step]: [f64; 2], attainable: f64| {
             let noisy = Estimate::new(0.0, noise).unwrap();
             let budget = ErrorBudget { time_step, certain_time_step, ..ErrorBudget::unmeasured(noisy) };
-            is_to_blame(&ErrorTuning::default(), &budget, 1.0, strain)
+            is_to_blame(&ErrorTuning::default(), &budget, 1.0, attainable)
         };
-        assert!(blames(3.0, [9.0, 2.0], 0.01) && blames(0.5, [0.9, 0.0], 0.01));
+        assert!(blames(3.0, [9.0, 2.0], 0.3) && blames(0.5, [0.9, 0.0], 0.05));
         assert!(
-            !blames(3.0, [4.0, 0.0], 0.01) && !blames(0.5, [0.3, 0.2], 0.01) && !blames(3.0, [9.0, 2.0], 4.0)
+            !blames(3.0, [4.0, 0.0], 0.3) && !blames(0.5, [0.3, 0.2], 0.05) && !blames(3.0, [9.0, 2.0], 6.0)
         );
     }
 }

@@ -105,7 +105,7 @@ impl Executor<'_> {
     }
 
     fn forecast(&mut self, measurement: &Measurement) {
-        self.progress.planned_work = self.work() + measurement.planner.work_planned();
+        self.expect(measurement.planner.work_planned());
         if let (Targets::Eigenvalue, Some(budget)) = (&measurement.targets, measurement.planner.budget(0)) {
             self.progress.best = Some(budget.report(self.settings.tolerance));
         }
@@ -153,14 +153,15 @@ impl Executor<'_> {
             }
         };
         let run = self.finish((&mut *running, replicas), cadence, &mut |this, view| {
+            let is_due = view.steps().is_multiple_of(cadence);
             if let Some((ends, doob)) =
-                ends.as_mut().zip(doob).filter(|_| !view.is_burning_in() && failure.is_none())
+                ends.as_mut().zip(doob).filter(|_| is_due && !view.is_burning_in() && failure.is_none())
             {
                 failure = this.switch_off(doob, view.snapshot(), ends).err();
             }
             // A run that the budget ends here is saved as a finished one.
             #[cfg(feature = "serde")]
-            if this.affords(cadence, replicas) {
+            if !is_due || this.affords(cadence, replicas) {
                 let task = Task { replicas: replicas as f64, ..task };
                 this.pause((task, _stream, cadence), began, ends.as_ref(), failure.is_none().then_some(view));
             }

@@ -16,12 +16,21 @@ pub(crate) use settings::{Average, LEAST_BUDGET, Settings};
 
 use crate::{
     Error,
-    guide::doob::{Generator, Launch, Running, View},
+    guide::{
+        LearntGuide,
+        doob::{Generator, Launch, Running, View},
+    },
     math::row::ROW_LEN,
     population::{Options, Run, Team, derived_seed},
     stats::Estimate,
 };
-use std::ops::ControlFlow;
+use std::{
+    ops::ControlFlow,
+    time::{Duration, Instant},
+};
+
+/// The longest that an observer goes without a call.
+const PATIENCE: Duration = Duration::from_millis(250);
 
 /// The state of a search, as its observer sees it.
 #[derive(Clone, Copy, Debug)]
@@ -59,6 +68,8 @@ pub(crate) struct Executor<'a> {
     pub(crate) settings: &'a Settings<'a>,
     team: &'a Team,
     observer: Observer<'a>,
+    /// When the observer was last called.
+    reported: Instant,
     /// Its work is the count of replica-steps.
     progress: Progress,
     /// The work at which runs are cut short now. A measurement keeps a reserve for those after it.
@@ -73,6 +84,8 @@ pub(crate) struct Executor<'a> {
     is_nested: bool,
     /// The factor on W and f under any guide, with which annealing exaggerates the weight.
     pub(crate) tilt: f64,
+    /// What is added to W under any guide, to hold the replicas at a place.
+    pub(crate) tether: Option<LearntGuide>,
     /// The step of the latest short run, which gives finite differences their scale.
     time_step: f64,
     #[cfg(feature = "serde")]
@@ -95,6 +108,7 @@ impl<'a> Executor<'a> {
                 settings,
                 team: &team,
                 observer,
+                reported: Instant::now(),
                 progress: Progress { work: 0.0, planned_work: 0.0, best: None },
                 limit: settings.budget,
                 runs: 0,
@@ -104,6 +118,7 @@ impl<'a> Executor<'a> {
                 is_fragile: false,
                 is_nested: false,
                 tilt: 1.0,
+                tether: None,
                 time_step: generator.outline().time_step,
                 #[cfg(feature = "serde")]
                 journal: journal::Journal::open(settings, generator, &team)?,
@@ -127,9 +142,36 @@ impl<'a> Executor<'a> {
         self.limit - self.work()
     }
 
-    /// Whether the observer has stopped the search, on any rank.
+    /// Whether the observer or the clock has stopped the search, on any rank.
     pub(crate) fn is_stopped(&self) -> bool {
         self.is_stopped
+    }
+
+    /// Forecasts that the search will take so much more work.
+    pub(crate) fn expect(&mut self, work: f64) {
+        let planned = self.work() + work;
+        if planned.min(self.settings.budget).is_finite() {
+            self.progress.planned_work = planned.min(self.settings.budget);
+        }
+    }
+
+    /// Looks at the clock, and tells the observer of the `progress` if that `is_due` or it has waited long.
+    /// Returns whether this rank wants to stop.
+    fn report(&mut self, progress: Progress, is_due: bool) -> bool {
+        if self.is_stopped || self.settings.is_late() {
+            return true;
+        } else if self.is_silent || !(is_due || self.reported.elapsed() > PATIENCE) {
+            return false;
+        }
+        self.reported = Instant::now();
+        (self.observer)(&progress).is_break()
+    }
+
+    /// The same between runs. Ranks stop only together, so they wait for their next run.
+    fn poll(&mut self) {
+        if self.team.transport().is_none() {
+            self.is_stopped = self.report(self.progress, false);
+        }
     }
 
     /// Does a short `job` without calling the observer.
@@ -185,7 +227,16 @@ impl<'a> Executor<'a> {
     fn cadence(&self, replicas: usize, wanted: Option<u64>) -> u64 {
         let (replicas, left) = (replicas as f64, self.work_left());
         let usual = (self.settings.tuning.runs.reporting_work / replicas).max(8.0).min(left / replicas / 8.0);
+        // A power of two has a divisor for any `tick`.
+        let usual = usual.log2().floor().exp2();
         wanted.map_or(usual, |steps| steps as f64).min(left / replicas).max(1.0) as u64
+    }
+
+    /// The steps between two looks at the clock, which divide the `cadence`.
+    fn tick(&self, replicas: usize, cadence: u64) -> u64 {
+        let most =
+            self.settings.tuning.runs.polling_work / (replicas * self.generator.outline().dimension) as f64;
+        (1..=cadence.min(most as u64)).rfind(|&tick| cadence.is_multiple_of(tick)).unwrap_or(1)
     }
 
     /// Whether the budget pays for so many more steps.
@@ -194,7 +245,7 @@ impl<'a> Executor<'a> {
     }
 
     /// Takes a run of so many `replicas` to its end, unless the budget or the observer cuts it short. Its
-    /// steps so far have been counted. `inspect` is called after every `cadence` steps.
+    /// steps so far have been counted. `inspect` is called after every `cadence` steps, and at a stop.
     fn finish(
         &mut self,
         (running, replicas): (&mut dyn Running, usize),
@@ -202,27 +253,30 @@ impl<'a> Executor<'a> {
         inspect: &mut dyn FnMut(&mut Self, &dyn View),
     ) -> Result<Run, Error> {
         let (team, is_nested, mut counted) = (self.team, self.is_nested, running.view().steps());
-        let mut count = |this: &mut Self, steps: u64| {
+        let mut count = |this: &mut Self, steps: u64, is_due: bool| {
             let progress =
                 Progress { work: this.work() + replicas as f64 * (steps - counted) as f64, ..this.progress };
-            let stops = this.is_stopped || (!this.is_silent && (this.observer)(&progress).is_break());
+            let stops = this.report(progress, is_due);
             // Nothing is counted before the ranks have met, since one of them may have failed.
             this.is_stopped = team.any(stops);
             (this.progress, counted) = (progress, steps);
         };
         let run = team.as_one(|| {
-            running.finish(cadence, &mut |view| {
-                count(self, view.steps());
-                self.is_nested = true;
-                inspect(self, view);
-                self.is_nested = is_nested;
+            running.finish(self.tick(replicas, cadence), &mut |view| {
+                let is_due = view.steps().is_multiple_of(cadence);
+                count(self, view.steps(), is_due);
+                if is_due || self.is_stopped {
+                    self.is_nested = true;
+                    inspect(self, view);
+                    self.is_nested = is_nested;
+                }
                 // A run within another is never stopped, so that the outer one can be saved whole.
-                let stops = (self.is_stopped && !is_nested) || !self.affords(cadence, replicas);
+                let stops = (self.is_stopped && !is_nested) || (is_due && !self.affords(cadence, replicas));
                 if stops { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
             })
         });
         self.is_nested = is_nested;
-        count(self, team.extremes(running.view().steps())[1]);
+        count(self, team.extremes(running.view().steps())[1], true);
         run
     }
 }

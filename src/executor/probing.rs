@@ -13,7 +13,7 @@ use crate::{
     population::{Run, Snapshot, derived_seed},
     tuning::Tuning,
 };
-use ndarray::{Array2, ArrayView2, Axis};
+use ndarray::{Array1, Array2, ArrayView2, Axis};
 use rand_core::SeedableRng;
 use rand_pcg::Pcg64Mcg;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -48,8 +48,9 @@ impl Executor<'_> {
         outcome.ok()?.ok()
     }
 
-    fn doob<'g>(&self, guide: &'g LearntGuide, time_step: f64) -> Doob<'g> {
-        Doob { tilt: self.tilt, ..Doob::new(guide, time_step) }
+    /// `tether` is a copy of the executor's own, which cannot be borrowed while it runs.
+    fn doob<'g>(&self, guide: &'g LearntGuide, tether: &'g Option<LearntGuide>, time_step: f64) -> Doob<'g> {
+        Doob { tilt: self.tilt, tether: tether.as_ref(), ..Doob::new(guide, time_step) }
     }
 
     /// The decorrelation across a step from `start`; infinite if the step fails.
@@ -60,16 +61,24 @@ impl Executor<'_> {
         start: &Snapshot,
     ) -> f64 {
         self.progress.work += 2.0 * start.log_weights().len() as f64;
-        let doob = guide.map(|guide| self.doob(guide, time_step));
+        let tether = self.tether.clone();
+        let doob = guide.map(|guide| self.doob(guide, &tether, time_step));
         self.ask(|generator| generator.decorrelation(doob, time_step, start)).unwrap_or(f64::INFINITY)
+    }
+
+    /// Where the user's start puts a replica.
+    pub(crate) fn starting_point(&mut self) -> Option<Array1<f64>> {
+        let stream = self.new_stream();
+        let launch = self.launch(stream, 1, self.outline().time_step);
+        self.guarded(|this| Ok(this.begin(launch)?.view().snapshot().states().row(0).to_owned()))
     }
 
     /// The results of a short run, its last replicas, and the live ones at each sampling.
     pub(crate) fn sample(&mut self, request: ShortRun<'_>) -> Option<(Run, Snapshot, Array2<f64>)> {
         let ShortRun { guide, start, time_step, replicas, burn_in_steps, samples, spacing } = request;
-        let stream = self.new_stream();
+        let (stream, tether) = (self.new_stream(), self.tether.clone());
         let mut launch = Launch {
-            doob: guide.map(|guide| self.doob(guide, time_step)),
+            doob: guide.map(|guide| self.doob(guide, &tether, time_step)),
             ..self.launch(stream, replicas, time_step)
         };
         launch.options.start = start.cloned().map_or(launch.options.start, Into::into);
@@ -118,8 +127,8 @@ impl Probe for Executor<'_> {
     }
 
     fn values(&mut self, guide: &LearntGuide, points: ArrayView2<'_, f64>) -> Values {
-        let mut values = Values::unknown(points);
-        let doob = self.doob(guide, self.time_step);
+        let (mut values, tether) = (Values::unknown(points), self.tether.clone());
+        let doob = self.doob(guide, &tether, self.time_step);
         // A panic ends the whole call, since one is enough to print.
         self.ask(|generator| {
             let batches = points.axis_chunks_iter(Axis(0), BATCH_LEN).enumerate();
@@ -127,6 +136,7 @@ impl Probe for Executor<'_> {
             Ok(())
         });
         self.progress.work += points.nrows() as f64;
+        self.poll();
         values
     }
 

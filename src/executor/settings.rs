@@ -8,6 +8,7 @@ use crate::{
     population::{Ranks, StartLaw, Team},
     tuning::Tuning,
 };
+use std::time::{Duration, Instant};
 
 /// The replica-steps of the smallest search that gives an error bar.
 pub(crate) const LEAST_BUDGET: f64 = 1e5;
@@ -17,6 +18,9 @@ pub(crate) const LEAST_BUDGET: f64 = 1e5;
 pub(crate) struct Settings<'a> {
     pub(crate) tolerance: f64,
     pub(crate) budget: f64,
+    pub(crate) time_limit: Option<Duration>,
+    /// When that runs out, once a call has begun.
+    pub(crate) deadline: Option<Instant>,
     pub(crate) seed: u64,
     pub(crate) threads: Option<usize>,
     pub(crate) start: StartLaw<'a>,
@@ -36,7 +40,20 @@ pub(crate) struct Settings<'a> {
     pub(crate) tuning: Tuning,
 }
 
-opaque_debug!(Settings<'a>, tolerance, budget, seed, threads, learns, scouts, axes, guide, averages, waived);
+opaque_debug!(
+    Settings<'a>,
+    tolerance,
+    budget,
+    time_limit,
+    seed,
+    threads,
+    learns,
+    scouts,
+    axes,
+    guide,
+    averages,
+    waived
+);
 
 /// An average that was asked for.
 #[derive(Clone, Copy, Debug)]
@@ -46,6 +63,23 @@ pub(crate) struct Average {
 }
 
 impl Settings<'_> {
+    /// The settings of a call that begins now.
+    pub(crate) fn timed(&self) -> Self {
+        Self { deadline: self.time_limit.and_then(|limit| Instant::now().checked_add(limit)), ..self.clone() }
+    }
+
+    /// The error of a search that ended before it had made `enough`.
+    pub(crate) fn shortfall(&self, enough: &str) -> Error {
+        match self.time_limit.filter(|_| self.is_late()) {
+            Some(limit) => Error::invalid("time limit", limit, enough),
+            None => Error::invalid("budget", self.budget, enough),
+        }
+    }
+
+    pub(super) fn is_late(&self) -> bool {
+        self.deadline.is_some_and(|deadline| Instant::now() >= deadline)
+    }
+
     pub(crate) fn require_aims(&self) -> Result<(), Error> {
         require_positive("tolerance", self.tolerance)?;
         self.averages
@@ -56,6 +90,13 @@ impl Settings<'_> {
 
     pub(super) fn admit(&self, outline: &Outline) -> Result<(), Error> {
         self.require_aims()?;
+        let most = (self.tuning.runs.most_coordinates / self.tuning.runs.fewest_replicas) as usize;
+        require(
+            outline.dimension <= most,
+            "dimension",
+            outline.dimension,
+            format_args!("at most {most} in a search, and any in a Population"),
+        )?;
         require(outline.orders[0].eigenvalue() > 0, "order of the scheme", 0, "at least 1")?;
         admit_basis(
             self.axes,

@@ -73,6 +73,30 @@ impl Basin {
         (0..self.spreads.len()).any(|index| other.is_broken(index) && !self.is_broken(index))
     }
 
+    /// The distance in widths from some `variables` to the nearest sample that differs from them.
+    fn nearest(&self, variables: ArrayView1<'_, f64>) -> f64 {
+        let distance = |sample: ArrayView1<'_, f64>| {
+            let terms =
+                self.spreads.iter().zip(sample).zip(variables).filter(|((spread, _), _)| spread.width > 0.0);
+            terms
+                .map(|((spread, &sample), &z)| (spread.gap(sample, z) / spread.width).powi(2))
+                .sum::<f64>()
+                .sqrt()
+        };
+        self.values
+            .outer_iter()
+            .map(distance)
+            .filter(|&distance| distance > 0.0)
+            .fold(f64::INFINITY, f64::min)
+    }
+
+    /// Whether the samples keep further from a place than from each other, as from the centre of a cycle.
+    fn is_hole(&self, variables: ArrayView1<'_, f64>, least_widths: f64) -> bool {
+        let clearance = self.nearest(variables);
+        clearance > least_widths
+            && thinned(self.values.view(), 16).outer_iter().all(|sample| self.nearest(sample) < clearance)
+    }
+
     /// Whether a fair share of the population is near a point, which a few strays are not.
     pub(super) fn frequents(
         &self,
@@ -96,6 +120,7 @@ impl Basin {
             terms.map(gain).sum::<f64>() >= 0.0
         };
         self.holds(executor, structure, point)
+            && !self.is_hole(values.row(0), tuning.hole_widths)
             && self.values.outer_iter().filter(is_nearer_than_centre).count() as f64
                 > tuning.fair_share * self.values.nrows() as f64
     }

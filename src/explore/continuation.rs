@@ -66,6 +66,7 @@ pub(crate) fn follow(executor: &mut Executor<'_>, continuation: Continuation<'_>
                 tuning.curve.brief_scouting
             },
             learning: Some(options),
+            holding: (scope == Scope::Full).then_some(options),
             annealing: may_run.then_some(options),
             tolerance,
             repeats: structure.is_loose(),

@@ -55,9 +55,8 @@ pub(super) struct Guidance {
     pub(super) options: LearningOptions,
     /// Why no state may have one.
     pub(super) refusal: Option<NoGuide>,
-    /// Whether a current can be moved into the drift, as the search for a running state needs, even if
-    /// no guide is to be measured with.
-    pub(super) may_anneal: bool,
+    /// Whether replicas can be steered, as tethers and annealing need, even if no guide is to be measured with.
+    pub(super) may_steer: bool,
     /// The first look, if it can be believed, and what the noise of a plain measurement would then cost.
     pub(super) plain: Option<Metastable>,
     plain_work: f64,
@@ -89,7 +88,7 @@ impl Guidance {
             structure,
             options: LearningOptions { tolerance, allowance, replicas: first.run.replicas(), least_level: 0 },
             refusal: obstacle(executor).or(impediment),
-            may_anneal: executor.outline().has_current && impediment.is_none(),
+            may_steer: impediment.is_none(),
             plain: is_believed.then_some(plain),
             plain_work,
         }

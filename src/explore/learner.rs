@@ -41,6 +41,8 @@ pub(super) struct Learner<'a> {
     rounds: u32,
     /// The standard deviation of E after the latest round, over that before.
     progress: f64,
+    /// What λ is known to be at least. No guide is kept that leads below it.
+    pub(super) lower_bound: f64,
     /// Whether the latest round left the samples where they were.
     pub(super) is_steady: bool,
     /// Whether a fit would have let replicas escape to where the weight grows, and no good guide followed.
@@ -86,6 +88,7 @@ impl<'a> Learner<'a> {
             time,
             rounds: 0,
             progress: 1.0,
+            lower_bound: f64::NEG_INFINITY,
             is_steady: false,
             has_leaked: false,
         };
@@ -116,6 +119,10 @@ impl<'a> Learner<'a> {
     pub(super) fn hasten(&mut self, time: f64) {
         let tuning = self.tuning;
         self.time = tuning.sure_times * self.slowest_time().max(time);
+    }
+
+    pub(super) fn aim_at(&mut self, tolerance: f64) {
+        self.options.tolerance = tolerance;
     }
 
     /// Raises the level of the features to at least `level`.
@@ -208,6 +215,9 @@ impl<'a> Learner<'a> {
         let tuning = self.tuning;
         let bar = self.state.rate() + 4.0 * self.state.run.eigenvalue().std_error();
         let next = self.fit(executor).and_then(|guide| self.visit(executor, &guide));
+        let next = next.filter(|state| {
+            state.most() + state.deviation >= self.lower_bound && state.is_possible(executor)
+        });
         // A few outliers make most of the deviation, so the two guides are compared on the same points.
 
         self.progress = next.as_ref().map_or(f64::INFINITY, |state| {
@@ -224,6 +234,11 @@ impl<'a> Learner<'a> {
             self.time.min(tuning.time_growth.powi(2) * self.slowest_time()) / tuning.time_growth.powi(2)
         };
         self.rounds += 1;
+        executor.expect(
+            self.state
+                .work_for(&tuning, self.state.variance, self.options.tolerance)
+                .min(self.options.allowance),
+        );
         is_kept
     }
 

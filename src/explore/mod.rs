@@ -8,6 +8,7 @@ mod scouts;
 mod state;
 #[cfg(feature = "serde")]
 mod stored;
+mod tether;
 
 pub(crate) use continuation::{Continuation, Scope, follow};
 pub(crate) use state::Metastable;
@@ -19,8 +20,10 @@ use crate::{
         fit::{Probe, Structure},
     },
 };
+use basin::Basin;
 use guidance::Guidance;
 use learner::LearningOptions;
+use ndarray::Axis;
 use scouts::ScoutOptions;
 use state::Effort;
 
@@ -40,8 +43,12 @@ pub(crate) struct Exploration {
     pub(crate) has_runaway: bool,
     /// Whether a better state was seen that there was no budget to confirm.
     pub(crate) is_doubtful: bool,
-    /// What λ is at least, by a state that cannot be measured.
+    /// The most that λ is known to be at least, from settled guided runs and tethered ones.
     pub(crate) lower_bound: f64,
+    /// Whether replicas that were held near the start spread without end as they were released.
+    pub(crate) is_unbound: bool,
+    /// Whether scouts found other wells, of which a tighter tolerance may need more.
+    pub(crate) has_wells: bool,
 }
 
 impl Exploration {
@@ -57,25 +64,33 @@ impl Exploration {
             has_runaway: false,
             is_doubtful: false,
             lower_bound: f64::NEG_INFINITY,
+            is_unbound: false,
+            has_wells: false,
         }
     }
 
-    /// The one in the checkpoint, or else the one that `explore` makes, which is then saved.
+    /// The one in the checkpoint if it serves these settings, or else the one that `explore` makes, which is then saved.
     pub(crate) fn saved_or(
         executor: &mut Executor<'_>,
         explore: impl FnOnce(&mut Executor<'_>) -> Self,
     ) -> Self {
         #[cfg(feature = "serde")]
-        if let Some(saved) = executor.saved_exploration() {
+        let settings = executor.settings;
+        #[cfg(feature = "serde")]
+        if let Some(saved) = executor.saved_exploration().filter(|saved| stored::serves(saved, settings)) {
             return saved.into();
         }
         let exploration = explore(executor);
         #[cfg(feature = "serde")]
         {
             let work = executor.work();
-            executor.save_exploration(|| exploration.stored(work));
+            executor.save_exploration(|| exploration.stored(work, settings));
         }
         exploration
+    }
+
+    fn raise_bound(&mut self, lower_bound: f64) {
+        self.lower_bound = self.lower_bound.max(lower_bound);
     }
 
     /// Keeps the states that may be within `tolerance` of the best, the likeliest first.
@@ -100,13 +115,15 @@ pub(crate) fn from_start(executor: &mut Executor<'_>) -> Exploration {
         );
     };
     let guidance = Guidance::new(executor, &first);
-    let learnt = guidance.learn(executor, &first);
+    executor.expect(guidance.options.allowance);
     let mut exploration = Exploration {
         plain: guidance.plain.clone(),
         plain_variance: first.variance,
-        refusal: learnt.as_ref().err().copied(),
-        ..Exploration::empty(NoGuide::Failed, executor.work() - began)
+        ..Exploration::empty(NoGuide::Failed, 0.0)
     };
+    let learnt = learn_home(executor, &guidance, &first, &mut exploration);
+    (exploration.refusal, exploration.learning_work) =
+        (learnt.as_ref().err().copied(), executor.work() - began);
     let home = learnt.unwrap_or_else(|_| first.clone());
     if settings.scouts && !executor.is_over() {
         let options = scout_options(executor, &guidance, (&first, &home), &exploration, began);
@@ -116,8 +133,46 @@ pub(crate) fn from_start(executor: &mut Executor<'_>) -> Exploration {
         exploration.states.push(home);
     }
     exploration.states.iter_mut().for_each(|state| state.characterise(executor, &guidance.structure));
+    let guided = exploration.states.iter().filter(|state| state.guide.is_some());
+    exploration.raise_bound(guided.map(Metastable::lower_bound).fold(f64::NEG_INFINITY, f64::max));
     exploration.shortlist(guidance.options.tolerance);
     exploration
+}
+
+/// The guided state near the start. Replicas are held there first if they can leave for good, and else
+/// afterwards, if no guide was found or they have left a place that may be better.
+fn learn_home(
+    executor: &mut Executor<'_>,
+    guidance: &Guidance,
+    first: &Metastable,
+    exploration: &mut Exploration,
+) -> Result<Metastable, NoGuide> {
+    let Some(start) = executor.starting_point().filter(|_| guidance.may_steer) else {
+        return guidance.learn(executor, first);
+    };
+    let (top, resting_rate) = scouts::climb_from(executor, first, start.view());
+    let mut hold = |executor: &mut Executor<'_>, bar: f64| {
+        let release =
+            (resting_rate > bar).then(|| tether::hold(executor, top.view(), first, bar, guidance.options))?;
+        exploration.raise_bound(release.lower_bound);
+        exploration.is_unbound = release.is_unbound;
+        release.state.filter(|state| guidance.refusal.is_none() && state.most() + state.deviation >= bar)
+    };
+    if guidance.structure.is_open() {
+        // The rate of replicas on their way out says nothing of what they leave.
+        return hold(executor, f64::NEG_INFINITY).map_or_else(|| guidance.learn(executor, first), Ok);
+    }
+    let learnt = guidance.learn(executor, first);
+    let home = learnt.as_ref().unwrap_or(first);
+    let has_left = Basin::new(executor, &guidance.structure, home.points.view()).is_some_and(|basin| {
+        !basin.frequents(executor, &guidance.structure, top.view().insert_axis(Axis(0)))
+    });
+    let held = match &learnt {
+        Err(NoGuide::Failed) => hold(executor, first.lower_bound()),
+        _ if has_left => hold(executor, home.least()).filter(|held| held.least() > home.most()),
+        _ => None,
+    };
+    held.map_or(learnt, Ok)
 }
 
 /// A short run of the user's own scheme, from the user's start.
@@ -145,7 +200,9 @@ fn scout_options(
         (0.5 * learning.share * budget).min(learning.most_work).min(4.0 * guidance.options.allowance);
     let options = LearningOptions { allowance, ..guidance.options };
     // A quadratic that flattens E far out has solved a linear model, which has no other state.
-    let may_run = guidance.may_anneal && home.residual(executor, learning.far_reach) >= first.deviation;
+    let may_run = guidance.may_steer
+        && executor.outline().has_current
+        && home.residual(executor, learning.far_reach) >= first.deviation;
     // Replicas that neither settle nor take a guide wander along a symmetry, as a molecule turns.
     let wanders = guidance.plain.is_none() && exploration.refusal == Some(NoGuide::Failed);
     ScoutOptions {
@@ -153,6 +210,7 @@ fn scout_options(
             .clamp(scouts.least_work, scouts.most_work)
             .min(scouts.share * budget),
         learning: guidance.refusal.is_none().then_some(options),
+        holding: guidance.may_steer.then_some(options),
         annealing: may_run.then_some(options),
         tolerance: options.tolerance,
         repeats: wanders || guidance.structure.is_loose(),

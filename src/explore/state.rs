@@ -219,6 +219,19 @@ impl Metastable {
         self.rate() + self.margin
     }
 
+    /// What λ is at least, if the replicas have settled. A poor guide may have let a transient raise the rate.
+    pub(super) fn lower_bound(&self) -> f64 {
+        self.least() - self.deviation
+    }
+
+    /// Whether the weight itself reaches the rate somewhere among the samples. A state's rate is its mean
+    /// weight less the cost of steering, so a higher one comes of a guide that lets replicas escape.
+    pub(super) fn is_possible(&self, executor: &mut Executor<'_>) -> bool {
+        let growth = executor.unguided(thinned(self.points.view(), 256)).growth;
+        let rounding = executor.outline().precision.sqrt() * self.rate().abs();
+        growth.iter().any(|&growth| growth + rounding >= self.least())
+    }
+
     /// Whether its rate is lower, by more than a poor guide explains.
     pub(super) fn is_below(&self, other: &Self) -> bool {
         self.most() + self.deviation < other.least()

@@ -2,12 +2,33 @@
 
 use super::{Exploration, Metastable};
 use crate::{
-    executor::journal::schema::{self, figure, figures, flag},
+    executor::{
+        Settings,
+        journal::schema::{self, figure, figures, flag},
+    },
     guide::NoGuide,
 };
 
+/// Whether a new exploration would do no better than a `saved` one.
+pub(super) fn serves(saved: &schema::Exploration, settings: &Settings<'_>) -> bool {
+    settings.tolerance >= figure(&saved.figures, "least tolerance", 0.0)
+        && settings.budget <= figure(&saved.figures, "most budget", f64::INFINITY)
+}
+
 impl Exploration {
-    pub(super) fn stored(&self, work: f64) -> schema::Exploration {
+    pub(super) fn stored(&self, work: f64, settings: &Settings<'_>) -> schema::Exploration {
+        let tuning = settings.tuning.learning;
+        let was_passed_over = self.has_wells
+            || self.is_unbound
+            || matches!(self.refusal, Some(NoGuide::NotNeeded | NoGuide::DoesNotPay));
+        let tightening = if was_passed_over {
+            tuning.slight_change
+        } else if self.refusal.is_none() {
+            tuning.guide_range
+        } else {
+            f64::INFINITY
+        };
+        let was_short = self.is_doubtful || matches!(self.refusal, Some(NoGuide::NoTime | NoGuide::Failed));
         let any_guide = || self.states.iter().find_map(|state| state.guide.clone()).ok_or(NoGuide::Failed);
         schema::Exploration {
             states: self.states.iter().map(Into::into).collect(),
@@ -21,6 +42,13 @@ impl Exploration {
                 ("has runaway", self.has_runaway.into()),
                 ("is doubtful", self.is_doubtful.into()),
                 ("least rate", self.lower_bound),
+                ("is unbound", self.is_unbound.into()),
+                ("has wells", self.has_wells.into()),
+                ("least tolerance", settings.tolerance / tightening),
+                (
+                    "most budget",
+                    if was_short { tuning.slight_change * settings.budget } else { f64::INFINITY },
+                ),
             ]),
         }
     }
@@ -37,6 +65,8 @@ impl From<&schema::Exploration> for Exploration {
             scouting_work: figure(figures, "scouting work", 0.0),
             has_runaway: flag(figures, "has runaway", false),
             is_doubtful: flag(figures, "is doubtful", false),
+            has_wells: flag(figures, "has wells", false),
+            is_unbound: flag(figures, "is unbound", false),
             lower_bound: figure(figures, "least rate", f64::NEG_INFINITY),
         }
     }

@@ -37,10 +37,10 @@ impl fmt::Display for NoGuide {
         formatter.pad(match self {
             Self::TurnedOff => "learning is off",
             Self::NoTime => "no budget was left to learn one",
-            Self::NotNeeded => "the tolerance needs none",
+            Self::NotNeeded => "a short run suggested that the tolerance needs none",
             Self::DoesNotPay => "it would not save work",
-            Self::Failed => "no fit was stable",
-            Self::Unbounded => "the weight grows without bound",
+            Self::Failed => "none was found that held the replicas steady",
+            Self::Unbounded => "far out the weight gains on the drift, so λ may be infinite",
             Self::OwnIntegrator => "the user's own integrator states no limit",
             Self::OwnRule => "the user's own weight rule states no limit, or a wrong one",
             Self::Wall => "there is a wall",

@@ -134,7 +134,9 @@ impl Estimate {
             return format!("{value:.decimals$} ± {error:.decimals$}");
         }
         if error == 0.0 || error.is_infinite() {
-            return format!("{value:?} ± {error}");
+            // With no error bar, more than four digits would only mislead.
+            let rounded = format!("{value:.3e}").parse().unwrap_or(value);
+            return format!("{:?} ± {error}", if error == 0.0 { value } else { rounded });
         }
         let magnitude = |x: f64| x.abs().log10().floor() as i32;
         let last_digit = magnitude(error * 1.005) - 1;

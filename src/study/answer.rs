@@ -110,14 +110,9 @@ impl Answer {
         self.breakdown.parts[2]
     }
 
-    /// Whether the search ended with the total errors of λ and of every average within their
-    /// tolerances. The estimates may still carry other warnings.
+    /// Whether λ and every average are reliable, with total errors within their tolerances.
     pub fn meets_tolerance(&self) -> bool {
-        !self
-            .averages
-            .iter()
-            .chain([&self.eigenvalue])
-            .any(|estimate| estimate.warnings.contains(Warning::ShortOfTolerance))
+        self.averages.iter().chain([&self.eigenvalue]).all(Estimate::is_reliable)
     }
 
     /// The replica-steps taken, with learning, scouts, pilots and burn-in.
@@ -156,6 +151,19 @@ impl fmt::Display for Answer {
         self.breakdown.write(formatter, "eigenvalue", &self.eigenvalue)?;
         for (index, (average, breakdown)) in self.averages.iter().zip(&self.average_breakdowns).enumerate() {
             breakdown.write(formatter, &format!("average {index}"), average)?;
+        }
+        for run in &self.runs {
+            let (step, duration) = (run.time_step(), run.steps() as f64 * run.time_step());
+            writeln!(
+                formatter,
+                "{:<24} {:#} ({} replicas, duration {duration:.3e})",
+                format!("run at Δt = {step:.4e}"),
+                run.eigenvalue(),
+                run.replicas()
+            )?;
+        }
+        if let Some(bound) = self.scouting.lower_bound() {
+            writeln!(formatter, "{:<24} {bound:.5e}", "lower bound")?;
         }
         writeln!(formatter, "{:<24} {}", "guide", self.learning)?;
         writeln!(formatter, "{:<24} {}", "scouts", self.scouting)?;

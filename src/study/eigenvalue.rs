@@ -60,7 +60,7 @@ pub(super) fn measure_each(
     let for_averages =
         if settings.averages.is_empty() { 0.0 } else { share(executor, 1.0 - runs.eigenvalue_share) };
     // Several states must be told apart, or all be covered, within the tolerance.
-    let is_alone = states.len() == 1 && states[0].missed_tunnelling == 0.0;
+    let is_alone = states.len() == 1 && states[0].missed_tunnelling == 0.0 && !exploration.is_unbound;
     let tolerance = settings.tolerance * if is_alone { 1.0 } else { 0.5 };
     let claims: Vec<f64> = states
         .iter()
@@ -168,10 +168,9 @@ pub(super) fn compare(
     rates.sort_by(|a, b| {
         a.budget.is_sound().cmp(&b.budget.is_sound()).then(a.budget.value().total_cmp(&b.budget.value()))
     });
-    let mut best =
-        rates.pop().ok_or_else(|| Error::invalid("budget", settings.budget, "enough for one run"))?;
+    let mut best = rates.pop().ok_or_else(|| settings.shortfall("enough for one run"))?;
     let (error, mut widest, mut is_home, mut scouting) =
-        (best.budget.total(), 0f64, best.is_home(), Scouting::default());
+        (best.budget.total(), 0f64, best.is_home(), Scouting::of(exploration));
     best.is_doubtful =
         exploration.is_doubtful || exploration.lower_bound - best.budget.value() > distinct * error;
     best.is_unbounded = exploration.refusal == Some(NoGuide::Unbounded) && !best.budget.is_sound();
@@ -190,6 +189,11 @@ pub(super) fn compare(
             scouting.rivals += 1;
             is_home |= other.is_home();
         }
+    }
+    scouting.is_unbound &= is_home;
+    if scouting.is_unbound {
+        // Spreading replicas approach λ by a power of time, which no run's error bar shows.
+        widest = widest.max(0.5 * settings.tolerance);
     }
     best.budget.widen(widest);
     scouting.moved_to = best.state.as_ref().filter(|_| !is_home).map(heaviest);

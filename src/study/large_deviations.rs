@@ -242,12 +242,12 @@ impl From<Stored> for LargeDeviations {
 
 impl fmt::Display for LargeDeviations {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(formatter, "{:<10} {:<28} λ′(k)", "k", "λ(k)")?;
+        write!(formatter, "{:<14} {:<32} λ′(k)", "k", "λ(k)")?;
         for knot in self.knots.iter().filter(|knot| !knot.is_slope) {
             if let (Ok(lambda), Ok(slope)) = (self.eigenvalue(knot.tilt), self.slope(knot.tilt)) {
                 write!(
                     formatter,
-                    "\n{:<10} {lambda:<#28} {slope:#}{}",
+                    "\n{:<14} {lambda:<#32} {slope:#}{}",
                     knot.tilt as f32, knot.noisy.warnings
                 )?;
             }

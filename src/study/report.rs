@@ -74,10 +74,24 @@ pub struct Scouting {
     pub(crate) moved_to: Option<Vec<f64>>,
     pub(crate) rivals: usize,
     pub(crate) has_runaway: bool,
+    pub(crate) lower_bound: Option<f64>,
+    pub(crate) is_unbound: bool,
     pub(crate) work: f64,
 }
 
 impl Scouting {
+    /// What is known before the states are compared.
+    pub(super) fn of(exploration: &Exploration) -> Self {
+        let &Exploration { has_runaway, lower_bound, is_unbound, scouting_work: work, .. } = exploration;
+        Self {
+            has_runaway,
+            lower_bound: lower_bound.is_finite().then_some(lower_bound),
+            is_unbound,
+            work,
+            ..Self::default()
+        }
+    }
+
     /// The coordinates of a replica of the state that was measured, if that is not where the search began.
     pub fn moved_to(&self) -> Option<&[f64]> {
         self.moved_to.as_deref()
@@ -92,6 +106,18 @@ impl Scouting {
     /// a fitted potential, or the end of a table. The answer is then that of a long-lived state.
     pub fn saw_runaway(&self) -> bool {
         self.has_runaway
+    }
+
+    /// The most that λ was seen to be at least, by guided and tethered runs, after their own errors. No
+    /// value below it is called reliable.
+    pub fn lower_bound(&self) -> Option<f64> {
+        self.lower_bound
+    }
+
+    /// Whether no bound state was found: replicas that were held near the start spread without end as
+    /// they were released. λ is then that of the far field, which paths approach only slowly.
+    pub fn is_unbound(&self) -> bool {
+        self.is_unbound
     }
 
     /// The replica-steps spent on scouts and on learning what they found; 0 if there were none.
@@ -110,11 +136,14 @@ impl fmt::Display for Scouting {
             "{}",
             if self.moved_to.is_some() { "measured away from the start" } else { "no better state" }
         )?;
+        if self.is_unbound {
+            write!(formatter, "; no bound state")?;
+        }
         if self.rivals > 0 {
             write!(formatter, "; {} other as good", self.rivals)?;
         }
         if self.has_runaway {
-            write!(formatter, "; the rate runs away, or the model fails, elsewhere")?;
+            write!(formatter, "; far away the weight keeps rising, or the model fails")?;
         }
         write!(formatter, " ({:.1e} replica-steps)", self.work)
     }

@@ -1,6 +1,6 @@
 //! The course of a search.
 
-use super::{Answer, Learning, Scouting, averages, eigenvalue};
+use super::{Answer, Learning, averages, eigenvalue};
 use crate::{
     Check, Error,
     control::{MeasurementOptions, Planner, step},
@@ -26,13 +26,7 @@ pub(super) fn solve(
         // Measure the averages in that state.
         let averages = averages::measure(executor, &exploration, best.state.as_ref())?;
         let learning = Learning::of(&exploration, best.state.as_ref());
-        Ok(Answer::new(
-            executor,
-            best,
-            &averages,
-            learning,
-            Scouting { has_runaway: exploration.has_runaway, work: exploration.scouting_work, ..scouting },
-        ))
+        Ok(Answer::new(executor, best, &averages, learning, scouting))
     })
 }
 

@@ -17,6 +17,7 @@ pub(super) enum Addition {
     Learning { guide: Result<LearntGuide, NoGuide>, gain: Option<f64>, work: f64 },
     Scouting { moved_to: Option<Vec<f64>>, rivals: usize, has_runaway: bool, work: f64 },
     CheckpointFailure(String),
+    Bound { lower_bound: Option<f64>, is_unbound: bool },
 }
 
 /// Each part as the error bar of a zero, which can be stored when it is infinite.
@@ -42,8 +43,11 @@ impl From<Answer> for Stored {
             added.push(Addition::Learning { guide, gain, work });
         }
         if answer.scouting != Scouting::default() {
-            let Scouting { moved_to, rivals, has_runaway, work } = answer.scouting;
+            let Scouting { moved_to, rivals, has_runaway, lower_bound, is_unbound, work } = answer.scouting;
             added.push(Addition::Scouting { moved_to, rivals, has_runaway, work });
+            if lower_bound.is_some() || is_unbound {
+                added.push(Addition::Bound { lower_bound, is_unbound });
+            }
         }
         added.extend(answer.checkpoint_failure.map(Addition::CheckpointFailure));
         let (parts, tolerance) = (stored_parts(answer.breakdown), answer.breakdown.tolerance);
@@ -80,7 +84,10 @@ impl From<Stored> for Answer {
                 Addition::Learning { guide, gain, work } => answer.learning = Learning { guide, gain, work },
                 Addition::CheckpointFailure(cause) => answer.checkpoint_failure = Some(cause),
                 Addition::Scouting { moved_to, rivals, has_runaway, work } => {
-                    answer.scouting = Scouting { moved_to, rivals, has_runaway, work }
+                    answer.scouting = Scouting { moved_to, rivals, has_runaway, work, ..answer.scouting }
+                }
+                Addition::Bound { lower_bound, is_unbound } => {
+                    answer.scouting = Scouting { lower_bound, is_unbound, ..answer.scouting }
                 }
             }
         }

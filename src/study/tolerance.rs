@@ -16,6 +16,7 @@ use crate::{
 use std::{
     ops::{ControlFlow, RangeInclusive},
     sync::Arc,
+    time::Duration,
 };
 
 /// Finds λ of the continuous problem to a tolerance, with all three of a population's errors
@@ -60,6 +61,25 @@ impl<'a, X: State> Tolerance<'a, X> {
         Self { settings: Settings { seed, ..self.settings }, ..self }
     }
 
+    /// Stops each call after `limit` of wall-clock time, as an observer's break would. The best estimate so
+    /// far then comes back, with [`Warning::ShortOfTolerance`](crate::Warning::ShortOfTolerance), and a
+    /// checkpoint can take it further. It is no longer fixed by the seed. If the time
+    /// ends before the first short run does, the call fails with [`Error::InvalidArgument`].
+    ///
+    /// ```
+    /// use feynman_kac::prelude::*;
+    /// use std::time::Duration;
+    ///
+    /// let quartic = FeynmanKacScheme::new(Diffusion::new(Euclidean, Zero, 1.0)?, Heun, Trapezoid::new(|q: f64| -q.powi(4)), 0.05)?;
+    /// let answer = Tolerance::new(1e-12, f64::INFINITY).time_limit(Duration::from_secs(2)).solve(&quartic)?;
+    /// assert!(!answer.meets_tolerance() && (answer.eigenvalue().value() + 0.668).abs() < 0.05);
+    /// # Ok::<(), Error>(())
+    /// ```
+    #[doc(alias = "timeout", alias = "deadline")]
+    pub fn time_limit(self, limit: Duration) -> Self {
+        Self { settings: Settings { time_limit: Some(limit), ..self.settings }, ..self }
+    }
+
     /// The number of threads, as for [`Population::threads`](crate::Population::threads). It does
     /// not change the answer.
     pub fn threads(self, threads: usize) -> Self {
@@ -78,7 +98,8 @@ impl<'a, X: State> Tolerance<'a, X> {
     /// that of a search that never stopped.
     ///
     /// A tighter tolerance or a larger budget builds on the saved guide and runs, whose work counts
-    /// towards the budget. The model, the seed, the basis and the averages must be those that were
+    /// towards the budget. The search learns and scouts again if the tolerance is over ten times tighter,
+    /// and sooner if it had gone without a guide or seen other wells. The model, the seed, the basis and the averages must be those that were
     /// saved; otherwise the call fails with [`Error::Checkpoint`], and leaves the file as it is. Of a
     /// basis's own features only the number is compared.
     ///
@@ -181,8 +202,8 @@ impl<'a, X: State> Tolerance<'a, X> {
         self.solve_with_observer(scheme, |_| ControlFlow::Continue(()))
     }
 
-    /// Like [`solve`](Self::solve), and calls `observer` after each run and every few million
-    /// replica-steps. If it breaks, the best estimate so far comes back.
+    /// Like [`solve`](Self::solve), and calls `observer` after each run, and several times a
+    /// second. If it breaks, the best estimate so far comes back.
     ///
     /// # Errors
     /// Those of [`solve`](Self::solve).
@@ -196,7 +217,7 @@ impl<'a, X: State> Tolerance<'a, X> {
         I: Integrator<S>,
         W: WeightRule<S>,
     {
-        solve::solve(&self.settings, &*self.generator(scheme.stepper()), &mut observer)
+        solve::solve(&self.settings.timed(), &*self.generator(scheme.stepper()), &mut observer)
     }
 
     /// Learns the guide that [`solve`](Self::solve) would measure with, and stops there.
@@ -209,7 +230,7 @@ impl<'a, X: State> Tolerance<'a, X> {
         I: Integrator<S>,
         W: WeightRule<S>,
     {
-        solve::learn(&self.settings, &*self.generator(scheme.stepper()))
+        solve::learn(&self.settings.timed(), &*self.generator(scheme.stepper()))
     }
 
     /// λ(k), λ′(k) and the rate function of a family of schemes, with λ(k) within the tolerance over
@@ -269,7 +290,7 @@ impl<'a, X: State> Tolerance<'a, X> {
         W: WeightRule<S>,
     {
         curve::trace(
-            &self.settings,
+            &self.settings.timed(),
             tilts,
             &|tilt, job| job(&*self.generator(scheme_at(tilt)?.stepper())),
             &mut observer,

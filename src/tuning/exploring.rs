@@ -17,6 +17,10 @@ tuning! {
         share: f64 = 0.3,
         /// What all exploring may take of the budget: two guides' worth.
         exploring_share: f64 = 0.6,
+        /// A resumed search explores again for a tolerance so many times tighter, which is 100 times the work.
+        guide_range: f64 = 10.0,
+        /// The same if it had passed over a guide or other wells, and for a larger budget if it had run short.
+        slight_change: f64 = 2.0,
         /// A plain measurement whose noise costs less than this is paid for by its pilot.
         needless_work: f64 = 1e6,
         /// The least allowance of a guide: all its rounds, at the shortest.
@@ -140,6 +144,8 @@ tuning! {
         most_bridged: usize = 12,
         /// A point so many widths from every sample, in one variable, is outside a basin.
         outside_widths: f64 = 1.5,
+        /// The samples of a smooth peak leave no wider gap near its centre.
+        hole_widths: f64 = 0.25,
         /// A running state spends most of its time where the locked one sits, so this small share outside
         /// already makes a population another one.
         outside_share: f64 = 0.03,
@@ -163,6 +169,14 @@ tuning! {
         balancing_attempts: usize = 8,
         /// A test of the balance costs about as much as so many rounds.
         balancing_rounds: usize = 4,
+        /// Each stage divides a tether's frequency by this. Replicas then spread 1.7 times, which the last
+        /// guide's tails still cover.
+        loosening: f64 = 3.0,
+        /// A stage is learnt to this share of the frequency, a tenth of what the next one adds to the rate.
+        stage_accuracy: f64 = 0.03,
+        /// A tether that holds a variable costs a quarter of its frequency. At this share the state binds
+        /// five times as tightly, and needs none.
+        slack_share: f64 = 0.05,
         /// The weight is doubled up to so many times, until replicas run round a period.
         most_doublings: i32 = 6,
         /// Without a period nothing shows that they run, so annealing gets the work of a few short runs.

@@ -59,7 +59,10 @@ tuning! {
         products_per_variable: usize = 64,
         /// One point in so many is added in the tails, to keep the guide sane where replicas seldom go.
         samples_per_tail_point: usize = 4,
-        /// E is far off in the tails, so at full weight those points would decide the fit.
+        /// Where the far field is level, half of them reach so many times as far. Exponential tails put a
+/// replica there once in a long measurement.
+level_reach: f64 = 12.0,
+/// E is far off in the tails, so at full weight those points would decide the fit.
         tail_weight: f64 = 0.05,
         /// Harmonics swing wildly on an arc that no point reaches, so one tail point in so many goes anywhere.
         round_share: usize = 4,

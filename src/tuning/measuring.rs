@@ -124,6 +124,8 @@ tuning! {
         uneven_cost: f64 = 4.0,
         /// The replica-steps between two calls of the observer: a tenth of a second in one dimension.
         reporting_work: f64 = 4e6,
+        /// The steps of single coordinates between two looks at the clock: a second, if each takes 30 μs.
+        polling_work: f64 = 32768.0,
         /// No measurement begins with less, which is one short run of a few replicas.
         least_work: f64 = 1e4,
         /// What λ may take of the budget when averages follow. It usually needs far less.

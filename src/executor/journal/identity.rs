@@ -6,12 +6,13 @@ use crate::{
     executor::Settings,
     guide::{
         doob::{Generator, Outline},
-        fit::cloud::thinned,
+        fit::cloud::{confine, thinned},
     },
     model::{Domain, Face},
     population::{Snapshot, responses::first_difference},
 };
-use ndarray::Array2;
+use ndarray::{Array2, Axis};
+use std::panic::{AssertUnwindSafe, catch_unwind};
 
 /// The most states of a witness, and the most coordinates.
 const MOST_STATES: usize = 256;
@@ -53,6 +54,11 @@ fn domain_checksum(domain: &Domain, dimension: usize) -> u32 {
     hasher.finalize()
 }
 
+/// None if the model fails, even by a panic.
+fn responses(generator: &dyn Generator, states: &Array2<f64>) -> Vec<Vec<f64>> {
+    catch_unwind(AssertUnwindSafe(|| generator.responses(states.view()))).unwrap_or_default()
+}
+
 impl Witness {
     /// At live replicas from all over a snapshot.
     pub(super) fn new(generator: &dyn Generator, replicas: &Snapshot) -> Self {
@@ -61,8 +67,19 @@ impl Witness {
         Self { responses: generator.responses(states.view()), states }
     }
 
+    /// At the same states, `factor` times as far from their centre. An answer also rests on what scouts saw there.
+    pub(super) fn spread(&self, generator: &dyn Generator, factor: f64) -> Option<Self> {
+        let centre = self.states.mean_axis(Axis(0))?;
+        let mut states = (&self.states - &centre) * factor + &centre;
+        for (state, inside) in states.outer_iter_mut().zip(self.states.outer_iter()) {
+            confine(&generator.outline().domain, state, inside);
+        }
+        let responses = responses(generator, &states);
+        (!responses.is_empty()).then_some(Self { states, responses })
+    }
+
     fn verify(&self, generator: &dyn Generator) -> Result<(), CheckpointFault> {
-        let (current, precision) = (generator.responses(self.states.view()), generator.outline().precision);
+        let (current, precision) = (responses(generator, &self.states), generator.outline().precision);
         let setting = "model, integrator, weight rule or observable";
         if current.len() != self.responses.len() {
             let [saved, current] =

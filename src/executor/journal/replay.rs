@@ -11,6 +11,9 @@ use crate::{
 };
 use std::time::Instant;
 
+/// Each cloud of far witnesses covers the gaps of the next, out to where scouts go.
+const FAR_FACTORS: [f64; 3] = [8.0, 64.0, 512.0];
+
 fn checksum(replicas: &Snapshot) -> u32 {
     let mut hasher = crc32fast::Hasher::new();
     replicas.states().iter().for_each(|coordinate| hasher.update(&coordinate.to_le_bytes()));
@@ -36,7 +39,12 @@ impl<'a> Executor<'a> {
         if !journal.is_closed {
             let exploration = journal.own.exploration.insert(exploration());
             let states = exploration.states.iter().chain(&exploration.plain);
-            journal.own.witnesses.extend(states.map(|state| Witness::new(self.generator, &state.replicas)));
+            let near: Vec<Witness> =
+                states.map(|state| Witness::new(self.generator, &state.replicas)).collect();
+            let scouted = near.first().filter(|_| self.settings.scouts && !self.is_fragile);
+            let far = FAR_FACTORS.into_iter().filter_map(|factor| scouted?.spread(self.generator, factor));
+            let far: Vec<Witness> = far.collect();
+            journal.own.witnesses.extend(near.into_iter().chain(far));
         }
         self.save();
     }

@@ -57,6 +57,17 @@ pub(crate) fn is_singular(executor: &mut Executor<'_>, state: &Metastable) -> bo
     scouts.climb(starts, moves).iter().any(|(end, rate)| *rate > bar && scouts.distance(end.view()) < reach)
 }
 
+/// The maximum that a climber reaches from `point`, and the rate Φ there.
+pub(crate) fn climb_from(
+    executor: &mut Executor<'_>,
+    home: &Metastable,
+    point: ArrayView1<'_, f64>,
+) -> (Array1<f64>, f64) {
+    let tuning = executor.tuning().scouts;
+    let moves = tuning.climb_moves + tuning.moves_per_coordinate * point.len().min(16);
+    Scouts::new(executor, home).climb(point.insert_axis(Axis(0)).to_owned(), moves).swap_remove(0)
+}
+
 /// Searches around `home` with about `allowance` evaluations. If the model `repeats` itself, copies
 /// of home are passed over.
 pub(super) fn search(

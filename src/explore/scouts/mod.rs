@@ -8,8 +8,9 @@ mod running;
 
 mod tunnels;
 
-pub(super) use maxima::is_singular;
+pub(super) use maxima::{climb_from, is_singular};
 
+use super::tether;
 use crate::{
     executor::Executor,
     explore::{
@@ -37,7 +38,8 @@ pub(super) struct ScoutOptions {
     pub(super) allowance: f64,
     /// What learning aims at, if the states found may have guides.
     pub(super) learning: Option<LearningOptions>,
-    /// The same for the guide that it takes to find a running state, if one is sought.
+    /// The same for the guides that it takes to hold replicas at a place, and to find a running state.
+    pub(super) holding: Option<LearningOptions>,
     pub(super) annealing: Option<LearningOptions>,
     pub(super) tolerance: f64,
     /// Whether the model has endless copies of home, which are passed over.
@@ -107,7 +109,7 @@ pub(super) fn search(
     {
         if options.learning.is_none() {
             // A plain population would not stay in it.
-            search.exploration.lower_bound = state.least();
+            search.exploration.raise_bound(state.least());
         } else if search.basins[0].has_gap() {
             // Near the transition a state that runs now and then has few samples outside home.
             search.admit(executor, state)
@@ -129,7 +131,7 @@ fn is_reachable(executor: &mut Executor<'_>, home: &Metastable, point: ArrayView
     executor.ask(|model| Ok(model.is_open(way.view()))) == Some(true)
 }
 
-fn evenly_weighted(states: Array2<f64>) -> Option<Snapshot> {
+pub(super) fn evenly_weighted(states: Array2<f64>) -> Option<Snapshot> {
     let log_weights = Array1::zeros(states.nrows());
     Snapshot::new(states, log_weights).ok()
 }
@@ -186,6 +188,7 @@ impl Search<'_> {
         let tuning = executor.tuning().scouts;
         let maxima = maxima::search(executor, base, self.options.allowance, self.options.repeats);
         self.exploration.has_runaway |= maxima.has_runaway || executor.is_fragile();
+        self.exploration.has_wells |= !maxima.wells.is_empty();
         self.learnt = 0;
         let mut screened = 0;
         for well in &maxima.wells {
@@ -206,7 +209,9 @@ impl Search<'_> {
             {
                 screened += 1;
                 if executor.work() < self.options.deadline {
-                    self.screen(executor, base, point);
+                    if !self.screen(executor, base, point.view()) {
+                        self.hold(executor, base, point.view());
+                    }
                 } else {
                     self.exploration.is_doubtful |= rate > self.ceiling;
                 }
@@ -215,38 +220,50 @@ impl Search<'_> {
     }
 
     /// Runs a small population from a maximum, until it stays put. The rate of one that is still on
-    /// its way bounds nothing.
-    fn screen(&mut self, executor: &mut Executor<'_>, base: &Metastable, point: Array1<f64>) {
-        let tuning = executor.tuning().scouts;
-        let point = point.insert_axis(Axis(0));
-        let (start, effort) = (evenly_weighted(point.clone()), screening(executor));
+    /// its way bounds nothing. Returns false if it has left the place, which may still have a state.
+    fn screen(&mut self, executor: &mut Executor<'_>, base: &Metastable, point: ArrayView1<'_, f64>) -> bool {
+        let (tuning, effort, point) =
+            (executor.tuning().scouts, screening(executor), point.insert_axis(Axis(0)));
+        let start = evenly_weighted(point.to_owned());
         let mut latest =
             start.and_then(|start| Metastable::settle(executor, None, Some(&start), base.time_step, effort));
         for _ in 0..tuning.most_waits {
             let Some(state) = latest else { break };
-            let Some(basin) = Basin::new(executor, self.structure, state.points.view()) else {
-                return;
-            };
-            if !self.is_new(executor, state.points.view())
-                && !basin.frequents(executor, self.structure, point.view())
-            {
-                return;
+            let Some(basin) = Basin::new(executor, self.structure, state.points.view()) else { return true };
+            let is_there = basin.frequents(executor, self.structure, point);
+            if !is_there && !self.is_new(executor, state.points.view()) {
+                return false;
             }
             if (state.rate() - base.rate()) * base.time_step > tuning.hole_gain
                 || is_singular(executor, &state)
             {
                 // A hole in the potential has no λ of its own.
                 self.exploration.has_runaway = true;
-                return;
+                return true;
             }
             latest = Metastable::visit(executor, None, &state.replicas, state.time_step, effort);
             let has_stayed =
                 |next: &mut Metastable| basin.holds(executor, self.structure, next.replicas.states().view());
             if let Some(state) = latest.take_if(has_stayed) {
-                return self.judge(executor, state, base, point.view());
+                self.judge(executor, state, base, point);
+                return is_there;
             }
         }
         self.exploration.has_runaway |= latest.is_none() && !executor.is_over();
+        latest.is_none()
+    }
+
+    /// Tethers replicas to a maximum that a plain population leaves.
+    fn hold(&mut self, executor: &mut Executor<'_>, base: &Metastable, point: ArrayView1<'_, f64>) {
+        let Some(options) = self.options.holding else { return };
+        let release = tether::hold(executor, point, base, self.bar - self.options.tolerance, options);
+        self.exploration.raise_bound(release.lower_bound);
+        let is_wanted = |state: &Metastable| self.options.learning.is_some() && self.is_promising(state);
+        if let Some(state) = release.state.filter(is_wanted)
+            && (state.least() > self.ceiling || self.is_new(executor, state.points.view()))
+        {
+            self.admit(executor, state);
+        }
     }
 
     /// A small population under a poor guide falls short of its state's rate by up to the standard deviation of E.
@@ -301,7 +318,7 @@ impl Search<'_> {
         };
         let is_promising = self.is_promising(&state);
         if is_promising && (self.learnt == tuning.most_learnt || executor.work() > self.options.deadline) {
-            self.exploration.is_doubtful |= state.least() > self.ceiling;
+            self.exploration.raise_bound(state.least());
         } else if is_promising {
             self.learnt += 1;
             if let Some(mut learner) = self

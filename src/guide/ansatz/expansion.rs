@@ -2,7 +2,9 @@
 
 use super::{Ansatz, Axis, Family, Form, Richness};
 use crate::{
-    guide::features::{Batch, Collective, Expansion, Features, Functions, Jet, Layout, Mode, Variable},
+    guide::features::{
+        Batch, Collective, CoordinateMap, Expansion, Features, Functions, Jet, Layout, Mode, Variable,
+    },
     math::linear::{Kind, eliminate},
 };
 use ndarray::{ArrayView2, ArrayViewMut2};
@@ -93,7 +95,10 @@ impl Ansatz for ExpansionAnsatz {
     fn is_concave(&self) -> bool {
         let (variables, places) = self.trend_variables();
         let size = variables.len();
-        if size > MOST_TESTED {
+        // A slope may outweigh a term that grows only linearly.
+        if size > MOST_TESTED
+            || self.expansion.variables.iter().any(|variable| variable.map == CoordinateMap::Root)
+        {
             return false;
         }
         let mut curvature = vec![0.0; size * size];

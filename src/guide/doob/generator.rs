@@ -41,13 +41,15 @@ pub(crate) struct Doob<'a> {
     pub(crate) time_step: f64,
     /// A factor on W and f, with which annealing exaggerates the weight.
     pub(crate) tilt: f64,
+    /// Its logarithm is added to W, to hold the replicas at a place.
+    pub(crate) tether: Option<&'a LearntGuide>,
     /// A factor on u, with which a guide is switched off, and its derivative in time.
     pub(crate) strength: (f64, f64),
 }
 
 impl<'a> Doob<'a> {
     pub(crate) fn new(guide: &'a LearntGuide, time_step: f64) -> Self {
-        Self { guide, time_step, tilt: 1.0, strength: (1.0, 0.0) }
+        Self { guide, time_step, tilt: 1.0, tether: None, strength: (1.0, 0.0) }
     }
 }
 

@@ -167,7 +167,7 @@ impl<F: Real> Transform<'_, F> {
 
     /// E and the drift, from one evaluation of W.
     pub(super) fn local(&self, states: &Rows<F>) -> Result<Local<F>, ModelError> {
-        let (model, Doob { guide, time_step, tilt, strength: (strength, switching) }) =
+        let (model, Doob { guide, time_step, tilt, tether, strength: (strength, switching) }) =
             (self.model, self.doob);
         let dynamics = model.scheme.dynamics();
         let jet = model.with_covariance(states, |a| {
@@ -189,11 +189,15 @@ impl<F: Real> Transform<'_, F> {
             None if strength == 1.0 => jet.laplacian,
             None => Block::combine([(strength, &jet.laplacian)]),
         };
-        let growth = Block::combine([
+        let mut growth = Block::combine([
             (tilt, &model.potentials(states)?),
             (1.0, &steering.gain(g, &divergence)),
             (switching, &jet.value),
         ]);
+        if let Some(tether) = tether {
+            growth =
+                Block::combine([(1.0, &growth), (1.0, &tether.jet(states, model.own, None, true)?.value)]);
+        }
         Ok(Local { growth, drift: steering.drift, gradient: jet.gradient })
     }
 }

@@ -1,6 +1,6 @@
 //! The features of a fit, in levels of growing richness.
 
-use super::{Layout, Mode, Product, Slot, Variable, is_dense};
+use super::{CoordinateMap, Layout, Mode, Product, Slot, Variable, is_dense};
 use std::collections::BTreeMap;
 
 /// How rich the features are.
@@ -86,9 +86,14 @@ impl Features {
                 _ => richness.degrees = [richness.degrees[0] - 1, 0, 0],
             }
         }
+        let straight = |variable: Variable| Variable { map: CoordinateMap::Plain, ..variable };
         let plain = slots.iter().map(|slot| slot.plain.clone().unwrap_or_else(|| slot.bounded.clone()));
         Some(Self {
-            variables: plain.chain(slots.iter().map(|slot| slot.bounded.clone())).collect(),
+            variables: plain
+                .clone()
+                .chain(slots.iter().map(|slot| slot.bounded.clone()))
+                .chain(plain.map(straight))
+                .collect(),
             functions,
             trend,
         })
@@ -120,6 +125,10 @@ impl Builder<'_> {
         for k in (0..count).filter(|&k| slots[k].plain.is_some()) {
             self.add(&[(k, 0)], 0);
             self.add(&[(k, 1)], 0);
+            if slots[k].plain.as_ref().is_some_and(|plain| plain.map == CoordinateMap::Root) {
+                // In a wind, ln ψ has another slope on each side.
+                self.add(&[(k, 0)], 2 * count);
+            }
             for (l, apart) in self.within(k, reach) {
                 if slots[l].plain.is_some() && l > k {
                     self.add(&[(k, 0), (l, 0)], 0);
@@ -196,7 +205,7 @@ impl Builder<'_> {
     fn add(&mut self, factors: &[(usize, usize)], shift: usize) {
         let mut labels: Vec<[usize; 2]> =
             factors.iter().map(|&(slot, index)| [self.classes[slot], index]).collect();
-        let mut key = vec![factors.len()];
+        let mut key = vec![factors.len(), shift];
         if !self.layout.ends.is_empty() {
             labels.sort_unstable();
             if let [(k, _), (l, _)] = *factors {
@@ -207,9 +216,9 @@ impl Builder<'_> {
             let lattice = &self.layout.lattice;
             key.extend(factors[1..].iter().map(|&(slot, _)| lattice.offset(factors[0].0, slot)));
             if let [(k, _), (l, _)] = *factors
-                && lattice.offset(l, k) < key[1]
+                && lattice.offset(l, k) < key[2]
             {
-                key[1] = lattice.offset(l, k);
+                key[2] = lattice.offset(l, k);
                 labels.reverse();
             }
         }

@@ -33,7 +33,7 @@ pub(super) fn for_each_point(
 /// model's range, in any units.
 pub(super) struct Baseline {
     pub(super) base: Array1<f64>,
-    other: Array1<f64>,
+    pub(super) other: Array1<f64>,
     growth: f64,
     drift: Array1<f64>,
     pub(super) variances: Array1<f64>,
@@ -44,16 +44,24 @@ pub(super) struct Baseline {
 
 impl Baseline {
     pub(super) fn new(probe: &mut dyn Probe, points: ArrayView2<'_, f64>) -> Self {
-        let points = thinned(points, 16);
+        let points = thinned(points, 64);
         let (values, rounding) = (probe.unguided(points), rounding(probe));
         let largest = |largest: &f64, x: &f64| largest.max(x.abs());
+        // The first sample and the last serve, unless they lie on one plateau of E.
+        let by_growth = |a: &usize, b: &usize| values.growth[*a].total_cmp(&values.growth[*b]);
+        let (mut base, mut other) = (0, points.nrows() - 1);
+        let growth_noise = rounding * values.growth.iter().fold(0.0, |size, x| largest(&size, x));
+        if (values.growth[base] - values.growth[other]).abs() <= growth_noise {
+            base = (0..points.nrows()).max_by(by_growth).filter(|&row| row != other).unwrap_or(base);
+            other = (0..points.nrows()).rev().min_by(by_growth).filter(|&row| row != base).unwrap_or(other);
+        }
         Self {
-            base: points.row(0).to_owned(),
-            other: points.row(points.nrows() - 1).to_owned(),
-            growth: values.growth[0],
-            drift: values.drift.row(0).to_owned(),
-            variances: values.variances.row(0).to_owned(),
-            growth_noise: rounding * values.growth.iter().fold(0.0, |size, x| largest(&size, x)),
+            base: points.row(base).to_owned(),
+            other: points.row(other).to_owned(),
+            growth: values.growth[base],
+            drift: values.drift.row(base).to_owned(),
+            variances: values.variances.row(base).to_owned(),
+            growth_noise,
             drift_noise: values.drift.fold_axis(Axis(0), 0.0, largest) * rounding,
         }
     }

@@ -10,10 +10,12 @@ mod structure;
 pub(crate) mod tails;
 #[cfg(test)]
 mod tests;
+mod tether;
 mod update;
 
 pub(crate) use pinning::{resting_rate, stand_in_variances};
 pub(crate) use placement::{collective_spreads, lay_out};
 pub(crate) use probe::Probe;
 pub(crate) use structure::Structure;
+pub(crate) use tether::Tether;
 pub(crate) use update::{Sides, update};

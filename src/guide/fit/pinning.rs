@@ -86,7 +86,7 @@ pub(super) fn far_field(
     }
 }
 
-/// Moves samples outwards by up to twice `distance`. Returns what that shows, and the greatest E met.
+/// Moves samples outwards by up to twice `distance`. Returns what that shows, and the greatest E that they meet.
 fn try_moves(
     probe: &mut dyn Probe,
     (points, stand_ins): (ArrayView2<'_, f64>, &Array1<f64>),
@@ -109,11 +109,13 @@ fn try_moves(
             confine(&domain, moved, sample);
         }
     }
-    let (mut rates, mut growth) = (Vec::new(), f64::NEG_INFINITY);
+    let (mut rates, mut growth) = (Vec::new(), 0f64);
     let place = |row: usize, mut point: ArrayViewMut1<'_, f64>| point.assign(&rows.row(row));
     for_each_point(probe, rows.dim(), &place, &mut |_, values, row| {
+        if rates.len() % 3 > 0 {
+            growth = growth.max(values.growth[row]);
+        }
         rates.push(resting_rate(values, row, stand_ins));
-        growth = growth.max(values.growth[row].max(0.0));
     });
     let (mut falls, mut rises, mut rises_to_plateau, mut levels) = (0, 0, [0; 2], [0; 2]);
     for (index, &[here, there, halfway]) in rates.as_chunks::<3>().0.iter().enumerate() {

@@ -83,9 +83,20 @@ impl Structure {
         }
     }
 
+    /// The structure once a tether holds every variable.
+    pub(crate) fn tethered(mut self) -> Self {
+        self.far_fields.fill(FarField::Pinned);
+        self
+    }
+
     /// Whether replicas can wander off along some variable, as in a periodic potential on the line.
     pub(crate) fn is_loose(&self) -> bool {
         self.far_fields.contains(&FarField::Loose)
+    }
+
+    /// Whether nothing but a finite cost keeps replicas from leaving along some variable.
+    pub(crate) fn is_open(&self) -> bool {
+        self.is_loose() || self.far_fields.contains(&FarField::Level)
     }
 
     /// Whether the weight outgrows the drift's pull, at every distance from the samples.
@@ -248,10 +259,14 @@ fn floating(
             (0..dimension).map(|i| is_free(i) && (!needs_silence || baseline.variances[i] == 0.0)).collect();
         let Some(first) = set.iter().position(|&is_in| is_in) else { continue };
         let width = points.column(first).std(0.0);
-        if baseline.is_unchanged(
-            probe,
-            &baseline.base + &Array1::from_shape_fn(dimension, |i| if set[i] { width } else { 0.0 }),
-        ) {
+        // A short shift may stay on a plateau, which the way to the other sample does not.
+        let is_free = [width, baseline.other[first] - baseline.base[first]].into_iter().all(|shift| {
+            baseline.is_unchanged(
+                probe,
+                &baseline.base + &Array1::from_shape_fn(dimension, |i| if set[i] { shift } else { 0.0 }),
+            )
+        });
+        if is_free {
             return set;
         }
     }

@@ -11,7 +11,7 @@ use super::{
 use crate::{
     guide::{
         LearntGuide,
-        features::{Collective, Functions, Mode, Product},
+        features::{Collective, CoordinateMap, Functions, Mode, Product},
     },
     math::linear::{least_squares, sign},
 };
@@ -27,6 +27,7 @@ pub(crate) fn is_confining(probe: &mut dyn Probe, guide: &LearntGuide, points: A
         return true;
     }
     let (count, tuning) = (variables.len(), probe.tuning().fit);
+    let level: Vec<usize> = (0..count).filter(|&k| variables[k].map == CoordinateMap::Root).collect();
     let position =
         |variable: usize| vec![Product { coefficient: 1.0, modes: vec![Mode { variable, index: 0 }] }];
     let functions = Functions::new(points.ncols(), variables, (0..count).map(position).collect());
@@ -53,7 +54,11 @@ pub(crate) fn is_confining(probe: &mut dyn Probe, guide: &LearntGuide, points: A
         };
         // With so short a time the resolvent is the function itself.
         let positions = shifted * f64::MIN_POSITIVE.sqrt();
-        if count > tuning.most_coordinates {
+        // A slope that is constant far out has a value on each side, and no linear fit sees one that is wrong.
+        let pulls = (&positions * &inward).select(Axis(0), &level).sum_axis(Axis(0));
+        if 10 * pulls.iter().filter(|&&pull| pull < 0.0).count() > pulls.len() {
+            return false;
+        } else if count > tuning.most_coordinates {
             return (&positions * &inward).sum() > 0.0;
         }
         // The best linear fit of the pull must have every eigenvalue on the right.

@@ -16,7 +16,7 @@ use crate::{
     guide::{
         LearntGuide,
         ansatz::Family,
-        features::{Batch, Layout},
+        features::{Batch, CoordinateMap, Layout, Slot},
     },
     math::linear::{self, Kind},
 };
@@ -37,6 +37,14 @@ fn tail_points(probe: &mut dyn Probe, layout: &Layout, points: ArrayView2<'_, f6
     let count = if probe.is_fragile() { 0 } else { points.nrows() / tuning.samples_per_tail_point };
     let (mut generator, spreads) = (probe.stream(), spreads(&probe.outline().domain, points));
     let variances = probe.unguided(points.slice(s![..1, ..])).variances;
+    // Where the far field is level, the slopes of u decide how far replicas roam, and only far points fix them.
+    let is_level = |slot: &&Slot| slot.plain.as_ref().is_some_and(|plain| plain.map == CoordinateMap::Root);
+    let level: Vec<usize> = layout
+        .slots
+        .iter()
+        .filter(is_level)
+        .flat_map(|slot| slot.bounded.collective.support(points.ncols()))
+        .collect();
     let mut tails = Array2::zeros((count, points.ncols()));
     for mut tail in tails.outer_iter_mut() {
         let (from, to, reach) =
@@ -50,6 +58,12 @@ fn tail_points(probe: &mut dyn Probe, layout: &Layout, points: ArrayView2<'_, f6
             *x = from[index] + reach * step;
         }
 
+        if !level.is_empty() && uniform(&mut generator) < 0.5 {
+            let stretch = 1.0 + tuning.level_reach * uniform(&mut generator);
+            level.iter().for_each(|&index| {
+                tail[index] = spreads[index].centre + stretch * (from[index] - spreads[index].centre)
+            });
+        }
         let index = (uniform(&mut generator) * (tuning.round_share * tail.len()) as f64) as usize;
         if let Some(period) = (index < tail.len()).then(|| probe.outline().domain.period(index)).flatten() {
             tail[index] += period * uniform(&mut generator);

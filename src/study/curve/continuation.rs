@@ -223,13 +223,11 @@ impl Sweep {
         Some(intervals[splittable().find(is_steep).unwrap_or(worst)])
     }
 
-    /// The curve through the points so far.
-    pub(super) fn curve(&self, work: f64, budget: f64) -> Result<LargeDeviations, Error> {
+    /// The curve through the points so far, or the `shortfall` if they are too few.
+    pub(super) fn curve(&self, work: f64, shortfall: Error) -> Result<LargeDeviations, Error> {
         let Ok(curve) = self.interpolant() else {
             return Err(match self.limits {
-                [None, None] => {
-                    Error::invalid("budget", budget, "enough to solve three tilts before the search ends")
-                }
+                [None, None] => shortfall,
                 limits => Error::NoEigenvalue {
                     reason: format!("λ(k) looks infinite at nearly every tilt, as at {limits:?}"),
                 },

@@ -88,7 +88,9 @@ fn follow_sweep(
         visited.push(visit.tilt);
         sweep.record(visit, finding)?;
     }
-    Ok(sweep.curve(work, settings.budget)?.unsaved(failure))
+    Ok(sweep
+        .curve(work, settings.shortfall("enough to solve three tilts before the search ends"))?
+        .unsaved(failure))
 }
 
 fn solve_tilt(

@@ -1,0 +1,123 @@
+//! Holds replicas at a place, and releases them by stages.
+//!
+//! A population leaves a state that grows fastest if the drift leads away from it, as at an unstable
+//! fixed point or in a wind. A tether −½ω² Σ d²/D in the weight keeps it there while a guide is learnt.
+//! Here d is the distance from the place in each variable, and D that variable's diffusivity. The tether
+//! only lowers the weight, so the rate at each stage bounds λ from below.
+
+use super::{
+    Metastable,
+    learner::{Learner, LearningOptions},
+    scouts::{evenly_weighted, screening},
+    structure_at,
+};
+use crate::{
+    executor::{Executor, ShortRun},
+    guide::fit::{
+        Probe, Tether,
+        cloud::{joined, thinned},
+    },
+};
+use ndarray::{ArrayView1, Axis};
+
+/// What came of holding replicas at a place.
+pub(super) struct Release {
+    /// The state that stayed with no tether, if one did.
+    pub(super) state: Option<Metastable>,
+    /// The best rate at any stage, less its margin.
+    pub(super) lower_bound: f64,
+    /// Whether the replicas spread as far as the tether let them, until it no longer mattered.
+    pub(super) is_unbound: bool,
+}
+
+/// Looks for a state at `place`, which the replicas of `base` do not stay in, and gives up once it cannot reach the rate `bar`.
+pub(super) fn hold(
+    executor: &mut Executor<'_>,
+    place: ArrayView1<'_, f64>,
+    base: &Metastable,
+    bar: f64,
+    options: LearningOptions,
+) -> Release {
+    let mut release = Release { state: None, lower_bound: f64::NEG_INFINITY, is_unbound: false };
+    let options = LearningOptions { replicas: executor.tuning().scouts.replicas, ..options };
+    let held = loosen(executor, place, base, (bar, options), &mut release);
+    executor.tether = None;
+    release.state = held.and_then(|held| let_go(executor, held, release.lower_bound, options));
+    release
+}
+
+/// Weakens the tether until the state binds its replicas far more tightly, and returns that state.
+fn loosen(
+    executor: &mut Executor<'_>,
+    place: ArrayView1<'_, f64>,
+    base: &Metastable,
+    (bar, options): (f64, LearningOptions),
+    release: &mut Release,
+) -> Option<Metastable> {
+    let (tuning, effort, began) = (executor.tuning().scouts, screening(executor), executor.work());
+    let time_step = base.time_step.min(executor.outline().time_step);
+    // A few steps make a cloud in which to probe the model. It may lie on a plateau, which the base has left.
+    let start = evenly_weighted(place.insert_axis(Axis(0)).to_owned())?;
+    let look = ShortRun {
+        guide: None,
+        start: Some(&start),
+        time_step,
+        replicas: effort.replicas,
+        burn_in_steps: 0,
+        samples: 1,
+        spacing: 4,
+    };
+    let (_, cloud, points) = executor.sample(look)?;
+    let points = joined(points.view(), thinned(base.points.view(), effort.replicas));
+    let structure = structure_at(executor, points.view(), time_step).tethered();
+    let tether = Tether::new(executor, &structure, place)?;
+    let mut frequency = executor.tuning().step.sampling_decorrelation / time_step;
+    executor.tether = Some(tether.at(frequency));
+    let first =
+        Metastable::settle(executor, Some(&tether.ground_state(frequency)), Some(&cloud), time_step, effort)?;
+    let mut learner = Learner::new(executor, &structure, first, None, options)?;
+    while !executor.is_over() && executor.work() - began < options.allowance {
+        // A stage needs no more accuracy than the next will change.
+        learner.aim_at((tuning.stage_accuracy * frequency).max(options.tolerance));
+        learner.hasten(0.0);
+        let state = learner.finish(executor, &mut |_, _| false);
+        if !learner.is_steady {
+            return None;
+        }
+        let cost = tether.cost(executor, frequency, state.points.view())?;
+        release.lower_bound = release.lower_bound.max(state.least());
+        // Letting go returns twice the tether's cost at most, unless the replicas leave for another state.
+        if state.most() + state.deviation + 3.0 * cost < bar {
+            return None;
+        } else if cost < tuning.slack_share * frequency {
+            return Some(state);
+        } else if cost < tuning.stage_accuracy * options.tolerance {
+            release.is_unbound = true;
+            return None;
+        }
+        frequency /= tuning.loosening;
+        executor.tether = Some(tether.at(frequency));
+        learner.accept(executor, state)?;
+        learner.lower_bound = release.lower_bound;
+    }
+    None
+}
+
+/// Learns the state of replicas that were `held` so far, with no tether.
+fn let_go(
+    executor: &mut Executor<'_>,
+    held: Metastable,
+    lower_bound: f64,
+    options: LearningOptions,
+) -> Option<Metastable> {
+    let structure = structure_at(executor, held.points.view(), held.time_step);
+    if structure.is_loose() {
+        // The place is one of many alike, and a guide that held replicas in it would hide the others.
+        return None;
+    }
+    let mut learner = Learner::new(executor, &structure, held, None, options)?;
+    learner.lower_bound = lower_bound;
+    learner.hasten(0.0);
+    let state = learner.finish(executor, &mut |_, _| false);
+    learner.is_steady.then_some(state)
+}
