@@ -62,10 +62,6 @@ opaque_debug!(LeftPoint<W>);
 opaque_debug!(Trapezoid<W>);
 opaque_debug!(Delta<W>, delta);
 
-fn delta_orders(delta: f64) -> Orders {
-    Orders::new(2, if delta == 0.5 { 2 } else { 1 })
-}
-
 fn two_points<X: State>(
     w: &impl Observable<X>,
     delta: f64,
@@ -82,89 +78,44 @@ fn two_points<X: State>(
     Ok(Weights::new(logarithms).with_w(end))
 }
 
-impl<S: Dynamics, W: Observable<S::State>> WeightRule<S> for LeftPoint<W> {
-    fn orders(&self) -> Orders {
-        delta_orders(0.0)
-    }
+/// Makes a δ-rule of a type with a field `w`, given its δ.
+macro_rules! delta_rule {
+    ($rule:ident, |$self:ident| $delta:expr) => {
+        impl<S: Dynamics, W: Observable<S::State>> WeightRule<S> for $rule<W> {
+            fn orders(&$self) -> Orders {
+                Orders::new(2, if $delta == 0.5 { 2 } else { 1 })
+            }
 
-    fn continuous_terms<'a>(&'a self) -> Vec<Term<'a, Scalar<S>>>
-    where
-        S: 'a,
-    {
-        vec![Term::potential(&self.w)]
-    }
+            fn continuous_terms<'a>(&'a self) -> Vec<Term<'a, Scalar<S>>>
+            where
+                S: 'a,
+            {
+                vec![Term::potential(&self.w)]
+            }
 
-    fn weigh(&self, _: &S, segment: &mut Segment<'_, S::State>) -> Result<Weights<Scalar<S>>, ModelError> {
-        two_points(&self.w, 0.0, segment)
-    }
+            fn weigh(
+                &$self,
+                _: &S,
+                segment: &mut Segment<'_, S::State>,
+            ) -> Result<Weights<Scalar<S>>, ModelError> {
+                two_points(&$self.w, $delta, segment)
+            }
+        }
+
+        impl<S: Dynamics, W: Observable<S::State>> ContinuousLimit<S> for $rule<W> {
+            fn w_values(&self, states: &Block<S::State>) -> Result<Block<Scalar<S>>, ModelError> {
+                self.w.values(states)
+            }
+        }
+
+        impl<S: Dynamics, W: Observable<S::State>> DeltaRule<S> for $rule<W> {
+            fn delta(&$self) -> f64 {
+                $delta
+            }
+        }
+    };
 }
 
-impl<S: Dynamics, W: Observable<S::State>> ContinuousLimit<S> for LeftPoint<W> {
-    fn w_values(&self, states: &Block<S::State>) -> Result<Block<Scalar<S>>, ModelError> {
-        self.w.values(states)
-    }
-}
-
-impl<S: Dynamics, W: Observable<S::State>> DeltaRule<S> for LeftPoint<W> {
-    fn delta(&self) -> f64 {
-        0.0
-    }
-}
-
-impl<S: Dynamics, W: Observable<S::State>> WeightRule<S> for Trapezoid<W> {
-    fn orders(&self) -> Orders {
-        delta_orders(0.5)
-    }
-
-    fn continuous_terms<'a>(&'a self) -> Vec<Term<'a, Scalar<S>>>
-    where
-        S: 'a,
-    {
-        vec![Term::potential(&self.w)]
-    }
-
-    fn weigh(&self, _: &S, segment: &mut Segment<'_, S::State>) -> Result<Weights<Scalar<S>>, ModelError> {
-        two_points(&self.w, 0.5, segment)
-    }
-}
-
-impl<S: Dynamics, W: Observable<S::State>> ContinuousLimit<S> for Trapezoid<W> {
-    fn w_values(&self, states: &Block<S::State>) -> Result<Block<Scalar<S>>, ModelError> {
-        self.w.values(states)
-    }
-}
-
-impl<S: Dynamics, W: Observable<S::State>> DeltaRule<S> for Trapezoid<W> {
-    fn delta(&self) -> f64 {
-        0.5
-    }
-}
-
-impl<S: Dynamics, W: Observable<S::State>> WeightRule<S> for Delta<W> {
-    fn orders(&self) -> Orders {
-        delta_orders(self.delta)
-    }
-
-    fn continuous_terms<'a>(&'a self) -> Vec<Term<'a, Scalar<S>>>
-    where
-        S: 'a,
-    {
-        vec![Term::potential(&self.w)]
-    }
-
-    fn weigh(&self, _: &S, segment: &mut Segment<'_, S::State>) -> Result<Weights<Scalar<S>>, ModelError> {
-        two_points(&self.w, self.delta, segment)
-    }
-}
-
-impl<S: Dynamics, W: Observable<S::State>> ContinuousLimit<S> for Delta<W> {
-    fn w_values(&self, states: &Block<S::State>) -> Result<Block<Scalar<S>>, ModelError> {
-        self.w.values(states)
-    }
-}
-
-impl<S: Dynamics, W: Observable<S::State>> DeltaRule<S> for Delta<W> {
-    fn delta(&self) -> f64 {
-        self.delta
-    }
-}
+delta_rule!(LeftPoint, |self| 0.0);
+delta_rule!(Trapezoid, |self| 0.5);
+delta_rule!(Delta, |self| self.delta);

@@ -99,11 +99,8 @@ impl<S: Dynamics, W: Observable<S::State>, G: Field<S::State>> WeightRule<S> for
         let gradient = self.gradient.vectors(midpoint)?;
         let steepness = gradient.dot(&dynamics.covariances(midpoint, &gradient)?);
         let correction = -segment.time_step().powi(2) / 48.0;
-        three_points(
-            &self.w,
-            &Block::combine([(1.0, &self.w.values(midpoint)?), (correction, &steepness)]),
-            segment,
-        )
+        let middle = Block::combine([(1.0, &self.w.values(midpoint)?), (correction, &steepness)]);
+        three_points(&self.w, &middle, segment)
     }
 }
 

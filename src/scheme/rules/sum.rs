@@ -70,66 +70,18 @@ impl<S: Dynamics, A: ContinuousLimit<S>, B: ContinuousLimit<S>> ContinuousLimit<
     }
 }
 
-impl<W, Other> Add<Other> for LeftPoint<W> {
-    type Output = RuleSum<Self, Other>;
+/// Lets each of these rules stand to the left of `+`.
+macro_rules! summable {
+    ($($rule:ident<$($parameter:ident),*>),*) => {$(
+        impl<$($parameter,)* Other> Add<Other> for $rule<$($parameter),*> {
+            type Output = RuleSum<Self, Other>;
 
-    fn add(self, other: Other) -> Self::Output {
-        RuleSum(self, other)
-    }
+            fn add(self, other: Other) -> Self::Output {
+                RuleSum(self, other)
+            }
+        }
+    )*};
 }
 
-impl<W, Other> Add<Other> for Trapezoid<W> {
-    type Output = RuleSum<Self, Other>;
-
-    fn add(self, other: Other) -> Self::Output {
-        RuleSum(self, other)
-    }
-}
-
-impl<W, Other> Add<Other> for Delta<W> {
-    type Output = RuleSum<Self, Other>;
-
-    fn add(self, other: Other) -> Self::Output {
-        RuleSum(self, other)
-    }
-}
-
-impl<W, Other> Add<Other> for Simpson<W> {
-    type Output = RuleSum<Self, Other>;
-
-    fn add(self, other: Other) -> Self::Output {
-        RuleSum(self, other)
-    }
-}
-
-impl<W, G, Other> Add<Other> for FourthOrder<W, G> {
-    type Output = RuleSum<Self, Other>;
-
-    fn add(self, other: Other) -> Self::Output {
-        RuleSum(self, other)
-    }
-}
-
-impl<V, Other> Add<Other> for Current<V> {
-    type Output = RuleSum<Self, Other>;
-
-    fn add(self, other: Other) -> Self::Output {
-        RuleSum(self, other)
-    }
-}
-
-impl<D, Other> Add<Other> for Absorption<D> {
-    type Output = RuleSum<Self, Other>;
-
-    fn add(self, other: Other) -> Self::Output {
-        RuleSum(self, other)
-    }
-}
-
-impl<A, B, Other> Add<Other> for RuleSum<A, B> {
-    type Output = RuleSum<Self, Other>;
-
-    fn add(self, other: Other) -> Self::Output {
-        RuleSum(self, other)
-    }
-}
+summable!(LeftPoint<W>, Trapezoid<W>, Delta<W>, Simpson<W>, FourthOrder<W, G>);
+summable!(Current<V>, Absorption<D>, RuleSum<A, B>);
