@@ -2,8 +2,7 @@
 
 use super::{
     AdditiveNoise, Block, Domain, DriftLaplacian, Driftless, Dynamics, Field, FixedState, Noise, State, Zero,
-    dynamics::{drift_through_block, noise_through_block},
-    noise::ConstantNoise,
+    dynamics::through_blocks, noise::ConstantNoise,
 };
 use crate::{Error, ModelError, math::Real};
 use std::marker::PhantomData;
@@ -80,18 +79,7 @@ opaque_debug!(Laplacian<L>);
 impl<X: State, B: Field<X>, N: Noise<X>, L: Send + Sync> Dynamics for Diffusion<X, B, N, L> {
     type State = X;
 
-    fn drift(&self, state: &Self::State, out: &mut Self::State) -> Result<(), ModelError> {
-        drift_through_block(self, state).map(|drift| *out = drift)
-    }
-
-    fn noise(
-        &self,
-        state: &Self::State,
-        increment: &Self::State,
-        out: &mut Self::State,
-    ) -> Result<(), ModelError> {
-        noise_through_block(self, state, increment).map(|noise| *out = noise)
-    }
+    through_blocks!();
 
     fn domain(&self) -> Domain {
         self.domain.clone()

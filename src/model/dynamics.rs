@@ -127,22 +127,25 @@ pub trait Dynamics: Send + Sync {
     }
 }
 
-/// `Dynamics::drift` for a type that is written for blocks.
-pub(crate) fn drift_through_block<S: Dynamics>(
-    dynamics: &S,
-    state: &S::State,
-) -> Result<S::State, ModelError> {
-    Ok(dynamics.drifts(&Block::single(state))?.state(0))
-}
+/// [`Dynamics::drift`] and [`Dynamics::noise`] for a type that is written for blocks.
+macro_rules! through_blocks {
+    () => {
+        fn drift(&self, state: &Self::State, out: &mut Self::State) -> Result<(), ModelError> {
+            Dynamics::drifts(self, &Block::single(state)).map(|drifts| *out = drifts.state(0))
+        }
 
-/// `Dynamics::noise` for a type that is written for blocks.
-pub(crate) fn noise_through_block<S: Dynamics>(
-    dynamics: &S,
-    state: &S::State,
-    increment: &S::State,
-) -> Result<S::State, ModelError> {
-    Ok(dynamics.noises(&Block::single(state), &Block::single(increment))?.state(0))
+        fn noise(
+            &self,
+            state: &Self::State,
+            increment: &Self::State,
+            out: &mut Self::State,
+        ) -> Result<(), ModelError> {
+            let (states, increments) = (Block::single(state), Block::single(increment));
+            Dynamics::noises(self, &states, &increments).map(|noises| *out = noises.state(0))
+        }
+    };
 }
+pub(super) use through_blocks;
 
 /// Dynamics whose σ does not depend on the state.
 #[diagnostic::on_unimplemented(

@@ -1,8 +1,7 @@
 //! A model with its type of state erased. Each call covers a block, so closures stay inlined within it.
 
 use super::{
-    AdditiveNoise, Block, Domain, Dynamics, Measure, Observable, Rows, Scalar, State,
-    dynamics::{drift_through_block, noise_through_block},
+    AdditiveNoise, Block, Domain, Dynamics, Measure, Observable, Rows, State, dynamics::through_blocks,
     guide_identity::AppliedGuide,
 };
 use crate::{ModelError, math::Real};
@@ -37,7 +36,7 @@ pub(crate) trait Coefficients<F: Real>: Send + Sync {
     fn applied_guides(&self) -> Vec<&dyn AppliedGuide<F>>;
 }
 
-impl<S: Dynamics> Coefficients<Scalar<S>> for S {
+impl<F: Real, S: Dynamics<State: State<Scalar = F>>> Coefficients<F> for S {
     fn domain(&self) -> Domain {
         Dynamics::domain(self)
     }
@@ -46,23 +45,15 @@ impl<S: Dynamics> Coefficients<Scalar<S>> for S {
         Dynamics::dimension(self)
     }
 
-    fn drifts(&self, states: &Rows<Scalar<S>>) -> Result<Rows<Scalar<S>>, ModelError> {
+    fn drifts(&self, states: &Rows<F>) -> Result<Rows<F>, ModelError> {
         Dynamics::drifts(self, states.cast()).map(Block::recast)
     }
 
-    fn noises(
-        &self,
-        states: &Rows<Scalar<S>>,
-        increments: &Rows<Scalar<S>>,
-    ) -> Result<Rows<Scalar<S>>, ModelError> {
+    fn noises(&self, states: &Rows<F>, increments: &Rows<F>) -> Result<Rows<F>, ModelError> {
         Dynamics::noises(self, states.cast(), increments.cast()).map(Block::recast)
     }
 
-    fn covariances(
-        &self,
-        states: &Rows<Scalar<S>>,
-        vectors: &Rows<Scalar<S>>,
-    ) -> Result<Rows<Scalar<S>>, ModelError> {
+    fn covariances(&self, states: &Rows<F>, vectors: &Rows<F>) -> Result<Rows<F>, ModelError> {
         Dynamics::covariances(self, states.cast(), vectors.cast()).map(Block::recast)
     }
 
@@ -74,7 +65,7 @@ impl<S: Dynamics> Coefficients<Scalar<S>> for S {
         Dynamics::measure(self)
     }
 
-    fn applied_guides(&self) -> Vec<&dyn AppliedGuide<Scalar<S>>> {
+    fn applied_guides(&self) -> Vec<&dyn AppliedGuide<F>> {
         Dynamics::applied_guides(self)
     }
 }
@@ -85,13 +76,7 @@ pub(crate) struct Additive<'a, X: State>(pub(crate) &'a dyn Coefficients<X::Scal
 impl<X: State> Dynamics for Additive<'_, X> {
     type State = X;
 
-    fn drift(&self, state: &X, out: &mut X) -> Result<(), ModelError> {
-        drift_through_block(self, state).map(|drift| *out = drift)
-    }
-
-    fn noise(&self, state: &X, increment: &X, out: &mut X) -> Result<(), ModelError> {
-        noise_through_block(self, state, increment).map(|noise| *out = noise)
-    }
+    through_blocks!();
 
     fn domain(&self) -> Domain {
         self.0.domain()

@@ -149,26 +149,6 @@ impl<X: FixedState, R: Outcome<X::Scalar>, C: Fn(X) -> R + Send + Sync> Observab
     }
 }
 
-impl<F: Real, R: Outcome<F>, C: Fn(&[F]) -> R + Send + Sync> Observable<Vec<F>> for C {
-    #[inline(always)]
-    fn value(&self, state: &Vec<F>) -> Result<F, ModelError> {
-        inlined_number(
-            #[inline(always)]
-            || self(state).into_result(),
-        )
-    }
-}
-
-impl<F: Real, R: Outcome<F>, C: Fn(&Phase<Vec<F>>) -> R + Send + Sync> Observable<Phase<Vec<F>>> for C {
-    #[inline(always)]
-    fn value(&self, state: &Phase<Vec<F>>) -> Result<F, ModelError> {
-        inlined_number(
-            #[inline(always)]
-            || self(state).into_result(),
-        )
-    }
-}
-
 impl<X: FixedState, R: Outcome<X>, C: Fn(X) -> R + Send + Sync> Field<X> for C {
     #[inline(always)]
     fn vector(&self, state: &X, out: &mut X) -> Result<(), ModelError> {
@@ -183,30 +163,34 @@ impl<X: FixedState, R: Outcome<X>, C: Fn(X) -> R + Send + Sync> Field<X> for C {
     }
 }
 
-impl<F: Real, R: Outcome<()>, C: Fn(&[F], &mut [F]) -> R + Send + Sync> Field<Vec<F>> for C {
-    #[inline(always)]
-    fn vector(&self, state: &Vec<F>, out: &mut Vec<F>) -> Result<(), ModelError> {
-        inlined(
-            out,
+/// Makes observables and fields of the closures that borrow a `$state` as a `$view`.
+macro_rules! borrowing_closures {
+    ($state:ty, $view:ty) => {
+        impl<F: Real, R: Outcome<F>, C: Fn(&$view) -> R + Send + Sync> Observable<$state> for C {
             #[inline(always)]
-            |out| self(state, out).into_result(),
-        )
-    }
+            fn value(&self, state: &$state) -> Result<F, ModelError> {
+                inlined_number(
+                    #[inline(always)]
+                    || self(state).into_result(),
+                )
+            }
+        }
+
+        impl<F: Real, R: Outcome<()>, C: Fn(&$view, &mut $view) -> R + Send + Sync> Field<$state> for C {
+            #[inline(always)]
+            fn vector(&self, state: &$state, out: &mut $state) -> Result<(), ModelError> {
+                inlined(
+                    out,
+                    #[inline(always)]
+                    |out| self(state, out).into_result(),
+                )
+            }
+        }
+    };
 }
 
-impl<F: Real, R: Outcome<()>, C> Field<Phase<Vec<F>>> for C
-where
-    C: Fn(&Phase<Vec<F>>, &mut Phase<Vec<F>>) -> R + Send + Sync,
-{
-    #[inline(always)]
-    fn vector(&self, state: &Phase<Vec<F>>, out: &mut Phase<Vec<F>>) -> Result<(), ModelError> {
-        inlined(
-            out,
-            #[inline(always)]
-            |out| self(state, out).into_result(),
-        )
-    }
-}
+borrowing_closures!(Vec<F>, [F]);
+borrowing_closures!(Phase<Vec<F>>, Phase<Vec<F>>);
 
 /// The function that is zero everywhere, as an observable or a field. As the drift of a
 /// [`Diffusion`](crate::Diffusion) it makes the dynamics [`Driftless`](crate::Driftless).

@@ -3,7 +3,7 @@
 use super::{
     AdditiveNoise, Block, Domain, Dynamics, Guide, Measure, Observable, Rows, Scalar, derivative_check,
     doob::Steering,
-    dynamics::{drift_through_block, noise_through_block},
+    dynamics::through_blocks,
     function::value_through_block,
     guide_identity::{AppliedGuide, GuideId},
 };
@@ -94,18 +94,7 @@ impl<S: AdditiveNoise, G: Guide<S::State>> AppliedGuide<Scalar<S>> for Guided<S,
 impl<S: AdditiveNoise, G: Guide<S::State>> Dynamics for Guided<S, G> {
     type State = S::State;
 
-    fn drift(&self, state: &Self::State, out: &mut Self::State) -> Result<(), ModelError> {
-        drift_through_block(self, state).map(|drift| *out = drift)
-    }
-
-    fn noise(
-        &self,
-        state: &Self::State,
-        increment: &Self::State,
-        out: &mut Self::State,
-    ) -> Result<(), ModelError> {
-        noise_through_block(self, state, increment).map(|noise| *out = noise)
-    }
+    through_blocks!();
 
     fn domain(&self) -> Domain {
         self.parts.0.domain()

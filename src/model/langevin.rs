@@ -1,8 +1,7 @@
 //! Inertial dynamics.
 
 use super::{
-    AdditiveNoise, Block, Domain, Dynamics, Field, FixedState, Phase, State,
-    dynamics::{drift_through_block, noise_through_block},
+    AdditiveNoise, Block, Domain, Dynamics, Field, FixedState, Phase, State, dynamics::through_blocks,
     noise::require_per_coordinate,
 };
 use crate::{
@@ -118,18 +117,7 @@ impl<X: State> Block<Phase<X>> {
 impl<X: State, B: Field<X>> Dynamics for Langevin<X, B> {
     type State = Phase<X>;
 
-    fn drift(&self, state: &Self::State, out: &mut Self::State) -> Result<(), ModelError> {
-        drift_through_block(self, state).map(|drift| *out = drift)
-    }
-
-    fn noise(
-        &self,
-        state: &Self::State,
-        increment: &Self::State,
-        out: &mut Self::State,
-    ) -> Result<(), ModelError> {
-        noise_through_block(self, state, increment).map(|noise| *out = noise)
-    }
+    through_blocks!();
 
     fn domain(&self) -> Domain {
         self.domain.clone()
