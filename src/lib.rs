@@ -19,7 +19,6 @@ mod model;
 mod population;
 mod scheme;
 mod stats;
-#[cfg(feature = "serde")]
 mod stored;
 mod study;
 pub mod topics;

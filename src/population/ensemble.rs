@@ -1,6 +1,10 @@
 //! A run in progress.
 
-use super::{Run, Simulation, Snapshot, entries::entries, estimators::steps_in};
+use super::{
+    Run, Simulation, Snapshot,
+    entries::entries,
+    estimators::{Recorder, steps_in},
+};
 use crate::{
     Error,
     model::{Dynamics, Observable, State},
@@ -114,10 +118,11 @@ impl<'a, X: State> Ensemble<'a, X> {
     /// # Errors
     /// If the time is below one step, or not finite.
     pub fn extend(&mut self, time: f64) -> Result<(), Error> {
-        let done = self.0.recorder.plan.duration.unwrap_or(0).max(self.0.recorder.averaged);
-        let steps = done + steps_in("extension", time, self.0.recorder.plan.time_step, 1)?;
-        self.0.recorder.plan.duration = Some(steps);
-        self.0.options.duration = Some(steps as f64 * self.0.recorder.plan.time_step);
+        let Recorder { plan, progress, .. } = &mut self.0.recorder;
+        let done = plan.duration.unwrap_or(0).max(progress.averaged);
+        let steps = done + steps_in("extension", time, plan.time_step, 1)?;
+        plan.duration = Some(steps);
+        self.0.options.duration = Some(steps as f64 * plan.time_step);
         Ok(())
     }
 
@@ -175,13 +180,10 @@ impl<'a, X: State> Ensemble<'a, X> {
 
     /// The share of the run's steps that are done, from 0 to 1. An automatic burn-in counts for nothing.
     pub fn progress(&self) -> f64 {
-        let burn_in = self.0.recorder.plan.burn_in.unwrap_or(0);
-        let done = self.0.recorder.burned.min(burn_in) + self.0.recorder.averaged;
-        self.0
-            .recorder
-            .plan
-            .duration
-            .map_or(0.0, |duration| (done as f64 / (burn_in + duration) as f64).min(1.0))
+        let Recorder { plan, progress, .. } = &self.0.recorder;
+        let burn_in = plan.burn_in.unwrap_or(0);
+        let done = progress.burned.min(burn_in) + progress.averaged;
+        plan.duration.map_or(0.0, |duration| (done as f64 / (burn_in + duration) as f64).min(1.0))
     }
 
     /// Saves the run now, replacing any file at `path` atomically. `scheme` is the one that it is

@@ -1,6 +1,10 @@
 //! What the sections of a checkpoint's header hold, and the header of format version 1.
 
-use super::{Sections, v1::Warnings};
+use super::{
+    Sections,
+    embedded::{Clock, Health, Progress},
+    v1::Warnings,
+};
 use serde::{Deserialize, Serialize};
 
 /// A whole checkpoint, as part of another file.
@@ -34,38 +38,6 @@ pub(crate) struct Doubts {
     pub(crate) warnings: Warnings,
     pub(crate) unseen_rate: bool,
     pub(crate) unseen_by: Vec<usize>,
-}
-
-#[derive(Serialize, Deserialize)]
-pub(crate) struct Clock {
-    pub(crate) steps: u64,
-    pub(crate) time: f64,
-    pub(crate) resamplings: u64,
-    pub(crate) log_mass: f64,
-    pub(crate) log_mean_weight: f64,
-    pub(crate) effective_size: f64,
-}
-
-#[derive(Serialize, Deserialize)]
-pub(crate) struct Progress {
-    pub(crate) burned: u64,
-    pub(crate) averaged: u64,
-    pub(crate) round_end: Option<u64>,
-    pub(crate) round_is_over: bool,
-    pub(crate) unsettled: bool,
-}
-
-#[derive(Serialize, Deserialize)]
-pub(crate) struct Health {
-    pub(crate) steps: u64,
-    pub(crate) resamplings: u64,
-    pub(crate) summed_size: f64,
-    pub(crate) smallest_size: f64,
-    pub(crate) collapsed_steps: u64,
-    pub(crate) hard_wall: bool,
-    pub(crate) summed_excess: f64,
-    pub(crate) summed_squared_excess: f64,
-    pub(crate) largest_excess: f64,
 }
 
 #[derive(Serialize, Deserialize)]

@@ -1,8 +1,8 @@
 //! The schema of what is stored, apart from the types that compute.
 //!
 //! The types here are plain data, and are frozen: no field is ever added, moved, renamed or removed.
-//! Each live type converts to and from its stored one, in its own file. `docs/checkpoints.md`
-//! specifies the formats.
+//! Each live type converts to and from its stored one, in its own file, or holds an [`embedded`] one.
+//! `docs/checkpoints.md` specifies the formats.
 //!
 //! # Giving a result a new field
 //!
@@ -37,10 +37,18 @@
 //! Its header is a set of named [`Sections`]. Put the field in a section of its own, and let the
 //! reader do without it.
 
+pub(crate) mod embedded;
+#[cfg(feature = "serde")]
 mod extended;
+#[cfg(feature = "serde")]
 pub(crate) mod header;
+#[cfg(feature = "serde")]
 mod sections;
+#[cfg(feature = "serde")]
 pub(crate) mod v1;
 
-pub(crate) use extended::{Extended, NoAddition};
-pub(crate) use sections::Sections;
+#[cfg(feature = "serde")]
+pub(crate) use {
+    extended::{Extended, NoAddition},
+    sections::Sections,
+};

@@ -3,6 +3,4 @@
 mod mutation;
 mod replicas;
 
-#[cfg(feature = "serde")]
-pub(super) use replicas::Clock;
 pub(super) use replicas::Replicas;

@@ -14,23 +14,12 @@ use crate::{
         storage::{BlockWeights, Group, Snapshot, StartLaw},
     },
     scheme::Gaussians,
+    stored::embedded::Clock,
 };
 use ndarray::{Array2, s};
 
 /// Beyond this a log-weight is rounded by an eighth or more, so weights cannot be compared.
 const LARGEST_LOG_GAIN: f64 = (1u64 << 50) as f64;
-
-/// How far an ensemble has come.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Clock {
-    pub(crate) steps: u64,
-    pub(crate) time: f64,
-    pub(crate) resamplings: u64,
-    pub(crate) log_mass: f64,
-    /// The logarithm of the mean of the weights as they are stored.
-    pub(crate) log_mean_weight: f64,
-    pub(crate) effective_size: f64,
-}
 
 /// A step writes to `spare` and touches `groups` only once nothing can fail, so an error leaves the
 /// replicas as they were.

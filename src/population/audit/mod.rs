@@ -26,10 +26,10 @@ pub(super) fn before_step<F: Real>(
     replicas: &Replicas<F>,
     recorder: &Recorder<'_, F>,
 ) -> Result<Findings, Error> {
-    let (mut findings, averaged) = (recorder.findings.clone(), recorder.averaged);
+    let (mut findings, averaged) = (recorder.findings.clone(), recorder.progress.averaged);
     findings.closing = Doubts::default();
     let starts_averaging = averaged == 0 && !recorder.is_burning_in();
-    if starts_averaging || recorder.burned + averaged == 0 {
+    if starts_averaging || recorder.progress.burned + averaged == 0 {
         // Doubts about states that the burn-in has left behind are dropped.
         findings.lasting = Doubts::default();
         if let Some(states) = replicas.sample(SAMPLE) {

@@ -2,20 +2,19 @@
 
 mod digest;
 mod file;
-
 mod image;
 mod settings;
 
 pub(crate) use file::Format;
 
-use super::{Simulation, algorithm::Clock, parallel::Network};
+use super::{Kernel, Simulation, parallel::Network};
 use crate::{
     CheckpointFault, Error,
     error::require,
     math::Real,
-    population::Kernel,
     stored::{
         Sections,
+        embedded::Clock,
         header::{self, Digest},
     },
 };
@@ -92,12 +91,7 @@ impl<F: Real> Simulation<'_, F> {
         let mut sections = Sections::default();
         sections.put("settings", &settings(self));
         sections.put("fingerprint", &digest::fingerprint(kernel, &self.replicas.groups[0].points.states));
-        let Clock { steps, time, resamplings, log_mass, log_mean_weight, effective_size } =
-            self.replicas.clock;
-        sections.put(
-            "clock",
-            &header::Clock { steps, time, resamplings, log_mass, log_mean_weight, effective_size },
-        );
+        sections.put("clock", &self.replicas.clock);
         sections.put("digests", &digests);
         self.recorder.save(&mut sections);
         sections
@@ -112,18 +106,15 @@ impl<F: Real> Simulation<'_, F> {
         use CheckpointFault::Corrupt;
         settings::verify(&sections.take("settings").ok_or(Corrupt)?, settings(self))?;
         digest::verify_fingerprint(&sections.take("fingerprint").ok_or(Corrupt)?, kernel)?;
-        let header::Clock { steps, time, resamplings, log_mass, log_mean_weight, effective_size } =
-            sections.take("clock").ok_or(Corrupt)?;
-        self.replicas.clock = Clock { steps, time, resamplings, log_mass, log_mean_weight, effective_size };
+        self.replicas.clock = sections.take("clock").ok_or(Corrupt)?;
+        let Clock { steps, time, resamplings, log_mass, log_mean_weight, effective_size } =
+            self.replicas.clock;
         self.recorder.restore(&mut sections, steps).ok_or(Corrupt)?;
         let digests = sections.take_or("digests", Vec::new()).ok_or(Corrupt)?;
         let is_finite =
             [time, log_mass, log_mean_weight, effective_size].iter().all(|number| number.is_finite());
-        if is_finite && resamplings <= steps && steps < MOST_STEPS && sections.is_empty() {
-            Ok(digests)
-        } else {
-            Err(Corrupt)
-        }
+        let is_sound = is_finite && resamplings <= steps && steps < MOST_STEPS && sections.is_empty();
+        is_sound.then_some(digests).ok_or(Corrupt)
     }
 
     /// The first rank writes; the others send it their shares, one rank at a time.

@@ -4,7 +4,6 @@ use super::{
     Doubts, Plan,
     collector::{Diagnosis, Gain, correlation},
     correction::{PastGains, Sums, choose_window},
-    health::Health,
 };
 #[cfg(feature = "serde")]
 use crate::stored::Sections;
@@ -16,6 +15,7 @@ use crate::{
         Estimate, UNSEEN_COUNT, Warning, Warnings, autocorrelation::spread, oscillation::Oscillation,
         series::ENOUGH_SAMPLES,
     },
+    stored::embedded::Health,
 };
 
 /// Log-weights are the same up to rounding if they differ by so many ε of their size, as a sum of a few
@@ -108,7 +108,7 @@ impl Growth {
     pub(super) fn is_flat(&self, plan: &Plan) -> bool {
         let gains = &self.sums[0].grown;
         let rounding = plan.precision * (RELATIVE_ROUNDING * gains.plain_mean().abs() + ABSOLUTE_ROUNDING);
-        self.steps() > 1 && self.health.largest_excess().max(gains.deviation()) <= rounding
+        self.steps() > 1 && self.health.largest_excess.max(gains.deviation()) <= rounding
     }
 
     /// `plain` is the plain estimate, and `longest` the longest correlation time in steps.
@@ -174,7 +174,7 @@ impl Growth {
         let unseen_chance = if allows_for_unseen { UNSEEN_COUNT / self.health.summed_size } else { 0.0 };
         let mut floor = if plan.has_walls || doubts.unseen_rate { unseen_chance } else { 0.0 };
         if is_flat {
-            floor = floor.max(self.health.largest_excess()).max(plan.precision * growth.value().abs());
+            floor = floor.max(self.health.largest_excess).max(plan.precision * growth.value().abs());
         }
         let as_eigenvalue = |estimate: Estimate| {
             let mut estimate =
@@ -222,7 +222,7 @@ impl Growth {
 impl Growth {
     pub(super) fn save(&self, sections: &mut Sections) {
         sections.put("windows", &self.windows());
-        self.health.save(sections);
+        sections.put("health", &self.health);
         self.sums.iter().for_each(|sums| sums.save(sections));
         self.past.save(sections);
     }
@@ -230,7 +230,7 @@ impl Growth {
     pub(super) fn restored(plan: &Plan, sections: &mut Sections) -> Option<Self> {
         let windows: usize = sections.take("windows")?;
         let mut growth = Self::new(if windows == 0 { &[] } else { &plan.windows });
-        growth.health = Health::restored(sections)?;
+        growth.health = sections.take("health").filter(Health::is_sound)?;
         for sums in &mut growth.sums {
             *sums = Sums::restored(sections, growth.health.steps)?;
         }

@@ -12,10 +12,11 @@ use crate::{
     math::{Real, row::ROW_LEN},
     model::{Block, Observable, Rows, ScalarFn, State, erase},
     population::{
-        results::{Axis, Histogram, Run},
+        results::{Histogram, Run},
         selection::TOTAL_WEIGHT,
     },
     stats::{Estimate, series::Series},
+    stored::embedded::Axis,
 };
 use ndarray::ArrayD;
 use std::{ops::Range, sync::Arc};

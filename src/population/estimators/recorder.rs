@@ -8,7 +8,7 @@ use super::{
     time_series::Trace,
 };
 #[cfg(feature = "serde")]
-use crate::stored::{Sections, header};
+use crate::stored::Sections;
 use crate::{
     Error,
     math::Real,
@@ -19,6 +19,7 @@ use crate::{
         storage::{BlockWeights, Group},
     },
     stats::{Estimate, Warning},
+    stored::embedded::Progress,
 };
 
 /// The length of the first round of an automatic burn-in, and its limit if there is no duration.
@@ -36,14 +37,7 @@ const UNCORRELATED: f64 = 0.5;
 #[derive(Clone)]
 pub(crate) struct Recorder<'a, F: Real> {
     pub(crate) plan: Plan,
-    pub(crate) burned: u64,
-    pub(crate) averaged: u64,
-    /// The value of `burned` at which this round of burn-in ends; `None` once burn-in is over.
-    round_end: Option<u64>,
-    /// Whether the statistics are those of a finished round, kept so that there is always a result.
-    round_is_over: bool,
-    /// Whether an automatic burn-in reached its limit while the population still drifted.
-    unsettled: bool,
+    pub(crate) progress: Progress,
     pub(crate) findings: Findings,
     growth: Growth,
     collectors: Vec<Box<dyn Collector<F> + 'a>>,
@@ -68,11 +62,7 @@ impl<'a, F: Real> Recorder<'a, F> {
         let first_round = plan.burn_in.unwrap_or_else(|| round_end(&plan, 0, FIRST_ROUND));
         let mut recorder = Self {
             plan,
-            burned: 0,
-            averaged: 0,
-            round_end: (first_round > 0).then_some(first_round),
-            round_is_over: false,
-            unsettled: false,
+            progress: Progress { round_end: (first_round > 0).then_some(first_round), ..Progress::default() },
             findings: Findings::default(),
             growth: Growth::new(&[]),
             averages: Vec::with_capacity(collectors.len()),
@@ -88,11 +78,11 @@ impl<'a, F: Real> Recorder<'a, F> {
     }
 
     pub(crate) fn is_burning_in(&self) -> bool {
-        self.round_end.is_some()
+        self.progress.round_end.is_some()
     }
 
     pub(crate) fn is_finished(&self) -> bool {
-        self.plan.duration.is_some_and(|duration| self.averaged >= duration)
+        self.plan.duration.is_some_and(|duration| self.progress.averaged >= duration)
     }
 
     /// The room that all collectors need in the next step.
@@ -115,7 +105,7 @@ impl<'a, F: Real> Recorder<'a, F> {
         step: u64,
         mut moments: &mut [Moment],
     ) -> Result<(), Error> {
-        let averaged = if self.is_burning_in() { 0 } else { self.averaged + 1 };
+        let averaged = if self.is_burning_in() { 0 } else { self.progress.averaged + 1 };
         let (states, mut lineages) = (&group.points.states, &mut group.lineage[..]);
         for collector in &self.collectors {
             let shape = collector.shape(self.is_burning_in());
@@ -147,14 +137,14 @@ impl<'a, F: Real> Recorder<'a, F> {
 
     /// Adds a step that ended at `time`.
     pub(crate) fn push(&mut self, time: f64, totals: &Totals) {
-        if std::mem::take(&mut self.round_is_over) {
+        if std::mem::take(&mut self.progress.round_is_over) {
             self.restart();
         }
         self.growth.push(&self.plan, &totals.gain);
         self.averages.clear();
         let (mut all_moments, mut all_cells) = (&totals.moments[..], &totals.cells[..]);
         for collector in &mut self.collectors {
-            let shape = collector.shape(self.round_end.is_some());
+            let shape = collector.shape(self.progress.round_end.is_some());
             let (moments, cells);
             (moments, all_moments) = all_moments.split_at(shape.moments);
             (cells, all_cells) = all_cells.split_at(shape.cells);
@@ -169,11 +159,11 @@ impl<'a, F: Real> Recorder<'a, F> {
             });
             self.averages.extend(average);
         }
-        match self.round_end {
-            None => self.averaged += 1,
+        match self.progress.round_end {
+            None => self.progress.averaged += 1,
             Some(end) => {
-                self.burned += 1;
-                if self.burned >= end {
+                self.progress.burned += 1;
+                if self.progress.burned >= end {
                     self.finish_round();
                 }
             }
@@ -181,8 +171,8 @@ impl<'a, F: Real> Recorder<'a, F> {
     }
 
     fn finish_round(&mut self) {
-        self.round_is_over = true;
-        self.round_end = None;
+        self.progress.round_is_over = true;
+        self.progress.round_end = None;
         if self.plan.burn_in.is_some() {
             return;
         }
@@ -190,11 +180,11 @@ impl<'a, F: Real> Recorder<'a, F> {
         if have_settled(&means, SETTLED) {
             return;
         }
-        let next = round_end(&self.plan, self.burned, 2 * self.growth.steps());
-        if next > self.burned {
-            self.round_end = Some(next);
+        let next = round_end(&self.plan, self.progress.burned, 2 * self.growth.steps());
+        if next > self.progress.burned {
+            self.progress.round_end = Some(next);
         } else {
-            self.unsettled = !have_settled(&means, NEARLY_SETTLED);
+            self.progress.unsettled = !have_settled(&means, NEARLY_SETTLED);
         }
     }
 
@@ -209,7 +199,9 @@ impl<'a, F: Real> Recorder<'a, F> {
 
     /// Whether the burn-in has just reached its limit with the results settled, but not the positions.
     pub(crate) fn only_gauges_drift(&self) -> bool {
-        self.unsettled && self.round_is_over && have_settled(&self.watched().results, NEARLY_SETTLED)
+        self.progress.unsettled
+            && self.progress.round_is_over
+            && have_settled(&self.watched().results, NEARLY_SETTLED)
     }
 
     pub(crate) fn has_flat_weights(&self) -> bool {
@@ -227,20 +219,20 @@ impl<'a, F: Real> Recorder<'a, F> {
 
     /// The results so far; `None` before the first step.
     pub(crate) fn results(&self) -> Option<Run> {
-        let mut doubts = self.findings.all();
+        let (mut doubts, Progress { burned, averaged, unsettled, .. }) = (self.findings.all(), self.progress);
         if !self.has_flat_weights() {
             // The replicas have since met what had been unseen.
             doubts.warnings = doubts.warnings.without(Warning::UnseenEvent);
         }
-        let drifts = self.unsettled && !self.findings.moves_freely;
-        doubts.warnings = doubts.warnings.with(Warning::NotStationary, self.averaged == 0 || drifts);
+        let drifts = unsettled && !self.findings.moves_freely;
+        doubts.warnings = doubts.warnings.with(Warning::NotStationary, averaged == 0 || drifts);
         let means = self.watched().all();
         let longest =
             means.iter().map(|mean| correlation(mean, self.growth.steps())).fold(UNCORRELATED, f64::max);
         let (mut run, diagnosis) = self.growth.report(&self.plan, longest, &doubts)?;
         // Results from within a burn-in are never trusted, whatever the weights.
-        run.eigenvalue.warnings = run.eigenvalue.warnings.with(Warning::NotStationary, self.averaged == 0);
-        (run.burn_in_steps, run.is_complete) = (self.burned, self.is_finished());
+        run.eigenvalue.warnings = run.eigenvalue.warnings.with(Warning::NotStationary, averaged == 0);
+        (run.burn_in_steps, run.is_complete) = (burned, self.is_finished());
         for (place, collector) in self.collectors.iter().enumerate() {
             let is_blind = doubts.unseen_by.contains(&place) && collector.seems_constant();
             let [corrected, uncorrected] = [diagnosis.corrected, diagnosis.uncorrected]
@@ -258,8 +250,7 @@ impl<F: Real> Recorder<'_, F> {
     }
 
     pub(crate) fn save(&self, sections: &mut Sections) {
-        let Self { burned, averaged, round_end, round_is_over, unsettled, .. } = *self;
-        sections.put("progress", &header::Progress { burned, averaged, round_end, round_is_over, unsettled });
+        sections.put("progress", &self.progress);
         self.findings.save(sections);
         self.growth.save(sections);
         self.collectors.iter().for_each(|collector| collector.save(sections));
@@ -267,16 +258,14 @@ impl<F: Real> Recorder<'_, F> {
 
     /// Takes up a saved run that has taken `steps` steps; `None` if it cannot go on under this plan.
     pub(crate) fn restore(&mut self, sections: &mut Sections, steps: u64) -> Option<()> {
-        let header::Progress { burned, averaged, round_end, round_is_over, unsettled } =
-            sections.take("progress")?;
-        (self.burned, self.averaged, self.round_end) = (burned, averaged, round_end);
-        (self.round_is_over, self.unsettled) = (round_is_over, unsettled);
+        self.progress = sections.take("progress")?;
         self.findings = Findings::restored(sections)?;
         self.growth = Growth::restored(&self.plan, sections)?;
         for collector in &mut self.collectors {
             collector.restart(self.growth.windows());
             collector.restore(sections)?;
         }
+        let Progress { burned, averaged, round_end, round_is_over, .. } = self.progress;
         let in_round = self.growth.steps();
         let is_sound = burned.saturating_add(averaged) <= steps
             && round_end.is_none_or(|end| end <= self.plan.burn_in.unwrap_or(1 << 50))

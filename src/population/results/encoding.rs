@@ -1,11 +1,9 @@
 //! Conversions between a run's results and their stored forms.
 
-use super::{Axis, Histogram, Run, TimeSeries};
+use super::{Histogram, Run, TimeSeries};
 use crate::{
     Error,
     error::require,
-    model::Measure,
-    scheme::Orders,
     stored::{Extended, NoAddition, v1},
 };
 
@@ -15,7 +13,7 @@ impl From<Run> for StoredRun {
     fn from(run: Run) -> Self {
         Self(v1::Run {
             time_step: run.time_step,
-            orders: v1::Orders { eigenvalue: run.orders.eigenvalue(), averages: run.orders.averages() },
+            orders: run.orders,
             replicas: run.replicas,
             seeds: run.seeds,
             steps: run.steps,
@@ -24,7 +22,7 @@ impl From<Run> for StoredRun {
             eigenvalue: run.eigenvalue.into(),
             eigenvalue_from_w: run.eigenvalue_from_w.map(Into::into),
             averages: run.averages.into_iter().map(Into::into).collect(),
-            measures: run.measures.into_iter().map(Into::into).collect(),
+            measures: run.measures,
             histograms: run.histograms.into_iter().map(Into::into).collect(),
             population_bias: run.population_bias.into(),
             correction_window: run.correction_window,
@@ -47,7 +45,7 @@ impl TryFrom<StoredRun> for Run {
         require(measures == averages, "number of measures", measures, "one for each average")?;
         Ok(Self {
             time_step: run.time_step,
-            orders: Orders::new(run.orders.eigenvalue, run.orders.averages),
+            orders: run.orders,
             replicas: run.replicas,
             seeds: run.seeds,
             steps: run.steps,
@@ -56,7 +54,7 @@ impl TryFrom<StoredRun> for Run {
             eigenvalue: run.eigenvalue.into(),
             eigenvalue_from_w: run.eigenvalue_from_w.map(Into::into),
             averages: run.averages.into_iter().map(Into::into).collect(),
-            measures: run.measures.into_iter().map(Into::into).collect(),
+            measures: run.measures,
             histograms: run.histograms.into_iter().map(TryInto::try_into).collect::<Result<_, _>>()?,
             population_bias: run.population_bias.into(),
             correction_window: run.correction_window,
@@ -70,31 +68,8 @@ impl TryFrom<StoredRun> for Run {
     }
 }
 
-impl From<Measure> for v1::Measure {
-    fn from(measure: Measure) -> Self {
-        match measure {
-            Measure::Tilted => Self::Tilted,
-            Measure::Guided => Self::Guided,
-            Measure::Driven => Self::Driven,
-            Measure::Reweighted => Self::Reweighted,
-        }
-    }
-}
-
-impl From<v1::Measure> for Measure {
-    fn from(measure: v1::Measure) -> Self {
-        match measure {
-            v1::Measure::Tilted => Self::Tilted,
-            v1::Measure::Guided => Self::Guided,
-            v1::Measure::Driven => Self::Driven,
-            v1::Measure::Reweighted => Self::Reweighted,
-        }
-    }
-}
-
 impl From<Histogram> for v1::Histogram {
     fn from(Histogram { axes, densities, outside }: Histogram) -> Self {
-        let axes = axes.into_iter().map(|Axis { low, high, count }| v1::Axis { low, high, count }).collect();
         Self { axes, densities: densities.mapv(Into::into), outside: outside.into() }
     }
 }
@@ -105,7 +80,6 @@ impl TryFrom<v1::Histogram> for Histogram {
     fn try_from(v1::Histogram { axes, densities, outside }: v1::Histogram) -> Result<Self, Error> {
         let fits = axes.iter().map(|axis| &axis.count).eq(densities.shape());
         require(fits, "shape of the densities", densities.shape(), "that of the histogram's axes")?;
-        let axes = axes.into_iter().map(|v1::Axis { low, high, count }| Axis { low, high, count }).collect();
         Ok(Self { axes, densities: densities.mapv(Into::into), outside: outside.into() })
     }
 }

@@ -1,16 +1,9 @@
 //! The density that a histogram found.
 
-use crate::stats::Estimate;
 #[cfg(feature = "serde")]
 use crate::stored::v1;
+use crate::{stats::Estimate, stored::embedded::Axis};
 use ndarray::{Array1, ArrayD};
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Axis {
-    pub(crate) low: f64,
-    pub(crate) high: f64,
-    pub(crate) count: usize,
-}
 
 impl Axis {
     pub(crate) fn width(self) -> f64 {

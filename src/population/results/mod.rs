@@ -6,7 +6,6 @@ mod histogram;
 mod run;
 mod time_series;
 
-pub(super) use histogram::Axis;
 pub use histogram::Histogram;
 pub use run::Run;
 pub(super) use run::is_biased;

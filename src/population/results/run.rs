@@ -2,13 +2,14 @@
 
 #[cfg(feature = "serde")]
 use super::encoding::StoredRun;
-use super::{Axis, Histogram, TimeSeries};
+use super::{Histogram, TimeSeries};
 use crate::{
     Error,
     error::require,
     model::Measure,
     scheme::Orders,
     stats::{Estimate, Warning, Warnings},
+    stored::embedded::Axis,
 };
 use std::fmt;
 
