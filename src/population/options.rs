@@ -2,7 +2,7 @@
 
 use super::{
     BiasCorrection, Bins, Kernel, ResampleWhen, Resampling, StartLaw,
-    estimators::{Average, Binning, Collector, DrivenAverage, Plan, Recorder, ReweightedAverage, steps_in},
+    estimators::{Average, Binning, Collector, DrivenAverage, Plan, Recorder, steps_in},
     parallel::{Streams, Transport, derived_seed},
 };
 use crate::{
@@ -27,7 +27,7 @@ pub(crate) enum Estimator<'a, F: Real> {
 }
 
 /// See the methods of [`Population`](super::Population).
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub(crate) struct Options<'a> {
     pub(crate) count: usize,
     pub(crate) streams: Streams,
@@ -37,7 +37,6 @@ pub(crate) struct Options<'a> {
     pub(crate) resampling: Resampling,
     pub(crate) resample_when: ResampleWhen,
     pub(crate) correction: BiasCorrection,
-
     pub(crate) keeps_series: bool,
     pub(crate) waived: Checks,
     pub(crate) threads: Option<usize>,
@@ -50,22 +49,7 @@ opaque_debug!(Options<'a>, count, burn_in, duration, resampling, resample_when, 
 
 impl<'a> Options<'a> {
     pub(crate) fn new(count: usize) -> Self {
-        Self {
-            count,
-            streams: Streams::default(),
-            start: StartLaw::default(),
-            burn_in: None,
-            duration: None,
-            resampling: Resampling::default(),
-            resample_when: ResampleWhen::default(),
-            correction: BiasCorrection::default(),
-
-            keeps_series: false,
-            waived: Checks::default(),
-            threads: None,
-            transport: None,
-            checkpoint: None,
-        }
+        Self { count, ..Self::default() }
     }
 
     fn collectors<F: Real>(estimators: &[Estimator<'a, F>]) -> Vec<Box<dyn Collector<F> + 'a>> {
@@ -74,9 +58,7 @@ impl<'a> Options<'a> {
         let collector = |estimator: Estimator<'a, F>| -> Box<dyn Collector<F> + 'a> {
             match estimator {
                 Estimator::Average(observable) => Box::new(average(observable)),
-                Estimator::Reweighted(observable, by) => {
-                    Box::new(ReweightedAverage::new(average(observable), by))
-                }
+                Estimator::Reweighted(observable, by) => Box::new(average(observable).reweighted(by)),
                 Estimator::Driven(observable, lag) => Box::new(DrivenAverage::new(average(observable), lag)),
                 Estimator::Histogram(axes) => Box::new(Binning::new(axes, histograms.next().unwrap_or(0))),
             }

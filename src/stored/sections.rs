@@ -20,6 +20,11 @@ impl Sections {
         rest.is_empty().then_some(value)
     }
 
+    /// Overwrites each of `slots` with the next value under `name`.
+    pub(crate) fn take_each<T: DeserializeOwned>(&mut self, name: &str, slots: &mut [T]) -> Option<()> {
+        slots.iter_mut().try_for_each(|slot| self.take(name).map(|value| *slot = value))
+    }
+
     /// Like [`take`](Self::take), for a section that some files lack.
     pub(crate) fn take_or<T: DeserializeOwned>(&mut self, name: &str, default: T) -> Option<T> {
         if self.0.get(name).is_some_and(|values| !values.is_empty()) {

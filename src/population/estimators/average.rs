@@ -1,4 +1,4 @@
-//! The average of an observable at the ends of paths.
+//! The average of an observable at the ends of paths, under the sampled measure or a reweighted one.
 
 use super::{
     Plan,
@@ -8,17 +8,19 @@ use super::{
 use crate::stored::Sections;
 use crate::{
     Error,
-    math::Real,
+    math::{Real, ln},
     model::{Block, Measure, Rows, ScalarFn},
     population::{parallel::Moment, results::Run, storage::BlockWeights},
+    scheme::Reweighting,
     stats::{Estimate, Warning, Warnings, series::Series},
 };
 use std::sync::Arc;
 
-/// The other kinds of average build on this one.
+/// A driven average builds on this one.
 #[derive(Clone)]
 pub(crate) struct Average<'a, F: Real> {
     observable: Arc<ScalarFn<'a, F>>,
+    reweighting: Option<Reweighting<'a, Vec<F>>>,
     /// Its place among the run's averages.
     index: usize,
     pub(super) measure: Measure,
@@ -28,7 +30,11 @@ pub(crate) struct Average<'a, F: Real> {
 
 impl<'a, F: Real> Average<'a, F> {
     pub(crate) fn new(observable: Arc<ScalarFn<'a, F>>, index: usize) -> Self {
-        Self { observable, index, measure: Measure::Tilted, series: Vec::new() }
+        Self { observable, reweighting: None, index, measure: Measure::Tilted, series: Vec::new() }
+    }
+
+    pub(crate) fn reweighted(self, by: Reweighting<'a, Vec<F>>) -> Self {
+        Self { reweighting: Some(by), ..self }
     }
 
     /// The observable's values on a block, and their sum under `weights`.
@@ -52,8 +58,8 @@ impl<'a, F: Real> Average<'a, F> {
 
 impl<F: Real> Collector<F> for Average<'_, F> {
     fn prepare(&mut self, plan: &Plan) -> Result<(), Error> {
-        self.measure = plan.measure;
-        Ok(())
+        self.measure = if self.reweighting.is_some() { Measure::Reweighted } else { plan.measure };
+        self.reweighting.as_ref().map_or(Ok(()), |by| by.admit(plan.time_step))
     }
 
     fn restart(&mut self, windows: usize) {
@@ -65,7 +71,8 @@ impl<F: Real> Collector<F> for Average<'_, F> {
     }
 
     fn measure(&self, sample: Sample<'_, F>, moments: &mut [Moment]) -> Result<(), Error> {
-        moments[0] = self.evaluate(sample.states, sample.weights, sample.step)?.1;
+        let own = self.reweighting.as_ref().map(|by| reweighted(&sample, by)).transpose()?;
+        moments[0] = self.evaluate(sample.states, own.as_ref().unwrap_or(sample.weights), sample.step)?.1;
         Ok(())
     }
 
@@ -83,7 +90,8 @@ impl<F: Real> Collector<F> for Average<'_, F> {
     }
 
     fn evaluate_all(&self, states: &Rows<F>) -> Result<Vec<Block<F>>, Error> {
-        Ok(vec![(self.observable)(states)?.with_shape(states.len(), 1)?])
+        let values = (self.observable)(states)?.with_shape(states.len(), 1);
+        std::iter::once(values).chain(self.reweighting.iter().map(|by| by.logarithms(states))).collect()
     }
 
     fn seems_constant(&self) -> bool {
@@ -113,11 +121,29 @@ impl<F: Real> Collector<F> for Average<'_, F> {
 
     #[cfg(feature = "serde")]
     fn restore(&mut self, sections: &mut Sections) -> Option<()> {
-        for series in &mut self.series {
-            *series = sections.take("average")?;
-        }
-        Some(())
+        sections.take_each("average", &mut self.series)
     }
+}
+
+/// The replicas' weights times the multiplier.
+fn reweighted<F: Real>(
+    sample: &Sample<'_, F>,
+    by: &Reweighting<'_, Vec<F>>,
+) -> Result<BlockWeights<F>, Error> {
+    let Sample { states, weights, step, .. } = *sample;
+    let multipliers = by.logarithms(states)?;
+    let mut logarithms = Block::<f64>::stale(states.len(), 1);
+    let own = Block::zip([&weights.weights], |[weight]| ln(weight));
+    for (lane, logarithm) in logarithms.coordinate_mut(0).iter_mut().enumerate() {
+        let (own, multiplier) =
+            (own.coordinate(0)[lane].into_f64(), multipliers.coordinate(0)[lane].into_f64());
+        *logarithm = if own.is_finite() { weights.shift + own + multiplier } else { own };
+        if logarithm.is_nan() || *logarithm == f64::INFINITY {
+            let quantity = "the logarithm of the reweighting's multiplier".into();
+            return Err(Error::NotFinite { quantity, step: Some(step), state: states.point(lane) });
+        }
+    }
+    Ok(BlockWeights::from_logarithms(logarithms.coordinate(0)))
 }
 
 /// Σw and Σwφ, or the error that names the first replica with weight whose value is not finite.

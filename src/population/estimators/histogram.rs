@@ -186,9 +186,6 @@ impl<F: Real> Collector<F> for Binning<'_, F> {
 
     #[cfg(feature = "serde")]
     fn restore(&mut self, sections: &mut Sections) -> Option<()> {
-        for series in &mut self.cells {
-            *series = sections.take("cell")?;
-        }
-        Some(())
+        sections.take_each("cell", &mut self.cells)
     }
 }

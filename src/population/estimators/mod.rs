@@ -11,7 +11,6 @@ mod health;
 mod histogram;
 mod plan;
 mod recorder;
-mod reweighted;
 mod time_series;
 
 pub(super) use average::{Average, weighted_sum};
@@ -23,4 +22,3 @@ pub(super) use histogram::Binning;
 pub use histogram::Bins;
 pub(super) use plan::{Plan, steps_in};
 pub(super) use recorder::Recorder;
-pub(super) use reweighted::ReweightedAverage;
