@@ -251,3 +251,17 @@ pub(crate) fn require(
 pub(crate) fn require_positive(name: &'static str, value: f64) -> Result<(), Error> {
     require(value > 0.0 && value.is_finite(), name, value, "a finite number above 0")
 }
+
+/// Fails unless a count is the `expected` one, which `meaning` describes.
+pub(crate) fn require_count(
+    name: &'static str,
+    count: usize,
+    expected: usize,
+    meaning: &str,
+) -> Result<(), Error> {
+    require(count == expected, name, count, format_args!("{meaning}, {expected}"))
+}
+
+pub(crate) fn require_one_to(name: &'static str, count: usize, most: usize) -> Result<(), Error> {
+    require((1..=most).contains(&count), name, count, format_args!("1 to {most}"))
+}

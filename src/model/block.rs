@@ -5,7 +5,7 @@ mod mapping;
 use super::State;
 use crate::{
     Error,
-    error::require,
+    error::{require, require_one_to},
     math::{
         Real,
         dispatch::vectorised,
@@ -54,7 +54,7 @@ impl<X: State> Block<X> {
     /// If there are none or too many for a block (64 always fit), or their dimensions differ.
     pub fn from_states(states: &[X]) -> Result<Self, Error> {
         let len = states.len();
-        require((1..=ROW_LEN).contains(&len), "number of states", len, format_args!("1 to {ROW_LEN}"))?;
+        require_one_to("number of states", len, ROW_LEN)?;
         let dimension = states[0].dimension();
         for state in states {
             require(state.dimension() == dimension, "state", state, format_args!("{dimension} coordinates"))?;

@@ -3,7 +3,7 @@
 use super::{Block, Face, State, face};
 use crate::{
     Error,
-    error::{require, require_positive},
+    error::{require, require_count, require_one_to, require_positive},
     math::{Real, dispatch::vectorised, elementary::Elementary, precision},
 };
 use std::{fmt, sync::Arc};
@@ -180,10 +180,8 @@ impl Domain {
 
     /// Checks that states of type `X` with `dimension` coordinates can live here.
     pub(crate) fn admit<X: State>(&self, dimension: usize) -> Result<(), Error> {
-        const LARGEST: usize = 1 << 20;
-        require((1..=LARGEST).contains(&dimension), "dimension", dimension, format_args!("1 to {LARGEST}"))?;
-        let actual = X::origin(dimension).dimension();
-        require(actual == dimension, "dimension", dimension, format_args!("that of the state, {actual}"))?;
+        require_one_to("dimension", dimension, 1 << 20)?;
+        require_count("dimension", dimension, X::origin(dimension).dimension(), "that of the state")?;
         if let Some(&(last, _)) = self.bounds().last() {
             require(
                 last < dimension,
@@ -193,12 +191,7 @@ impl Domain {
             )?;
         }
         match &self.periods {
-            Periods::Each(periods) => require(
-                periods.len() == dimension,
-                "number of periods",
-                periods.len(),
-                format_args!("the dimension, {dimension}"),
-            ),
+            Periods::Each(each) => require_count("number of periods", each.len(), dimension, "the dimension"),
             Periods::Shared(_) => Ok(()),
         }
     }

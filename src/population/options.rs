@@ -8,7 +8,7 @@ use super::{
 use crate::{
     Error,
     checks::Checks,
-    error::require,
+    error::require_one_to,
     math::{Real, precision},
     model::ScalarFn,
     scheme::Reweighting,
@@ -73,8 +73,7 @@ impl<'a> Options<'a> {
         kernel: &dyn Kernel<F>,
     ) -> Result<Recorder<'a, F>, Error> {
         let (count, time_step) = (self.count, kernel.time_step());
-        let is_countable = (1..=u32::MAX as usize).contains(&count);
-        require(is_countable, "number of replicas", count, format_args!("1 to {}", u32::MAX))?;
+        require_one_to("number of replicas", count, u32::MAX as usize)?;
         let plan = Plan {
             kernel: kernel.identity(),
             time_step,

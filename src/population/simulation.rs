@@ -8,7 +8,11 @@ use super::{
     parallel::{Network, announcing, hashed},
     responses::require_one_model,
 };
-use crate::{Error, error::require, math::Real};
+use crate::{
+    Error,
+    error::{require, require_count},
+    math::Real,
+};
 use std::ops::ControlFlow;
 
 #[derive(Clone)]
@@ -71,7 +75,7 @@ impl<'a, F: Real> Simulation<'a, F> {
         })
     }
 
-    /// Does a `job` that steps under `scheme`, on all ranks or on none.
+    /// Does a `job` that steps under `kernel`, on all ranks or on none.
     fn together<T>(
         &mut self,
         kernel: &dyn Kernel<F>,
@@ -89,12 +93,7 @@ impl<'a, F: Real> Simulation<'a, F> {
         let mut fresh = None;
         if kernel.identity() != self.recorder.plan.kernel {
             let dimension = self.replicas.dimension;
-            require(
-                kernel.dimension() == dimension,
-                "dimension of the scheme",
-                kernel.dimension(),
-                format_args!("that of the ensemble, {dimension}"),
-            )?;
+            require_count("dimension of the scheme", kernel.dimension(), dimension, "that of the ensemble")?;
             let recorder = fresh.insert(self.options.recorder(&self.estimators, kernel)?);
             require_one_model(kernel, &self.replicas, recorder)?;
         }

@@ -8,7 +8,7 @@ use super::{
 use crate::stored::Sections;
 use crate::{
     Error,
-    error::require,
+    error::{require, require_one_to},
     math::{Real, row::ROW_LEN},
     model::{Block, Observable, Rows, ScalarFn, State, erase},
     population::{
@@ -59,12 +59,7 @@ impl<'a, X: State> Bins<'a, X> {
             &range,
             "a finite range that is not empty",
         )?;
-        require(
-            (1..=MOST_CELLS).contains(&count),
-            "number of bins",
-            count,
-            format_args!("1 to {MOST_CELLS}"),
-        )?;
+        require_one_to("number of bins", count, MOST_CELLS)?;
         let axis = Axis { low: range.start, high: range.end, count };
         let edges = (0..=count).map(|bin| X::Scalar::from_f64(axis.edge(bin))).collect();
         Ok(Self { observable: erase(observable), axis, edges })

@@ -2,7 +2,11 @@
 
 #[cfg(feature = "serde")]
 use crate::stored::v1;
-use crate::{Error, error::require, math::exp};
+use crate::{
+    Error,
+    error::{require, require_count},
+    math::exp,
+};
 use ndarray::{Array1, Array2};
 
 /// The states and weights of all replicas, from [`Ensemble::snapshot`](crate::Ensemble::snapshot).
@@ -24,13 +28,7 @@ impl Snapshot {
     /// # Errors
     /// If the two lengths differ, a log-weight is NaN or +∞, or no weight is positive.
     pub fn new(states: Array2<f64>, log_weights: Array1<f64>) -> Result<Self, Error> {
-        let rows = states.nrows();
-        require(
-            log_weights.len() == rows,
-            "number of log-weights",
-            log_weights.len(),
-            format_args!("one per state, {rows}"),
-        )?;
+        require_count("number of log-weights", log_weights.len(), states.nrows(), "one per state")?;
         for &log_weight in &log_weights {
             require(log_weight < f64::INFINITY, "log-weight", log_weight, "a finite number or −∞")?;
         }

@@ -3,7 +3,7 @@
 use super::{Group, Snapshot};
 use crate::{
     Error,
-    error::require,
+    error::{require, require_count},
     math::Real,
     model::{Domain, State},
     population::parallel::{Network, Purpose, Streams, unit_interval},
@@ -92,12 +92,7 @@ impl StartLaw<'_> {
     ) -> Result<(), Error> {
         let (count, mut state) = (network.count, Vec::new());
         if let Self::Drawn(_, Some(listed)) = *self {
-            require(
-                listed == count,
-                "number of starting states",
-                listed,
-                format_args!("one per replica, {count}"),
-            )?;
+            require_count("number of starting states", listed, count, "one per replica")?;
         }
         let cumulative = match self {
             Self::Snapshot(snapshot) if snapshot.log_weights().len() != count => {
@@ -108,9 +103,8 @@ impl StartLaw<'_> {
         for (block, group) in network.blocks().zip(groups) {
             let (dimension, mut outcome) = (group.points.states.dimension(), Ok(()));
             if let Self::Snapshot(snapshot) = self {
-                let (columns, expected) =
-                    (snapshot.states().ncols(), format_args!("that of the scheme, {dimension}"));
-                require(columns == dimension, "dimension of the snapshot", columns, expected)?;
+                let columns = snapshot.states().ncols();
+                require_count("dimension of the snapshot", columns, dimension, "that of the scheme")?;
             }
             streams.with_generator(0, block, Purpose::Start, |generator| {
                 outcome = (0..group.len()).try_for_each(|lane| {
