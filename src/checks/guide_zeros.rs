@@ -91,9 +91,7 @@ impl<F: Real> Chords<'_, F> {
     fn logarithms(&self, points: &[(usize, f64)]) -> Option<Vec<f64>> {
         let Trial { scheme, ends, displacements, .. } = self.trial;
         let count = ends.len();
-        let starts = Block::from_fn(points.len(), ends.dimension(), |lane, index| {
-            ends.coordinate(index)[points[lane].0 % count]
-        });
+        let starts = ends.select(&points.iter().map(|(chord, _)| chord % count).collect::<Vec<_>>());
         // A chord spans two other replicas and half as much again, and a few steps in case they coincide.
         let shifts = Block::from_fn(points.len(), ends.dimension(), |lane, index| {
             let (chord, share) = points[lane];
@@ -124,13 +122,8 @@ impl<F: Real> Chords<'_, F> {
             }
         }
         let values = self.guide.logarithms(&states).ok()?.with_shape(points.len(), 1).ok()?.numbers(0);
-        Some(
-            values
-                .into_iter()
-                .zip(is_beyond)
-                .map(|(value, is_beyond)| if is_beyond { f64::NAN } else { value })
-                .collect(),
-        )
+        let pairs = values.into_iter().zip(is_beyond);
+        Some(pairs.map(|(value, is_beyond)| if is_beyond { f64::NAN } else { value }).collect())
     }
 }
 

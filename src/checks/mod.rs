@@ -62,7 +62,6 @@ impl Checks {
 /// check that needed the point is passed over.
 pub(crate) fn audit<F: Real>(
     scheme: Stepper<'_, F>,
-
     states: &Rows<F>,
     waived: Checks,
 ) -> Result<Warnings, Error> {

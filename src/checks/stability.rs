@@ -1,6 +1,6 @@
 //! Steps that are too long for a stiff drift.
 
-use super::trial::fixed_step;
+use super::trial::{evenly, fixed_step};
 use crate::{
     math::Real,
     model::{Block, Rows},
@@ -20,10 +20,9 @@ const COORDINATES: usize = 8;
 
 /// Whether steps fail to damp a coordinate that the drift pulls back hard, at most of the `states`.
 pub(super) fn is_unstable<F: Real>(scheme: Stepper<'_, F>, states: &Rows<F>) -> bool {
-    let lanes: Vec<usize> = (0..REPLICAS).map(|index| index * states.len() / REPLICAS).collect();
-    let (states, count) = (states.select(&lanes), scheme.dimension().min(COORDINATES));
-    (0..count)
-        .any(|index| fails_to_damp(scheme, &states, index * scheme.dimension() / count).unwrap_or(false))
+    let states = states.select(&evenly(REPLICAS, states.len()));
+    let coordinates = evenly(scheme.dimension().min(COORDINATES), scheme.dimension());
+    coordinates.into_iter().any(|coordinate| fails_to_damp(scheme, &states, coordinate).unwrap_or(false))
 }
 
 fn fails_to_damp<F: Real>(scheme: Stepper<'_, F>, states: &Rows<F>, coordinate: usize) -> Option<bool> {

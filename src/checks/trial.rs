@@ -33,8 +33,7 @@ impl<'a, F: Real> Trial<'a, F> {
     }
 
     fn drawn(scheme: Stepper<'a, F>, states: &Rows<F>, gaussian: &mut dyn FnMut() -> f64) -> Option<Self> {
-        let lanes: Vec<usize> = (0..REPLICAS).map(|index| index * states.len() / REPLICAS).collect();
-        let starts = states.select(&lanes);
+        let starts = states.select(&evenly(REPLICAS, states.len()));
         let (outcome, guides) = GuideUse::during(|| {
             // A user's integrator need not call the drift in this way.
             scheme.dynamics().drifts(&starts).ok()?;
@@ -98,9 +97,13 @@ impl<'a, F: Real> Trial<'a, F> {
 
     /// At most `count` of the ends.
     pub(super) fn few_lanes(&self, count: usize) -> Vec<usize> {
-        let count = count.min(self.ends.len());
-        (0..count).map(|index| index * self.ends.len() / count).collect()
+        evenly(count.min(self.ends.len()), self.ends.len())
     }
+}
+
+/// `count` indices spread evenly below `len`. They repeat if there are too few.
+pub(super) fn evenly(count: usize, len: usize) -> Vec<usize> {
+    (0..count).map(|index| index * len / count).collect()
 }
 
 /// The same Gaussians at every call, apart from the run's own streams.

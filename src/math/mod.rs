@@ -21,7 +21,7 @@ pub(crate) mod row;
 pub(crate) mod transpose;
 
 pub use real::Real;
-pub(crate) use real::{Precompiled, Specialised, precision, rounding_allowance};
+pub(crate) use real::{Precompiled, precision, rounding_allowance};
 
 /// eˣ, with a relative error below 2ε, or one unit in the last place of a subnormal result.
 /// It overflows to +∞ and underflows to 0.

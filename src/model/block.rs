@@ -235,6 +235,11 @@ impl<X: State> Block<X> {
         Self::from_fn(lanes.len(), self.dimension(), |lane, index| self.coordinate(index)[lanes[lane]])
     }
 
+    /// One coordinate of every replica, as a block.
+    pub(crate) fn row(&self, index: usize) -> Block<X::Scalar> {
+        Block::from_rows(self.len(), &self.rows()[index..=index])
+    }
+
     /// One coordinate of every replica, in `f64`.
     pub(crate) fn numbers(&self, index: usize) -> Vec<f64> {
         self.coordinate(index).iter().map(|x| x.into_f64()).collect()

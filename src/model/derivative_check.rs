@@ -1,7 +1,7 @@
 //! Checks of hand-written derivatives.
 
 use super::{
-    DriftLaplacian, Scalar, State,
+    Block, Coefficients, DriftLaplacian, Rows, Scalar, State,
     differences::{default_offset, either_side, power_of_two},
     guide_identity::AppliedGuide,
 };
@@ -9,7 +9,6 @@ use crate::{
     Error, ModelError,
     error::require,
     math::{Real, precision},
-    model::{Block, Coefficients, Rows},
 };
 
 /// A function of a block of states.
@@ -54,13 +53,8 @@ pub(crate) fn check_drift<F: Real>(
     let drifts = |states: &Rows<F>| dynamics.drifts(states);
     states.iter().try_for_each(|state| {
         let name = "the Laplacian of the drift (scaled by σ²)";
-        compare_laplacian(
-            name,
-            dynamics,
-            &Differences::new(&drifts, state)?,
-            &laplacians(state)?.point(0),
-            extent,
-        )
+        let differences = Differences::new(&drifts, state)?;
+        compare_laplacian(name, dynamics, &differences, &laplacians(state)?.point(0), extent)
     })
 }
 
@@ -89,13 +83,8 @@ pub(crate) fn check_guide<F: Real>(
     for state in states {
         let given = guide.scaled_laplacians(state)?.point(0);
         if !(guide.is_numerical() && given[0].is_finite()) {
-            compare_laplacian(
-                "the Laplacian of ln ψ (scaled by σ²)",
-                dynamics,
-                &about(state)?,
-                &given,
-                extent,
-            )?;
+            let name = "the Laplacian of ln ψ (scaled by σ²)";
+            compare_laplacian(name, dynamics, &about(state)?, &given, extent)?;
         }
     }
     Ok(())
@@ -160,10 +149,8 @@ fn contradiction<F: Real>(
     given.iter().enumerate().find_map(|(index, &given)| {
         let ladder: Vec<Difference> = levels.iter().filter_map(|level| level.get(index).copied()).collect();
         if !given.is_finite() {
-            return Some((
-                index,
-                usual.as_ref().and_then(|usual| usual.get(index)).map_or(f64::NAN, |d| d.value),
-            ));
+            let found = usual.as_ref().and_then(|usual| usual.get(index));
+            return Some((index, found.map_or(f64::NAN, |found| found.value)));
         }
         Some((index, contradicting_value(given, &ladder, tolerance)?))
     })

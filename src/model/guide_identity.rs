@@ -1,10 +1,7 @@
 //! Which guides a drift or a weight holds.
 
-use crate::{
-    ModelError,
-    math::Real,
-    model::{Block, Rows},
-};
+use super::{Block, Rows};
+use crate::{ModelError, math::Real};
 use std::{
     cell::RefCell,
     collections::BTreeSet,

@@ -1,11 +1,10 @@
 //! Whether two models are the same. Closures cannot be compared, so their responses at some states are.
 
-use super::{algorithm::Replicas, estimators::Recorder};
+use super::{Kernel, algorithm::Replicas, estimators::Recorder};
 use crate::{
     Error,
     math::{Real, precision, rounding_allowance, row::ROW_LEN},
     model::{Block, Rows},
-    population::Kernel,
     scheme::{
         Gaussians,
         stepper::{Origin, Points, Transition},

@@ -65,16 +65,8 @@ impl Series {
     pub(crate) const COARSE: usize = 128;
 
     pub(crate) fn new(most_bins: usize) -> Self {
-        let bins = Vec::with_capacity(most_bins);
-        Self {
-            most_bins,
-            bin_len: 1,
-            count: 0,
-            reference: 0.0,
-            offset: 0.0,
-            bins,
-            values: Scatter::default(),
-        }
+        let (bins, values) = (Vec::with_capacity(most_bins), Scatter::default());
+        Self { most_bins, bin_len: 1, count: 0, reference: 0.0, offset: 0.0, bins, values }
     }
 
     /// Adds a sample. One with log-weight −∞ only keeps its place, and its value is ignored.

@@ -1,4 +1,4 @@
-//! Mutation: moves and weighs one block. Nothing else in a step calls the scheme.
+//! Mutation: moves and weighs one block. Nothing else in a step calls the kernel.
 
 use crate::{
     Error,
@@ -21,7 +21,7 @@ pub(super) struct Mutation<'a, F: Real> {
     pub(super) kernel: &'a dyn Kernel<F>,
     pub(super) step: u64,
     pub(super) time: f64,
-    /// Whether the kept values are those of this scheme.
+    /// Whether the kept values are those of this kernel.
     pub(super) values_hold: bool,
     /// The logarithm of the mean weight, which the step divides out.
     pub(super) log_mean_weight: f64,

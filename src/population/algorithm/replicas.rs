@@ -34,7 +34,7 @@ pub(crate) struct Replicas<F: Real> {
     /// What the latest step found.
     pub(crate) totals: Totals,
     spare: Vec<Group<F>>,
-    /// The scheme whose values the groups keep.
+    /// The kernel whose values the groups keep.
     values_of: Option<u64>,
     /// By block: integer weights, and then running counts of offspring.
     counts: Vec<Vec<u64>>,

@@ -4,14 +4,14 @@
 //! nothing from its streams. So threads, ranks and restarts change no finding.
 
 mod symmetry;
-
 mod unseen;
 
 use super::{
+    Kernel,
     algorithm::Replicas,
     estimators::{Doubts, Findings, Recorder},
 };
-use crate::{Error, checks::Check, math::Real, population::Kernel};
+use crate::{Error, checks::Check, math::Real};
 
 /// The replicas that are checked.
 const SAMPLE: usize = 32;

@@ -62,14 +62,10 @@ fn derivatives<F: Real>(kernel: &dyn Kernel<F>, states: &Rows<F>) -> Option<Vec<
 
 /// Each state's log-weight, and an arbitrary combination of its displacements in units of `lengths`.
 fn responses<F: Real>(step: &Transition<F>, lengths: &[f64]) -> Vec<[f64; 2]> {
-    let log_weights = step.weights.logarithms.coordinate(0);
-    let mut responses: Vec<[f64; 2]> =
-        log_weights.iter().map(|log_weight| [log_weight.into_f64(), 0.0]).collect();
+    let mut responses: Vec<[f64; 2]> = step.weights.logarithms.numbers(0).iter().map(|&x| [x, 0.0]).collect();
     for (index, &length) in lengths.iter().enumerate().filter(|(_, length)| **length > 0.0) {
-        for (lane, ([_, moved], x)) in
-            responses.iter_mut().zip(step.displacement.coordinate(index)).enumerate()
-        {
-            *moved += scattered(index * ROW_LEN + lane) * x.into_f64() / length;
+        for (lane, x) in step.displacement.numbers(index).into_iter().enumerate() {
+            responses[lane][1] += scattered(index * ROW_LEN + lane) * x / length;
         }
     }
     responses

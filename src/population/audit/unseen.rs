@@ -58,9 +58,8 @@ fn change_further_out<F: Real>(
     doublings: i32,
 ) -> Change {
     let range = |states: &Rows<F>| {
-        let values = if_defined(|| function(states))?;
-        let values = || values.coordinate(0).iter().map(|value| value.into_f64());
-        Some((values().fold(f64::INFINITY, f64::min), values().fold(f64::NEG_INFINITY, f64::max)))
+        let values = if_defined(|| function(states))?.numbers(0).into_iter();
+        Some((values.clone().fold(f64::INFINITY, f64::min), values.fold(f64::NEG_INFINITY, f64::max)))
     };
     let mut change = Change::default();
     let Some((low, high)) = range(states) else { return change };
@@ -83,7 +82,7 @@ fn change_further_out<F: Real>(
 fn dilated<F: Real>(states: &Rows<F>, domain: &Domain, factor: f64) -> Rows<F> {
     let mut dilated = states.clone();
     for index in 0..states.dimension() {
-        let centre = states.coordinate(index).iter().map(|x| x.into_f64()).sum::<f64>() / states.len() as f64;
+        let centre = states.numbers(index).iter().sum::<f64>() / states.len() as f64;
         let [low, high] = domain.faces(index).map(|face| face.position());
         for x in dilated.coordinate_mut(index) {
             let far = centre + factor * (x.into_f64() - centre);

@@ -1,8 +1,9 @@
 //! What a study needs to keep its runs in a file of its own.
 
 use super::{
-    at,
-    file::{Format, Reader, Writer},
+    at, digest,
+    file::{Format, Writer},
+    open,
 };
 use crate::{
     CheckpointFault, Error,
@@ -15,7 +16,7 @@ use std::path::Path;
 impl<'a, F: Real> Simulation<'a, F> {
     /// All that a checkpoint would hold. Only the first rank gets it.
     pub(crate) fn image(&self, kernel: &dyn Kernel<F>) -> Result<Option<Image>, Error> {
-        let (network, digests) = (&self.replicas.network, super::digest::digests(self, kernel)?);
+        let (network, digests) = (&self.replicas.network, digest::digests(self, kernel)?);
         let mut records: Vec<u64> = self.replicas.records(self.record_len()).collect();
         if let Some(peers) = network.peers() {
             let mut outgoing = vec![Vec::new(); peers.size()];
@@ -65,6 +66,6 @@ impl Team {
 
     /// The content of the file at `path`, the same on every rank, or `None` if there is none.
     pub(crate) fn load(&self, path: &Path, format: Format) -> Result<Option<Vec<u8>>, Error> {
-        Ok(super::open(&self.0, path, format)?.map(|reader: Reader| reader.header))
+        Ok(open(&self.0, path, format)?.map(|reader| reader.header))
     }
 }

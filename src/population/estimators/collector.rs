@@ -16,7 +16,7 @@ use crate::{
 /// It is handed only its own sums, cells and lineage. Blocks are measured on any thread and rank,
 /// and a step may yet fail, so only [`accumulate`](Self::accumulate) changes the collector.
 pub(crate) trait Collector<F: Real>: Send + Sync + BoxClone<F> {
-    /// Checks the settings, and counts them in steps of the plan's scheme.
+    /// Checks the settings, and counts them in steps of the plan's kernel.
     fn prepare(&mut self, _plan: &Plan) -> Result<(), Error> {
         Ok(())
     }

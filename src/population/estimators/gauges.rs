@@ -42,7 +42,7 @@ impl<F: Real> Collector<F> for Gauges {
         let states = sample.states;
         let (mut odd, mut even) = (states.constant(0.0), states.constant(0.0));
         for index in 0..states.dimension() {
-            let x = Block::<F>::from_rows(states.len(), &states.rows()[index..=index]);
+            let x = states.row(index);
             if let Some(period) = self.domain.period(index) {
                 let inverse = F::from_f64(period.recip());
                 odd = Block::zip([&odd, &x], move |[sum, x]| sum + sin_2pi(x * inverse));

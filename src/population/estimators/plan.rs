@@ -1,4 +1,4 @@
-//! A population's settings, checked and counted in steps of one scheme.
+//! A population's settings, checked and counted in steps of one kernel.
 
 use crate::{Error, checks::Checks, error::require, model::Measure, scheme::Orders};
 

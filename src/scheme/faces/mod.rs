@@ -48,7 +48,7 @@ pub(super) fn confine<F: Real>(
     let mut log_survival: Option<Block<F>> = None;
     for &(coordinate, faces) in domain.bounds().iter().filter(|(_, faces)| faces.iter().any(absorbs)) {
         let reach = noise_reach(dynamics, [start, end], coordinate, faces, time_step)?;
-        let [start, shift, end] = [start, &free, &*end].map(|block| row(block, coordinate));
+        let [start, shift, end] = [start, &free, &*end].map(|block| block.row(coordinate));
         let own = survival::logarithms(faces, &start, &shift, &end, &reach);
         log_survival = Some(match log_survival {
             Some(others) => Block::combine([(1.0, &others), (1.0, &own)]),
@@ -179,11 +179,6 @@ fn largest<F: Real>(numbers: &Block<F>) -> f64 {
     )
 }
 
-/// One coordinate of a block.
-fn row<F: Real>(block: &Rows<F>, coordinate: usize) -> Block<F> {
-    Block::from_rows(block.len(), &block.rows()[coordinate..=coordinate])
-}
-
 /// The standard deviation of a step's noise along a bounded coordinate, from its two `ends`.
 fn noise_reach<F: Real>(
     dynamics: &dyn Coefficients<F>,
@@ -207,7 +202,7 @@ fn noise_reach<F: Real>(
                 remedy: "change to coordinates in which the noise normal to the face is independent".into(),
             });
         }
-        Ok(row(&column, coordinate))
+        Ok(column.row(coordinate))
     };
     let half_step = F::from_f64(0.5 * time_step);
     let reach =
@@ -224,10 +219,7 @@ fn is_correlated<F: Real>(column: &Rows<F>, coordinate: usize, others: impl Iter
     let rounding = F::from_f64(64.0 * precision::<F>());
     let variances = column.coordinate(coordinate);
     others.filter(|&other| other != coordinate).any(|other| {
-        column
-            .coordinate(other)
-            .iter()
-            .zip(variances)
-            .any(|(entry, &variance)| entry.abs() > rounding * variance)
+        let mut entries = column.coordinate(other).iter().zip(variances);
+        entries.any(|(entry, &variance)| entry.abs() > rounding * variance)
     })
 }

@@ -8,7 +8,7 @@
 //!
 //! the mirror's with η = 0 and the exact one with η = ε. The end follows F(y) = constant as η grows.
 
-use super::{fold, largest, row};
+use super::{fold, largest, reflects};
 use crate::{
     Error,
     math::{Real, exp},
@@ -38,9 +38,9 @@ impl<F: Real> Step<'_, F> {
     /// Writes what the faces add to the `free` displacement to this coordinate of `push`, and
     /// corrects the other coordinates of `free` for the drift that they feel on the reflected path.
     pub(super) fn reflect(&self, free: &mut Rows<F>, push: &mut Rows<F>) -> Result<(), Error> {
-        let (start, shift) = (row(self.start, self.coordinate), row(free, self.coordinate));
+        let (start, shift) = (self.start.row(self.coordinate), free.row(self.coordinate));
         let unreflected = Block::combine([(1.0, &start), (1.0, &shift)]);
-        let mirrors = interval(self.faces.map(|face| if super::reflects(&face) { face } else { Face::Open }));
+        let mirrors = interval(self.faces.map(|face| if reflects(&face) { face } else { Face::Open }));
         let mirrors = mirrors.map(F::from_f64);
         let mut end = unreflected.clone();
         fold(end.coordinate_mut(0), mirrors);
@@ -83,7 +83,7 @@ impl<F: Real> Step<'_, F> {
             [position, inward, self.time_step, LARGEST_PULL, 0.0].map(F::from_f64);
         let mut on_face = self.start.clone();
         on_face.coordinate_mut(self.coordinate).fill(face);
-        let drift = row(&self.drifts(&on_face)?, self.coordinate);
+        let drift = self.drifts(&on_face)?.row(self.coordinate);
         // A drift that is singular at the face, or a noise that vanishes, leaves the plain mirror.
         let pull = Block::zip([&drift, &self.reach], move |[drift, reach]| {
             let pull = inward * drift * time_step / reach;
