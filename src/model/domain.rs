@@ -1,6 +1,6 @@
 //! Where the states live.
 
-use super::{Block, Face, State, face};
+use super::{Block, Face, Rows, State, face};
 use crate::{
     Error,
     error::{require, require_count, require_one_to, require_positive},
@@ -233,15 +233,10 @@ impl Domain {
     }
 
     /// Whether one replica's move stays within reach.
-    pub(crate) fn is_sound<X: State>(
-        &self,
-        start: &Block<X>,
-        displacement: &Block<X>,
-        replica: usize,
-    ) -> bool {
+    pub(crate) fn is_sound<F: Real>(&self, start: &Rows<F>, displacement: &Rows<F>, replica: usize) -> bool {
         (0..start.dimension()).all(|index| {
             let target = start.coordinate(index)[replica] + displacement.coordinate(index)[replica];
-            within(target, X::Scalar::from_f64(self.reach::<X::Scalar>(index)))
+            within(target, F::from_f64(self.reach::<F>(index)))
         })
     }
 

@@ -117,44 +117,37 @@ impl<'a, F: Real> Simulation<'a, F> {
         cadence: u64,
         observer: &mut dyn FnMut(&Self) -> ControlFlow<()>,
     ) -> Result<Run, Error> {
-        self.together(kernel, |run| run.take_steps(kernel, cadence, observer))
-    }
-
-    fn take_steps(
-        &mut self,
-        kernel: &dyn Kernel<F>,
-        cadence: u64,
-        observer: &mut dyn FnMut(&Self) -> ControlFlow<()>,
-    ) -> Result<Run, Error> {
-        require(cadence > 0, "cadence", cadence, "at least 1 step")?;
-        let no_duration =
-            || Error::invalid("duration", format_args!("none"), "a time, set with Population::duration");
-        self.options.duration.ok_or_else(no_duration)?;
-        let is_over =
-            |run: &Self| run.recorder.plan.kernel == kernel.identity() && run.recorder.is_finished();
-        let workers = self.replicas.workers.clone();
-        while !is_over(self) {
-            let mut taken = 0;
-            workers.enter(|| {
-                while taken < cadence && !is_over(self) {
-                    self.take_step(kernel)?;
-                    taken += 1;
+        self.together(kernel, |run| {
+            require(cadence > 0, "cadence", cadence, "at least 1 step")?;
+            let no_duration =
+                || Error::invalid("duration", format_args!("none"), "a time, set with Population::duration");
+            run.options.duration.ok_or_else(no_duration)?;
+            let is_over =
+                |run: &Self| run.recorder.plan.kernel == kernel.identity() && run.recorder.is_finished();
+            let workers = run.replicas.workers.clone();
+            while !is_over(run) {
+                let mut taken = 0;
+                workers.enter(|| {
+                    while taken < cadence && !is_over(run) {
+                        run.take_step(kernel)?;
+                        taken += 1;
+                    }
+                    Ok::<(), Error>(())
+                })?;
+                let stops = taken == cadence && run.replicas.network.any(observer(run).is_break());
+                if stops && !is_over(run) {
+                    run.recorder.findings.closing = audit::closing(kernel, &run.replicas, &run.recorder)?;
                 }
-                Ok::<(), Error>(())
-            })?;
-            let stops = taken == cadence && self.replicas.network.any(observer(self).is_break());
-            if stops && !is_over(self) {
-                self.recorder.findings.closing = audit::closing(kernel, &self.replicas, &self.recorder)?;
+                #[cfg(feature = "serde")]
+                if stops || is_over(run) {
+                    run.save_if_due(kernel, true);
+                }
+                if stops {
+                    break;
+                }
             }
-            #[cfg(feature = "serde")]
-            if stops || is_over(self) {
-                self.save_if_due(kernel, true);
-            }
-            if stops {
-                break;
-            }
-        }
-        self.results().ok_or_else(no_duration)
+            run.results().ok_or_else(no_duration)
+        })
     }
 
     pub(super) fn results(&self) -> Option<Run> {

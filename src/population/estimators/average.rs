@@ -71,7 +71,7 @@ impl<F: Real> Collector<F> for Average<'_, F> {
     }
 
     fn measure(&self, sample: Sample<'_, F>, moments: &mut [Moment]) -> Result<(), Error> {
-        let own = self.reweighting.as_ref().map(|by| reweighted(&sample, by)).transpose()?;
+        let own = self.reweighting.as_ref().map(|by| multiplied(&sample, by)).transpose()?;
         moments[0] = self.evaluate(sample.states, own.as_ref().unwrap_or(sample.weights), sample.step)?.1;
         Ok(())
     }
@@ -126,7 +126,7 @@ impl<F: Real> Collector<F> for Average<'_, F> {
 }
 
 /// The replicas' weights times the multiplier.
-fn reweighted<F: Real>(
+fn multiplied<F: Real>(
     sample: &Sample<'_, F>,
     by: &Reweighting<'_, Vec<F>>,
 ) -> Result<BlockWeights<F>, Error> {

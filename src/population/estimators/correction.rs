@@ -140,10 +140,8 @@ impl Sums {
     pub(super) fn growth_estimate(&self) -> Option<Estimate> {
         let growth = self.growth()?;
         let is_zero = growth.value == 0.0 && self.grown.deviation() == 0.0;
-        Some(
-            self.grown
-                .judge(&growth, if is_zero { 0.0 } else { 4.0 * f64::EPSILON * (1.0 + growth.value.abs()) }),
-        )
+        let rounding = if is_zero { 0.0 } else { 4.0 * f64::EPSILON * (1.0 + growth.value.abs()) };
+        Some(self.grown.judge(&growth, rounding))
     }
 
     #[cfg(feature = "serde")]

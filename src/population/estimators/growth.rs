@@ -160,16 +160,9 @@ impl Growth {
             .warnings
             .union(self.health.warnings(plan.replicas))
             .with(Warning::HeavyTails, self.has_heavy_tails(&plain));
-        let (corrected, uncorrected) = match is_flat {
-            true => (shared, shared),
-            false => (
-                shared.union(warnings),
-                shared.with(
-                    Warning::PopulationBias,
-                    is_biased(&bias, &plain) || warnings.contains(Warning::PopulationBias),
-                ),
-            ),
-        };
+        let has_bias = is_biased(&bias, &plain) || warnings.contains(Warning::PopulationBias);
+        let corrected = if is_flat { shared } else { shared.union(warnings) };
+        let uncorrected = shared.with(Warning::PopulationBias, has_bias && !is_flat);
         let allows_for_unseen = !plan.waived.contains(Check::UnseenEvents);
         let unseen_chance = if allows_for_unseen { UNSEEN_COUNT / self.health.summed_size } else { 0.0 };
         let mut floor = if plan.has_walls || doubts.unseen_rate { unseen_chance } else { 0.0 };

@@ -219,7 +219,8 @@ impl<'a, F: Real> Recorder<'a, F> {
 
     /// The results so far; `None` before the first step.
     pub(crate) fn results(&self) -> Option<Run> {
-        let (mut doubts, Progress { burned, averaged, unsettled, .. }) = (self.findings.all(), self.progress);
+        let Progress { burned, averaged, unsettled, .. } = self.progress;
+        let mut doubts = self.findings.all();
         if !self.has_flat_weights() {
             // The replicas have since met what had been unseen.
             doubts.warnings = doubts.warnings.without(Warning::UnseenEvent);

@@ -9,31 +9,38 @@ use crate::{
 
 pub(super) type StoredRun = Extended<v1::Run<NoAddition>>;
 
+/// Builds a `$target` from the fields that convert plainly in both directions, and the `$others`.
+macro_rules! converted {
+    ($run:ident, $($target:ident)::+ { $($others:tt)* }) => {
+        $($target)::+ {
+            time_step: $run.time_step,
+            orders: $run.orders,
+            replicas: $run.replicas,
+            seeds: $run.seeds,
+            steps: $run.steps,
+            burn_in_steps: $run.burn_in_steps,
+            is_complete: $run.is_complete,
+            eigenvalue: $run.eigenvalue.into(),
+            eigenvalue_from_w: $run.eigenvalue_from_w.map(Into::into),
+            averages: $run.averages.into_iter().map(Into::into).collect(),
+            measures: $run.measures,
+            population_bias: $run.population_bias.into(),
+            correction_window: $run.correction_window,
+            correlation_time: $run.correlation_time,
+            mean_effective_size: $run.mean_effective_size,
+            min_effective_size: $run.min_effective_size,
+            resamplings: $run.resamplings,
+            checkpoint_failure: $run.checkpoint_failure,
+            $($others)*
+        }
+    };
+}
+
 impl From<Run> for StoredRun {
     fn from(run: Run) -> Self {
-        Self(v1::Run {
-            time_step: run.time_step,
-            orders: run.orders,
-            replicas: run.replicas,
-            seeds: run.seeds,
-            steps: run.steps,
-            burn_in_steps: run.burn_in_steps,
-            is_complete: run.is_complete,
-            eigenvalue: run.eigenvalue.into(),
-            eigenvalue_from_w: run.eigenvalue_from_w.map(Into::into),
-            averages: run.averages.into_iter().map(Into::into).collect(),
-            measures: run.measures,
-            histograms: run.histograms.into_iter().map(Into::into).collect(),
-            population_bias: run.population_bias.into(),
-            correction_window: run.correction_window,
-            correlation_time: run.correlation_time,
-            mean_effective_size: run.mean_effective_size,
-            min_effective_size: run.min_effective_size,
-            resamplings: run.resamplings,
-            time_series: run.time_series.map(Into::into),
-            checkpoint_failure: run.checkpoint_failure,
-            added: Vec::new(),
-        })
+        let histograms = run.histograms.into_iter().map(Into::into).collect();
+        let time_series = run.time_series.map(Into::into);
+        Self(converted!(run, v1::Run { histograms, time_series, added: Vec::new() }))
     }
 }
 
@@ -43,28 +50,9 @@ impl TryFrom<StoredRun> for Run {
     fn try_from(Extended(run): StoredRun) -> Result<Self, Error> {
         let (measures, averages) = (run.measures.len(), run.averages.len());
         require(measures == averages, "number of measures", measures, "one for each average")?;
-        Ok(Self {
-            time_step: run.time_step,
-            orders: run.orders,
-            replicas: run.replicas,
-            seeds: run.seeds,
-            steps: run.steps,
-            burn_in_steps: run.burn_in_steps,
-            is_complete: run.is_complete,
-            eigenvalue: run.eigenvalue.into(),
-            eigenvalue_from_w: run.eigenvalue_from_w.map(Into::into),
-            averages: run.averages.into_iter().map(Into::into).collect(),
-            measures: run.measures,
-            histograms: run.histograms.into_iter().map(TryInto::try_into).collect::<Result<_, _>>()?,
-            population_bias: run.population_bias.into(),
-            correction_window: run.correction_window,
-            correlation_time: run.correlation_time,
-            mean_effective_size: run.mean_effective_size,
-            min_effective_size: run.min_effective_size,
-            resamplings: run.resamplings,
-            time_series: run.time_series.map(TryInto::try_into).transpose()?,
-            checkpoint_failure: run.checkpoint_failure,
-        })
+        let histograms = run.histograms.into_iter().map(TryInto::try_into).collect::<Result<_, _>>()?;
+        let time_series = run.time_series.map(TryInto::try_into).transpose()?;
+        Ok(converted!(run, Run { histograms, time_series }))
     }
 }
 

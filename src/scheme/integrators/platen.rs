@@ -1,7 +1,7 @@
 use crate::{
     ModelError,
     math::Real,
-    model::{Block, Coefficients, Dynamics, Rows, Scalar, State},
+    model::{Block, Coefficients, Dynamics, Rows, Scalar},
     scheme::{Gaussians, Integrator, Motion, terms::Equation},
 };
 
@@ -67,12 +67,12 @@ pub(crate) fn platen_step<F: Real>(
 }
 
 /// The vector 2Jₖ/Δt.
-fn double_integrals<X: State>(normal: &Block<X>, k: usize) -> Block<X> {
-    let one = X::Scalar::from_f64(1.0);
+fn double_integrals<F: Real>(normal: &Rows<F>, k: usize) -> Rows<F> {
+    let one = F::from_f64(1.0);
     let mut integrals = normal.clone();
     for l in 0..normal.dimension() {
-        let diagonal = X::Scalar::from_f64(f64::from(k == l));
-        let area = X::Scalar::from_f64(0.5 * f64::from(k.cmp(&l) as i8));
+        let diagonal = F::from_f64(f64::from(k == l));
+        let area = F::from_f64(0.5 * f64::from(k.cmp(&l) as i8));
         for (entry, &g_k) in integrals.coordinate_mut(l).iter_mut().zip(normal.coordinate(k)) {
             let g_l = *entry;
             *entry = g_k * g_l - diagonal + area * (g_k * g_k - one) * (g_l * g_l - one);
