@@ -1,9 +1,9 @@
 //! Where the states live.
 
-use super::{Block, Face, State, face};
+use super::{Block, Face, Rows, State, face};
 use crate::{
     Error,
-    error::{require, require_positive},
+    error::{require, require_count, require_one_to, require_positive},
     math::{Real, dispatch::vectorised, elementary::Elementary, precision},
 };
 use std::{fmt, sync::Arc};
@@ -180,10 +180,8 @@ impl Domain {
 
     /// Checks that states of type `X` with `dimension` coordinates can live here.
     pub(crate) fn admit<X: State>(&self, dimension: usize) -> Result<(), Error> {
-        const LARGEST: usize = 1 << 20;
-        require((1..=LARGEST).contains(&dimension), "dimension", dimension, format_args!("1 to {LARGEST}"))?;
-        let actual = X::origin(dimension).dimension();
-        require(actual == dimension, "dimension", dimension, format_args!("that of the state, {actual}"))?;
+        require_one_to("dimension", dimension, 1 << 20)?;
+        require_count("dimension", dimension, X::origin(dimension).dimension(), "that of the state")?;
         if let Some(&(last, _)) = self.bounds().last() {
             require(
                 last < dimension,
@@ -193,12 +191,7 @@ impl Domain {
             )?;
         }
         match &self.periods {
-            Periods::Each(periods) => require(
-                periods.len() == dimension,
-                "number of periods",
-                periods.len(),
-                format_args!("the dimension, {dimension}"),
-            ),
+            Periods::Each(each) => require_count("number of periods", each.len(), dimension, "the dimension"),
             Periods::Shared(_) => Ok(()),
         }
     }
@@ -240,15 +233,10 @@ impl Domain {
     }
 
     /// Whether one replica's move stays within reach.
-    pub(crate) fn is_sound<X: State>(
-        &self,
-        start: &Block<X>,
-        displacement: &Block<X>,
-        replica: usize,
-    ) -> bool {
+    pub(crate) fn is_sound<F: Real>(&self, start: &Rows<F>, displacement: &Rows<F>, replica: usize) -> bool {
         (0..start.dimension()).all(|index| {
             let target = start.coordinate(index)[replica] + displacement.coordinate(index)[replica];
-            within(target, X::Scalar::from_f64(self.reach::<X::Scalar>(index)))
+            within(target, F::from_f64(self.reach::<F>(index)))
         })
     }
 

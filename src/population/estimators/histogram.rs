@@ -8,14 +8,15 @@ use super::{
 use crate::stored::Sections;
 use crate::{
     Error,
-    error::require,
+    error::{require, require_one_to},
     math::{Real, row::ROW_LEN},
     model::{Block, Observable, Rows, ScalarFn, State, erase},
     population::{
-        results::{Axis, Histogram, Run},
+        results::{Histogram, Run},
         selection::TOTAL_WEIGHT,
     },
     stats::{Estimate, series::Series},
+    stored::embedded::Axis,
 };
 use ndarray::ArrayD;
 use std::{ops::Range, sync::Arc};
@@ -58,12 +59,7 @@ impl<'a, X: State> Bins<'a, X> {
             &range,
             "a finite range that is not empty",
         )?;
-        require(
-            (1..=MOST_CELLS).contains(&count),
-            "number of bins",
-            count,
-            format_args!("1 to {MOST_CELLS}"),
-        )?;
+        require_one_to("number of bins", count, MOST_CELLS)?;
         let axis = Axis { low: range.start, high: range.end, count };
         let edges = (0..=count).map(|bin| X::Scalar::from_f64(axis.edge(bin))).collect();
         Ok(Self { observable: erase(observable), axis, edges })
@@ -185,9 +181,6 @@ impl<F: Real> Collector<F> for Binning<'_, F> {
 
     #[cfg(feature = "serde")]
     fn restore(&mut self, sections: &mut Sections) -> Option<()> {
-        for series in &mut self.cells {
-            *series = sections.take("cell")?;
-        }
-        Some(())
+        sections.take_each("cell", &mut self.cells)
     }
 }
