@@ -11,5 +11,6 @@ mod guides;
 mod models;
 mod own_types;
 mod properties;
+mod random;
 mod scouts;
 mod support;

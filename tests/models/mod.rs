@@ -10,5 +10,6 @@ mod lattices;
 mod line;
 mod molecules;
 mod plane;
+pub mod random;
 
 pub use {circle::*, deserted::*, lattices::*, line::*, molecules::*, plane::*};
