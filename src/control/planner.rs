@@ -49,6 +49,8 @@ pub(crate) struct Planner {
     sizing: Sizing,
     finest: FinestStep,
     lengthenings: u32,
+    /// The runs in which the model failed.
+    failures: u32,
     /// There is none while the pilot runs.
     table: Option<Table>,
     /// The levels to extend and the replica-times that they lack, the next one last.
@@ -65,12 +67,9 @@ pub(crate) struct Planner {
     runs: Vec<usize>,
 }
 
-/// Whether a run failed in a way that a shorter step may cure.
-fn needs_shorter_step(sample: &Result<Sample, Error>) -> bool {
-    match sample {
-        Ok(sample) => sample.needs_shorter_step(),
-        Err(error) => matches!(error, Error::Diverged { .. } | Error::Extinct { .. }),
-    }
+/// Whether a function of the model gave no value.
+fn is_failure(error: &Error) -> bool {
+    matches!(error, Error::NotFinite { .. } | Error::Model(_))
 }
 
 impl Planner {
@@ -81,6 +80,7 @@ impl Planner {
             sizing: Sizing::new(tuning.runs, options.dimension, work_left, options.lag),
             finest: FinestStep::new(tuning.step, time_step),
             lengthenings: 0,
+            failures: 0,
             table: None,
             queue: Vec::new(),
             target: 0,
@@ -120,12 +120,30 @@ impl Planner {
         self.work_planned -= self.work_left.min(f64::MAX) - work_left.min(f64::MAX);
         self.work_left = work_left;
         self.is_over = is_last || work_left < self.sizing.fewest_replicas;
+        self.failures += u32::from(sample.as_ref().is_err_and(is_failure));
         let table = match self.table.take() {
             None => self.record_pilot(sample)?,
             Some(table) => Some(self.record_level(table, sample)?),
         };
         table.into_iter().for_each(|table| self.advance(table));
         Ok(())
+    }
+
+    /// Whether the model has failed. That may be where there is no weight, which a run avoids by a shorter step
+    /// and by resampling at each.
+    pub(crate) fn has_met_failure(&self) -> bool {
+        self.failures > 0
+    }
+
+    /// Whether a run failed in a way that a shorter step may cure.
+    fn needs_shorter_step(&self, sample: &Result<Sample, Error>) -> bool {
+        match sample {
+            Ok(sample) => sample.needs_shorter_step(),
+            Err(error) if is_failure(error) => {
+                !self.is_over && self.failures <= self.tuning.runs.most_failures
+            }
+            Err(error) => matches!(error, Error::Diverged { .. } | Error::Extinct { .. }),
+        }
     }
 
     /// The replica-steps that the present target is expected to take from now on.
@@ -158,7 +176,7 @@ impl Planner {
     }
 
     fn record_pilot(&mut self, sample: Result<Sample, Error>) -> Result<Option<Table>, Error> {
-        let has_failed = needs_shorter_step(&sample);
+        let has_failed = self.needs_shorter_step(&sample);
         let decorrelation =
             if has_failed { f64::INFINITY } else { sample.as_ref().map_or(0.0, |pilot| pilot.decorrelation) };
         if !self.is_over && self.finest.shorten(decorrelation) {
@@ -181,7 +199,7 @@ impl Planner {
 
     fn record_level(&mut self, mut table: Table, sample: Result<Sample, Error>) -> Result<Table, Error> {
         let Some((level, _)) = self.queue.pop() else { return Ok(table) };
-        if needs_shorter_step(&sample) {
+        if self.needs_shorter_step(&sample) {
             // A level that is too coarse must leave the table, which may take several halvings.
             (0..=level).for_each(|_| self.halve(&mut table));
         } else {

@@ -9,10 +9,14 @@ use crate::{
         doob::{Doob, Launch, Switching},
         fit::{Probe, cloud::thinned, tails::has_strayed},
     },
-    population::{Run, Snapshot},
+    population::{ResampleWhen, Run, Snapshot},
     stats::{Estimate, Warning, Warnings},
 };
-use std::ops::RangeInclusive;
+use std::{
+    any::Any,
+    ops::RangeInclusive,
+    panic::{AssertUnwindSafe, catch_unwind, resume_unwind},
+};
 
 /// What the runs of a measurement estimate.
 #[derive(Clone, Debug)]
@@ -56,7 +60,7 @@ impl Measurement {
         let growth = run.eigenvalue();
         let averages = match (&self.targets, ends) {
             (Targets::Eigenvalue, _) => return vec![[self.excused(growth), run.population_bias()]],
-            (_, Some(ends)) => ends.means(growth),
+            (_, Some(ends)) => ends.means(growth, run.replicas()),
             (_, None) => run.averages().to_vec(),
         };
         // An average's bias is its covariance with the total growth, which the two errors bound.
@@ -87,16 +91,19 @@ impl Executor<'_> {
         while let Some(task) = measurement.planner.next() {
             #[cfg(feature = "serde")]
             let (task, began) = (self.saved_task().unwrap_or(task), self.work());
-            let sample = self
-                .perform(measurement, task)
-                .map(|(run, end, ends)| self.judge(measurement, task, (run, end), ends.as_ref()));
+            let (outcome, panic) = self.caught(|this| this.perform(measurement, task));
+            let sample = outcome.map(|(run, end, ends)| self.judge(measurement, task, (run, end), ends));
             let is_cut = sample.as_ref().is_ok_and(|sample| {
                 !measurement.runs[sample.index].is_complete() && !sample.needs_shorter_step()
             });
             #[cfg(feature = "serde")]
             self.note_run(measurement, (task, &sample), began, is_cut);
             // An error that ends the search is not saved, so that it is met again if its cause remains.
-            measurement.planner.record(sample, self.work_left(), self.is_stopped || is_cut)?;
+            if let Err(error) =
+                measurement.planner.record(sample, self.work_left(), self.is_stopped || is_cut)
+            {
+                return panic.map_or(Err(error), |panic| resume_unwind(panic));
+            }
             #[cfg(feature = "serde")]
             self.save();
             self.forecast(measurement);
@@ -104,7 +111,23 @@ impl Executor<'_> {
         Ok(())
     }
 
+    /// The outcome of a run, with a panic of the model as a failure like any other. Ranks do not go on after one.
+    fn caught<R>(
+        &mut self,
+        run: impl FnOnce(&mut Self) -> Result<R, Error>,
+    ) -> (Result<R, Error>, Option<Box<dyn Any + Send>>) {
+        match catch_unwind(AssertUnwindSafe(|| run(self))) {
+            Ok(outcome) => (outcome, None),
+            Err(panic) if self.is_observing || self.team.transport().is_some() => resume_unwind(panic),
+            Err(panic) => {
+                self.is_nested = false;
+                (Err(Error::Model("a function panicked".into())), Some(panic))
+            }
+        }
+    }
+
     fn forecast(&mut self, measurement: &Measurement) {
+        self.has_met_failure |= measurement.planner.has_met_failure();
         self.expect(measurement.planner.work_planned());
         if let (Targets::Eigenvalue, Some(budget)) = (&measurement.targets, measurement.planner.budget(0)) {
             self.progress.best = Some(budget.report(self.settings.tolerance));
@@ -138,6 +161,9 @@ impl Executor<'_> {
                 Launch { doob, averages: averages.clone(), ..this.launch(stream, replicas, time_step) };
             launch.options.start = measurement.warm.clone().map_or(launch.options.start, Into::into);
             launch.options.burn_in = task.burn_in;
+            if measurement.planner.has_met_failure() {
+                launch.options.resample_when = ResampleWhen::Always;
+            }
             launch.options.duration = Some(task.steps.clamp(1.0, 1e14).ceil() * time_step);
             launch
         };
@@ -176,10 +202,13 @@ impl Executor<'_> {
         measurement: &mut Measurement,
         task: Task,
         (run, end): (Run, Snapshot),
-        ends: Option<&Ends>,
+        mut ends: Option<Ends>,
     ) -> Sample {
-        let (mut sample, points) =
-            (Sample::new(measurement.runs.len(), &run, measurement.estimates(&run, ends)), end.live());
+        ends.iter_mut().for_each(|ends| self.look_beyond(&end, ends));
+        let (mut sample, points) = (
+            Sample::new(measurement.runs.len(), &run, measurement.estimates(&run, ends.as_ref())),
+            end.live(),
+        );
         measurement.runs.push(run);
         sample.is_irregular = !self.outline().is_additive && self.noise_vanishes(thinned(points.view(), 256));
         sample.has_strayed = match (&measurement.flat, &measurement.guide) {

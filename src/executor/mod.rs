@@ -79,7 +79,11 @@ pub(crate) struct Executor<'a> {
     probes: u64,
     is_stopped: bool,
     is_silent: bool,
+    /// Whether the observer is being called. Its panics are not the model's.
+    is_observing: bool,
+    /// Whether the model has panicked, and whether it has failed in a run in any way.
     is_fragile: bool,
+    pub(crate) has_met_failure: bool,
     /// Whether another run is being inspected.
     is_nested: bool,
     /// The factor on W and f under any guide, with which annealing exaggerates the weight.
@@ -115,7 +119,9 @@ impl<'a> Executor<'a> {
                 probes: 0,
                 is_stopped: false,
                 is_silent: false,
+                is_observing: false,
                 is_fragile: false,
+                has_met_failure: false,
                 is_nested: false,
                 tilt: 1.0,
                 tether: None,
@@ -163,8 +169,10 @@ impl<'a> Executor<'a> {
         } else if self.is_silent || !(is_due || self.reported.elapsed() > PATIENCE) {
             return false;
         }
-        self.reported = Instant::now();
-        (self.observer)(&progress).is_break()
+        (self.reported, self.is_observing) = (Instant::now(), true);
+        let flow = (self.observer)(&progress);
+        self.is_observing = false;
+        flow.is_break()
     }
 
     /// The same between runs. Ranks stop only together, so they wait for their next run.

@@ -10,13 +10,13 @@ use crate::{
         features::Batch,
         fit::Probe,
     },
-    population::{Run, Snapshot, derived_seed},
+    population::{ResampleWhen, Run, Snapshot, derived_seed},
     tuning::Tuning,
 };
 use ndarray::{Array1, Array2, ArrayView2, Axis};
 use rand_core::SeedableRng;
 use rand_pcg::Pcg64Mcg;
-use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 
 /// The points in one batch: two packs.
 const BATCH_LEN: usize = 64;
@@ -43,9 +43,14 @@ impl Executor<'_> {
     }
 
     fn guarded<R>(&mut self, probe: impl FnOnce(&mut Self) -> Result<R, Error>) -> Option<R> {
-        let outcome = catch_unwind(AssertUnwindSafe(|| probe(self)));
-        self.is_fragile |= outcome.is_err();
-        outcome.ok()?.ok()
+        match catch_unwind(AssertUnwindSafe(|| probe(self))) {
+            Ok(outcome) => outcome.ok(),
+            Err(panic) if self.is_observing && self.team.transport().is_none() => resume_unwind(panic),
+            Err(_) => {
+                (self.is_observing, self.is_fragile) = (false, true);
+                None
+            }
+        }
     }
 
     /// `tether` is a copy of the executor's own, which cannot be borrowed while it runs.
@@ -84,6 +89,9 @@ impl Executor<'_> {
         launch.options.start = start.cloned().map_or(launch.options.start, Into::into);
         launch.options.burn_in = Some(burn_in_steps as f64 * time_step);
         launch.options.duration = Some((samples * spacing) as f64 * time_step);
+        if self.has_met_failure || self.is_fragile {
+            launch.options.resample_when = ResampleWhen::Always;
+        }
         let mut coordinates = Vec::new();
         let (run, end) = self.guarded(|this| {
             let (mut running, cadence) = (this.begin(launch)?, this.cadence(replicas, Some(spacing)));
@@ -91,8 +99,9 @@ impl Executor<'_> {
                 if view.steps() > burn_in_steps {
                     coordinates.extend(view.snapshot().live());
                 }
-            })?;
-            Ok((run, running.view().snapshot()))
+            });
+            this.has_met_failure |= matches!(run, Err(Error::NotFinite { .. } | Error::Model(_)));
+            Ok((run?, running.view().snapshot()))
         })?;
         self.time_step = time_step;
         let shape = (coordinates.len() / self.outline().dimension, self.outline().dimension);

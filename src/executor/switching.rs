@@ -6,10 +6,13 @@
 use super::Executor;
 use crate::{
     Error,
-    guide::doob::{Doob, Launch, Switching, Values},
+    guide::{
+        doob::{Doob, Launch, Switching, Values},
+        fit::cloud::{spread_out, thinned},
+    },
     math::{ln, row::ROW_LEN},
     population::Snapshot,
-    stats::{Estimate, Warning, Warnings, series::Series},
+    stats::{Estimate, UNSEEN_COUNT, Warning, Warnings, series::Series},
 };
 use ndarray::{Axis, s};
 
@@ -18,19 +21,32 @@ pub(super) struct Ends {
     places: Vec<usize>,
     switching: Switching,
     pub(super) series: Vec<Series>,
+    /// How much each observable may change in a rare event.
+    ranges: Vec<f64>,
 }
 
 impl Ends {
     pub(super) fn new(places: Vec<usize>, switching: Switching) -> Self {
-        Self { series: places.iter().map(|_| Series::new(Series::FINE)).collect(), places, switching }
+        Self {
+            series: places.iter().map(|_| Series::new(Series::FINE)).collect(),
+            ranges: vec![0.0; places.len()],
+            places,
+            switching,
+        }
     }
 
     /// What is wrong with the weights behind the run's `growth` is wrong with these too, but not its length.
-    pub(super) fn means(&self, growth: Estimate) -> Vec<Estimate> {
+    pub(super) fn means(&self, growth: Estimate, replicas: usize) -> Vec<Estimate> {
         let unknown =
             Estimate::from_parts(0.0, f64::INFINITY, Warnings::default().with(Warning::TooShort, true));
         let shared = growth.warnings.without(Warning::TooShort).without(Warning::NotStationary);
-        self.series.iter().map(|series| series.mean().unwrap_or(unknown).warned(shared)).collect()
+        let mean = |(series, range): (&Series, &f64)| {
+            let mean = series.mean().unwrap_or(unknown).warned(shared);
+            // The error bar of an average of rare events says nothing of those that were missed.
+            let unseen = UNSEEN_COUNT * range / (series.len().max(1) as f64 * replicas as f64);
+            mean.with_error(mean.std_error() + unseen)
+        };
+        self.series.iter().zip(&self.ranges).map(mean).collect()
     }
 }
 
@@ -68,6 +84,25 @@ impl Executor<'_> {
             }
         }
         Ok(best.1)
+    }
+
+    /// Notes the range of each observable that is constant on most of the `replicas`, as they are spread out.
+    pub(super) fn look_beyond(&mut self, replicas: &Snapshot, ends: &mut Ends) {
+        let near = thinned(replicas.live().view(), ROW_LEN).to_owned();
+        let far = spread_out(&self.generator.outline().domain, near.view(), 8.0);
+        for (&place, range) in ends.places.iter().zip(&mut ends.ranges) {
+            let [mut near, far] = [&near, &far]
+                .map(|points| self.ask(|model| model.observe(place, points.view())).unwrap_or_default());
+            near.sort_by(f64::total_cmp);
+            if let Some(&usual) = near.get(near.len() / 4).filter(|&&usual| usual == near[3 * near.len() / 4])
+            {
+                *range = far
+                    .iter()
+                    .map(|value| (value - usual).abs())
+                    .filter(|gap| gap.is_finite())
+                    .fold(0.0, f64::max);
+            }
+        }
     }
 
     /// Switches the guide off in a copy of `replicas`, and adds what they then give to `ends`.

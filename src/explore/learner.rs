@@ -215,17 +215,20 @@ impl<'a> Learner<'a> {
         let tuning = self.tuning;
         let bar = self.state.rate() + 4.0 * self.state.run.eigenvalue().std_error();
         let next = self.fit(executor).and_then(|guide| self.visit(executor, &guide));
-        let next = next.filter(|state| {
-            state.most() + state.deviation >= self.lower_bound && state.is_possible(executor)
-        });
+        // A failing run has a wide margin, which is no excuse. Only the doubt of the guide before it counts.
+        let least = self.lower_bound - self.state.margin - self.state.deviation;
+        let next = next.filter(|state| state.rate() >= least && state.is_possible(executor));
         // A few outliers make most of the deviation, so the two guides are compared on the same points.
 
         self.progress = next.as_ref().map_or(f64::INFINITY, |state| {
             state.deviation / deviation(executor, self.state.guide.as_ref(), state.points.view())
         });
-        let progress = self.progress;
+        let (progress, precision) = (self.progress, executor.outline().precision);
         let is_progress = |state: &Metastable| {
-            progress.is_nan() || progress <= tuning.setback || state.least() - state.deviation > bar
+            state.is_exact(precision)
+                || progress.is_nan()
+                || progress <= tuning.setback
+                || state.least() - state.deviation > bar
         };
         let is_kept = next.filter(is_progress).and_then(|state| self.accept(executor, state)).is_some();
         self.time = if is_kept {
@@ -285,8 +288,7 @@ impl<'a> Learner<'a> {
             if is_abandoned(executor, state) {
                 return state.clone();
             }
-            let is_exact = state.deviation
-                <= 1e3 * executor.outline().precision * state.rate().abs().max(state.time_step.recip());
+            let is_exact = state.is_exact(executor.outline().precision);
             if !self.is_steady && !is_exact {
                 best = None;
                 continue;

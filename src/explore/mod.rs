@@ -3,6 +3,7 @@
 mod basin;
 mod continuation;
 pub(crate) mod guidance;
+mod home;
 mod learner;
 mod scouts;
 mod state;
@@ -20,10 +21,8 @@ use crate::{
         fit::{Probe, Structure},
     },
 };
-use basin::Basin;
 use guidance::Guidance;
 use learner::LearningOptions;
-use ndarray::Axis;
 use scouts::ScoutOptions;
 use state::Effort;
 
@@ -80,7 +79,8 @@ impl Exploration {
         if let Some(saved) = executor.saved_exploration().filter(|saved| stored::serves(saved, settings)) {
             return saved.into();
         }
-        let exploration = explore(executor);
+        let mut exploration = explore(executor);
+        exploration.has_runaway |= std::mem::take(&mut executor.has_met_failure);
         #[cfg(feature = "serde")]
         {
             let work = executor.work();
@@ -121,7 +121,7 @@ pub(crate) fn from_start(executor: &mut Executor<'_>) -> Exploration {
         plain_variance: first.variance,
         ..Exploration::empty(NoGuide::Failed, 0.0)
     };
-    let learnt = learn_home(executor, &guidance, &first, &mut exploration);
+    let learnt = home::learn(executor, &guidance, &first, &mut exploration);
     (exploration.refusal, exploration.learning_work) =
         (learnt.as_ref().err().copied(), executor.work() - began);
     let home = learnt.unwrap_or_else(|_| first.clone());
@@ -137,42 +137,6 @@ pub(crate) fn from_start(executor: &mut Executor<'_>) -> Exploration {
     exploration.raise_bound(guided.map(Metastable::lower_bound).fold(f64::NEG_INFINITY, f64::max));
     exploration.shortlist(guidance.options.tolerance);
     exploration
-}
-
-/// The guided state near the start. Replicas are held there first if they can leave for good, and else
-/// afterwards, if no guide was found or they have left a place that may be better.
-fn learn_home(
-    executor: &mut Executor<'_>,
-    guidance: &Guidance,
-    first: &Metastable,
-    exploration: &mut Exploration,
-) -> Result<Metastable, NoGuide> {
-    let Some(start) = executor.starting_point().filter(|_| guidance.may_steer) else {
-        return guidance.learn(executor, first);
-    };
-    let (top, resting_rate) = scouts::climb_from(executor, first, start.view());
-    let mut hold = |executor: &mut Executor<'_>, bar: f64| {
-        let release =
-            (resting_rate > bar).then(|| tether::hold(executor, top.view(), first, bar, guidance.options))?;
-        exploration.raise_bound(release.lower_bound);
-        exploration.is_unbound = release.is_unbound;
-        release.state.filter(|state| guidance.refusal.is_none() && state.most() + state.deviation >= bar)
-    };
-    if guidance.structure.is_open() {
-        // The rate of replicas on their way out says nothing of what they leave.
-        return hold(executor, f64::NEG_INFINITY).map_or_else(|| guidance.learn(executor, first), Ok);
-    }
-    let learnt = guidance.learn(executor, first);
-    let home = learnt.as_ref().unwrap_or(first);
-    let has_left = Basin::new(executor, &guidance.structure, home.points.view()).is_some_and(|basin| {
-        !basin.frequents(executor, &guidance.structure, top.view().insert_axis(Axis(0)))
-    });
-    let held = match &learnt {
-        Err(NoGuide::Failed) => hold(executor, first.lower_bound()),
-        _ if has_left => hold(executor, home.least()).filter(|held| held.least() > home.most()),
-        _ => None,
-    };
-    held.map_or(learnt, Ok)
 }
 
 /// A short run of the user's own scheme, from the user's start.

@@ -99,8 +99,10 @@ impl Metastable {
                 samples: 1,
                 spacing,
             };
+            // Each panic is printed, so only one is tried again.
+            let was_fragile = executor.is_fragile();
             let (outcome, next) = attempt(executor, look);
-            if executor.is_over() || (executor.is_fragile() && outcome.is_none()) {
+            if executor.is_over() || (was_fragile && outcome.is_none()) {
                 return None;
             }
             start = outcome.map(|(_, end, _)| end).or(start);
@@ -230,6 +232,11 @@ impl Metastable {
         let growth = executor.unguided(thinned(self.points.view(), 256)).growth;
         let rounding = executor.outline().precision.sqrt() * self.rate().abs();
         growth.iter().any(|&growth| growth + rounding >= self.least())
+    }
+
+    /// Whether E is flat to rounding.
+    pub(super) fn is_exact(&self, precision: f64) -> bool {
+        self.deviation <= 1e3 * precision * self.rate().abs().max(self.time_step.recip())
     }
 
     /// Whether its rate is lower, by more than a poor guide explains.

@@ -28,6 +28,8 @@ pub(super) struct Release {
     pub(super) lower_bound: f64,
     /// Whether the replicas spread as far as the tether let them, until it no longer mattered.
     pub(super) is_unbound: bool,
+    /// Whether the stages ended with an answer, be it a state, or that there is none worth having.
+    pub(super) is_decided: bool,
 }
 
 /// Looks for a state at `place`, which the replicas of `base` do not stay in, and gives up once it cannot reach the rate `bar`.
@@ -38,11 +40,14 @@ pub(super) fn hold(
     bar: f64,
     options: LearningOptions,
 ) -> Release {
-    let mut release = Release { state: None, lower_bound: f64::NEG_INFINITY, is_unbound: false };
+    let mut release =
+        Release { state: None, lower_bound: f64::NEG_INFINITY, is_unbound: false, is_decided: false };
     let options = LearningOptions { replicas: executor.tuning().scouts.replicas, ..options };
     let held = loosen(executor, place, base, (bar, options), &mut release);
     executor.tether = None;
-    release.state = held.and_then(|held| let_go(executor, held, release.lower_bound, options));
+    if let Some(held) = held {
+        let_go(executor, held, options, &mut release);
+    }
     release
 }
 
@@ -88,11 +93,12 @@ fn loosen(
         release.lower_bound = release.lower_bound.max(state.least());
         // Letting go returns twice the tether's cost at most, unless the replicas leave for another state.
         if state.most() + state.deviation + 3.0 * cost < bar {
+            release.is_decided = true;
             return None;
         } else if cost < tuning.slack_share * frequency {
             return Some(state);
         } else if cost < tuning.stage_accuracy * options.tolerance {
-            release.is_unbound = true;
+            (release.is_unbound, release.is_decided) = (true, true);
             return None;
         }
         frequency /= tuning.loosening;
@@ -104,20 +110,16 @@ fn loosen(
 }
 
 /// Learns the state of replicas that were `held` so far, with no tether.
-fn let_go(
-    executor: &mut Executor<'_>,
-    held: Metastable,
-    lower_bound: f64,
-    options: LearningOptions,
-) -> Option<Metastable> {
+fn let_go(executor: &mut Executor<'_>, held: Metastable, options: LearningOptions, release: &mut Release) {
     let structure = structure_at(executor, held.points.view(), held.time_step);
-    if structure.is_loose() {
-        // The place is one of many alike, and a guide that held replicas in it would hide the others.
-        return None;
+    // If so the place is one of many alike, and a guide that held replicas in it would hide the others.
+    release.is_decided = structure.is_loose();
+    if !release.is_decided
+        && let Some(mut learner) = Learner::new(executor, &structure, held, None, options)
+    {
+        learner.lower_bound = release.lower_bound;
+        learner.hasten(0.0);
+        let state = learner.finish(executor, &mut |_, _| false);
+        (release.is_decided, release.state) = (learner.is_steady, learner.is_steady.then_some(state));
     }
-    let mut learner = Learner::new(executor, &structure, held, None, options)?;
-    learner.lower_bound = lower_bound;
-    learner.hasten(0.0);
-    let state = learner.finish(executor, &mut |_, _| false);
-    learner.is_steady.then_some(state)
 }

@@ -62,7 +62,9 @@ impl Answer {
         scouting: Scouting,
     ) -> Self {
         // An average in one of several equally good states, or in the wrong one, is not the model's.
-        let doubt = Warnings::default().with(Warning::HiddenState, scouting.rivals > 0 || best.is_doubtful);
+        let is_unmixed = best.state.as_ref().is_some_and(|state| state.missed_tunnelling > 0.0);
+        let doubt = Warnings::default()
+            .with(Warning::HiddenState, scouting.rivals > 0 || best.is_doubtful || is_unmixed);
         let (tolerance, averages) =
             (executor.settings.tolerance, averages.iter().zip(&executor.settings.averages));
         Self {

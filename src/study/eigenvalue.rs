@@ -190,6 +190,7 @@ pub(super) fn compare(
             is_home |= other.is_home();
         }
     }
+    scouting.has_runaway |= executor.has_met_failure;
     scouting.is_unbound &= is_home;
     if scouting.is_unbound {
         // Spreading replicas approach λ by a power of time, which no run's error bar shows.

@@ -146,6 +146,8 @@ tuning! {
         outside_widths: f64 = 1.5,
         /// The samples of a smooth peak leave no wider gap near its centre.
         hole_widths: f64 = 0.25,
+        /// A quartic or skewed peak stands up to this many times as high above its samples as a Gaussian one.
+        peak_heights: f64 = 1.5,
         /// A running state spends most of its time where the locked one sits, so this small share outside
         /// already makes a population another one.
         outside_share: f64 = 0.03,

@@ -105,6 +105,8 @@ tuning! {
         guided_work: f64 = 6e4,
         /// Runs that are still too short at 256 times the length are not converging.
         most_cures: u32 = 8,
+        /// A model that still fails at a sixteenth of the step does so where there is weight.
+        most_failures: u32 = 4,
         /// The noise falls by stages of this factor, so a step that is too long shows at a ninth of the work.
         stage: f64 = 3.0,
         /// The work of a stage over that without its burn-in, which is an eighth, and rounding up.

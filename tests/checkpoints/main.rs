@@ -7,6 +7,7 @@ mod damage;
 mod resuming;
 mod samples;
 mod searches;
+mod second_looks;
 mod stored;
 mod stored_searches;
 

@@ -6,8 +6,10 @@ mod averages;
 #[path = "../models/mod.rs"]
 mod catalogue;
 mod curves;
+mod deserted;
 mod faults;
 mod guides;
+mod limits;
 mod models;
 mod own_types;
 mod properties;

@@ -6,12 +6,12 @@ use crate::{
     executor::Settings,
     guide::{
         doob::{Generator, Outline},
-        fit::cloud::{confine, thinned},
+        fit::cloud::{spread_out, thinned},
     },
     model::{Domain, Face},
     population::{Snapshot, responses::first_difference},
 };
-use ndarray::{Array2, Axis};
+use ndarray::Array2;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 /// The most states of a witness, and the most coordinates.
@@ -69,11 +69,7 @@ impl Witness {
 
     /// At the same states, `factor` times as far from their centre. An answer also rests on what scouts saw there.
     pub(super) fn spread(&self, generator: &dyn Generator, factor: f64) -> Option<Self> {
-        let centre = self.states.mean_axis(Axis(0))?;
-        let mut states = (&self.states - &centre) * factor + &centre;
-        for (state, inside) in states.outer_iter_mut().zip(self.states.outer_iter()) {
-            confine(&generator.outline().domain, state, inside);
-        }
+        let states = spread_out(&generator.outline().domain, self.states.view(), factor);
         let responses = responses(generator, &states);
         (!responses.is_empty()).then_some(Self { states, responses })
     }

@@ -4,6 +4,7 @@
 //! points and cycles, and others climb the rate Φ at which a replica gains while held at rest. Both
 //! adapt their own steps, so they need no units and survive a stiff or failing model.
 
+use super::span::Span;
 use crate::{
     executor::Executor,
     explore::Metastable,
@@ -36,6 +37,7 @@ struct Scouts<'a, 'e> {
 
     generator: Pcg64Mcg,
     spreads: Vec<Spread>,
+    span: Span,
     stand_ins: Array1<f64>,
 }
 
@@ -66,6 +68,16 @@ pub(crate) fn climb_from(
     let tuning = executor.tuning().scouts;
     let moves = tuning.climb_moves + tuning.moves_per_coordinate * point.len().min(16);
     Scouts::new(executor, home).climb(point.insert_axis(Axis(0)).to_owned(), moves).swap_remove(0)
+}
+
+/// Whether a `summit` of Φ is too high to be the peak that a state's samples surround. In n dimensions,
+/// the top of a Gaussian peak is √(n/2) standard deviations above their mean.
+pub(crate) fn stands_out(executor: &mut Executor<'_>, state: &Metastable, summit: f64) -> bool {
+    let samples = thinned(state.points.view(), 256);
+    let rates: Array1<f64> =
+        Scouts::new(executor, state).rates(samples).into_iter().filter(|rate| rate.is_finite()).collect();
+    let height = executor.tuning().scouts.peak_heights * (0.5 * samples.ncols() as f64).sqrt();
+    rates.mean().is_none_or(|mean| summit - mean > height * rates.std(0.0))
 }
 
 /// Searches around `home` with about `allowance` evaluations. If the model `repeats` itself, copies
@@ -129,7 +141,8 @@ impl<'a, 'e> Scouts<'a, 'e> {
         let samples = home.points.view();
         let (generator, spreads) = (executor.stream(), spreads(&executor.outline().domain, samples));
         let stand_ins = stand_in_variances(executor, samples, home.time_step);
-        Self { executor, generator, spreads, stand_ins }
+        let span = Span::of(samples, &spreads, executor.outline().precision);
+        Self { executor, generator, spreads, span, stand_ins }
     }
 
     fn values(&mut self, points: ArrayView2<'_, f64>) -> Values {
@@ -187,6 +200,7 @@ impl<'a, 'e> Scouts<'a, 'e> {
                     };
                     *x = sample[index] + distance * self.spreads[index].width * direction;
                 }
+                self.span.project(point.view_mut(), sample);
                 confine(&self.executor.outline().domain, point, sample);
             }
             if self.is_halted() {
@@ -267,6 +281,7 @@ impl<'a, 'e> Scouts<'a, 'e> {
                     .iter_mut()
                     .zip(&self.spreads)
                     .for_each(|(x, spread)| *x += step * spread.width * gaussian(&mut self.generator));
+                self.span.project(point.view_mut(), inside);
                 confine(&self.executor.outline().domain, point, inside);
             }
             for (row, rate) in self.rates(tries.view()).into_iter().enumerate() {

@@ -5,10 +5,11 @@
 
 mod maxima;
 mod running;
+mod span;
 
 mod tunnels;
 
-pub(super) use maxima::{climb_from, is_singular};
+pub(super) use maxima::{climb_from, is_singular, stands_out};
 
 use super::tether;
 use crate::{
@@ -209,7 +210,11 @@ impl Search<'_> {
             {
                 screened += 1;
                 if executor.work() < self.options.deadline {
-                    if !self.screen(executor, base, point.view()) {
+                    // In many variables a maximum is often one of the base's own, turned by a symmetry.
+                    let is_small = self.structure.collectives.len() <= tuning.most_bridged;
+                    if !self.screen(executor, base, point.view())
+                        && (is_small || stands_out(executor, base, rate))
+                    {
                         self.hold(executor, base, point.view());
                     }
                 } else {

@@ -99,3 +99,11 @@ pub(crate) fn joined(first: ArrayView2<'_, f64>, second: ArrayView2<'_, f64>) ->
     };
     Array2::from_shape_fn((first.nrows() + second.nrows(), first.ncols()), entry)
 }
+
+/// The points at `factor` times their distances from their centre, as far as the domain allows.
+pub(crate) fn spread_out(domain: &Domain, points: ArrayView2<'_, f64>, factor: f64) -> Array2<f64> {
+    let centre = points.sum_axis(ndarray::Axis(0)) / points.nrows() as f64;
+    let mut far = (&points - &centre) * factor + &centre;
+    far.outer_iter_mut().zip(points.outer_iter()).for_each(|(point, inside)| confine(domain, point, inside));
+    far
+}

@@ -99,6 +99,13 @@ impl Structure {
         self.is_loose() || self.far_fields.contains(&FarField::Level)
     }
 
+    /// Whether no variable depends on a coordinate.
+    pub(crate) fn ignores(&self, coordinate: usize) -> bool {
+        self.collectives.iter().all(|collective| {
+matches!(collective, Collective::Linear(weights) if weights.iter().all(|&(index, _)| index != coordinate))
+})
+    }
+
     /// Whether the weight outgrows the drift's pull, at every distance from the samples.
     pub(crate) fn looks_unbounded(&self) -> bool {
         self.far_fields.contains(&FarField::Unbounded)

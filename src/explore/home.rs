@@ -1,0 +1,79 @@
+//! The state near the start, which a population may leave although it grows fastest.
+
+use super::{Exploration, Metastable, basin::Basin, guidance::Guidance, scouts, tether};
+use crate::{
+    executor::Executor,
+    guide::{NoGuide, fit::Structure},
+};
+use ndarray::{ArrayView1, Axis};
+
+/// The guided state near the start. Replicas are held there first if they can leave for good, and else
+/// afterwards, if no guide was found or they have left a place that may be better.
+pub(super) fn learn(
+    executor: &mut Executor<'_>,
+    guidance: &Guidance,
+    first: &Metastable,
+    exploration: &mut Exploration,
+) -> Result<Metastable, NoGuide> {
+    let Some(start) = executor.starting_point().filter(|_| guidance.may_steer) else {
+        return guidance.learn(executor, first);
+    };
+    let (top, resting_rate) = scouts::climb_from(executor, first, start.view());
+    let mut is_decided = true;
+    let mut hold = |executor: &mut Executor<'_>, bar: f64| {
+        let release =
+            (resting_rate > bar).then(|| tether::hold(executor, top.view(), first, bar, guidance.options))?;
+        exploration.raise_bound(release.lower_bound);
+        (exploration.is_unbound, is_decided) = (release.is_unbound, release.is_decided);
+        release.state.filter(|state| guidance.refusal.is_none() && state.most() + state.deviation >= bar)
+    };
+    let learnt = if guidance.structure.is_open() || has_drifted_off(&guidance.structure, first, start.view())
+    {
+        // Replicas on their way out say nothing of what they leave, but they may do better out there.
+        match hold(executor, f64::NEG_INFINITY) {
+            Some(held) if !held.has_fallen_from(executor, first) => return Ok(held),
+            Some(_) => {
+                exploration.is_unbound = true;
+                Err(NoGuide::DoesNotPay)
+            }
+            None if exploration.is_unbound => Err(NoGuide::DoesNotPay),
+            None => guidance.learn(executor, first),
+        }
+    } else {
+        let learnt = guidance.learn(executor, first);
+        let home = learnt.as_ref().unwrap_or(first);
+        let held = match &learnt {
+            Err(NoGuide::Failed) => hold(executor, first.lower_bound()),
+            _ if has_left(executor, guidance, home, (top.view(), resting_rate)) => {
+                hold(executor, home.least()).filter(|held| held.least() > home.most())
+            }
+            _ => None,
+        };
+        held.map_or(learnt, Ok)
+    };
+    // A place that the replicas have left may hide a better state, until the tether rules that out.
+    let home = learnt.as_ref().unwrap_or(first);
+    exploration.is_doubtful |= !is_decided
+        && resting_rate > home.most()
+        && has_left(executor, guidance, home, (top.view(), resting_rate));
+    learnt
+}
+
+fn has_left(
+    executor: &mut Executor<'_>,
+    guidance: &Guidance,
+    state: &Metastable,
+    (place, resting_rate): (ArrayView1<'_, f64>, f64),
+) -> bool {
+    scouts::stands_out(executor, state, resting_rate)
+        && Basin::new(executor, &guidance.structure, state.points.view())
+            .is_some_and(|basin| !basin.frequents(executor, &guidance.structure, place.insert_axis(Axis(0))))
+}
+
+/// Whether the replicas have gone from their `start` along a coordinate that does not matter where they are now.
+fn has_drifted_off(structure: &Structure, first: &Metastable, start: ArrayView1<'_, f64>) -> bool {
+    first.points.columns().into_iter().zip(start).enumerate().any(|(index, (column, start))| {
+        let is_beyond = column.iter().all(|x| x > start) || column.iter().all(|x| x < start);
+        is_beyond && structure.ignores(index)
+    })
+}
