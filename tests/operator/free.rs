@@ -224,6 +224,44 @@ fn a_model_with_no_eigenvalue_says_why() {
     refuses(gyrator(0.3).solve().map(|s| s.eigenvalue()), &["infinite"]);
 }
 
+/// Under the drift b, the well s(s + 1)/2 × sech²q has the eigenvalue (s² − b²)/2. Paths that leave keep
+/// their weight, so it is λ only while it is positive.
+#[test]
+fn an_eigenvalue_below_the_rate_of_escape_is_refused() {
+    let well = |order: f64| move |q: f64| 0.5 * order * (order + 1.0) / q.cosh().powi(2);
+    let refuses = |outcome: Result<Solution<[f64; 1]>, Error>| {
+        let error = assert_fails(outcome, &["paths"]).to_string();
+        assert!(error.contains("leaving for good") || error.contains("run off"), "{error}");
+    };
+    for (order, drift) in [(1.0, 0.8), (1.0, -0.99), (2.0, 1.5)] {
+        assert_solves(&on_line(move |_| drift, well(order)), 0.5 * (order * order - drift * drift));
+    }
+    for (order, drift) in [(1.0, 1.2), (1.0, -1.2), (1.0, 1.05), (2.0, 2.2), (2.0, 4.0)] {
+        let model = on_line(move |_| drift, well(order));
+        refuses(model.solve());
+        refuses(model.in_units([1e-6], [30.0], 1e4).solve());
+    }
+    refuses(Galerkin::new().discrete(&on_line(|_| 1.2, well(1.0)).scheme(0.1)));
+    // A current rewards leaving, with the rate f²/2.
+    assert_solves(&free(well(1.0)).current(|_| [0.8]), 0.5);
+    refuses(free(well(1.0)).current(|_| [1.2]).solve());
+    // The same well, in a form that is not a number beyond q = 355.
+    let overflowing = |q: f64| 4.0 * (2.0 * q).exp() / (1.0 + (2.0 * q).exp()).powi(2);
+    assert_solves(&on_line(|_| 0.8, overflowing), 0.18);
+    refuses(on_line(|_| 1.2, overflowing).solve());
+    // The well has the eigenvalue −5, and its vectors vanish in the moat around it. Beyond that W = −2.
+    refuses(on_line(|_| 3.0, |q| -2.0 - (0.5 * q * q - 2.0) * (-(q / 30.0).powi(8)).exp()).solve());
+}
+
+#[test]
+fn a_well_that_paths_all_but_never_leave_keeps_its_eigenvalue() {
+    assert_solves(&on_line(|q| -q + 0.02 * q.powi(3), |_| 0.0), 0.0);
+    assert_solves(&on_line(|q| 1.0 - 11.0 / q.cosh().powi(2), |_| 0.0), 0.0);
+    // b = −q and W = q/2 give ⅛, up to where the drift turns outwards.
+    let blend = |q: f64| (-(q / 40.0).powi(16)).exp();
+    assert_solves(&on_line(move |q| 1.0 - (1.0 + q) * blend(q), move |q| 0.5 * q * blend(q)), 0.125);
+}
+
 #[test]
 fn bad_models_and_calls_that_need_a_torus_are_named() -> Outcome {
     assert_fails(free(|q| -q * q + q.sqrt()).solve(), &["W", "not finite"]);

@@ -54,6 +54,15 @@ fn push(direction: &Point, height: &Height) -> f64 {
     inner(&height.local.drift, &divide(direction, &height.local.covariance))
 }
 
+impl Height {
+    /// The rate of growth of a path that moves along `direction` at its best speed, which may be 0.
+    pub(super) fn moving(&self, direction: &Point) -> f64 {
+        let resistance = divide(direction, &self.local.covariance);
+        let pull = inner(&self.local.velocity(), &resistance).max(0.0);
+        self.value + if pull > 0.0 { 0.5 * pull * pull / inner(direction, &resistance) } else { 0.0 }
+    }
+}
+
 pub(super) struct Landscape<'a>(pub(super) &'a Limit<'a>);
 
 impl Landscape<'_> {

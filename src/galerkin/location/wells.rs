@@ -19,6 +19,8 @@ const PERIOD_PARTS: usize = 4;
 const CEILING_RATES: f64 = 3.0;
 /// Other wells are sought closely up to this many lengths away, and sparsely beyond.
 const NEIGHBOURHOOD: f64 = 4096.0;
+/// So many states at the end of a line show what paths meet beyond it, since the model may oscillate.
+const TAIL: usize = 24;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Well {
@@ -49,10 +51,12 @@ impl Well {
 pub(crate) struct Wells {
     /// At least one, the highest first.
     pub(crate) found: Vec<Well>,
-    /// A rate of growth that paths reach by staying far away, and the state that shows it.
+    /// A rate of growth that paths reach by staying far away or by moving ever further, and the state that shows it.
     pub(crate) horizon: Option<(f64, Point)>,
-    /// The highest rate of growth of paths that the drift itself carries off, or −∞.
+    /// The highest rate of growth of paths that the drift itself may carry off, or −∞.
     pub(crate) outflow: f64,
+    /// The same where the drift leads inwards along no axis, so that it does not merely turn them.
+    pub(crate) escape: f64,
 }
 
 impl Wells {
@@ -64,8 +68,8 @@ impl Wells {
             *entry = if (high - low).is_finite() { 0.5 * (low + high) } else { 0f64.clamp(low, high) };
         }
         let first = landscape.well(landscape.climb(start, false));
-        let (mut others, mut horizon) = (Vec::new(), None::<(f64, Point)>);
-        let mut outflow = f64::NEG_INFINITY;
+        let (mut others, none) = (Vec::new(), f64::NEG_INFINITY);
+        let mut wells = Self { found: Vec::new(), horizon: None, outflow: none, escape: none };
         let distances: Vec<f64> =
             ladder(0.25, NEIGHBOURHOOD, 16.0).chain(ladder(NEIGHBOURHOOD, 1e15, 3.0)).collect();
         for direction in landscape.rays(&first, &start) {
@@ -73,19 +77,8 @@ impl Wells {
             others.extend(
                 landscape.peaks(first.state, &direction, &line).into_iter().map(|(_, height)| height),
             );
-            for (distance, end) in [line.first(), line.last()].into_iter().flatten() {
-                let velocity = end.local.velocity();
-                let outwards =
-                    |axis: usize| velocity[axis] * direction[axis] * distance / first.lengths[axis].powi(2);
-                if distance.abs() > NEIGHBOURHOOD && (0..coordinates.len()).map(outwards).sum::<f64>() >= 0.0
-                {
-                    outflow = outflow.max(end.local.potentials().iter().sum());
-                }
-                let rate = landscape.far_rate(&first, end).filter(|_| distance.abs() > NEIGHBOURHOOD);
-                if let Some(rate) = rate.filter(|&rate| horizon.is_none_or(|(best, _)| rate > best)) {
-                    horizon = Some((rate, end.state));
-                }
-            }
+            wells.look_beyond(&landscape, &first, &direction, line.iter().take(TAIL).collect());
+            wells.look_beyond(&landscape, &first, &direction, line.iter().rev().take(TAIL).collect());
         }
         // A well may cling to a face, nearer to it than one step of a line from elsewhere.
         for (axis, coordinate) in
@@ -128,7 +121,49 @@ impl Wells {
         }
         found.sort_by(|a, b| b.height.total_cmp(&a.height));
         found.truncate(MOST_WELLS);
-        Self { found, horizon, outflow }
+        Self { found, ..wells }
+    }
+
+    /// Notes what paths gain at one end of a line through `well`. The `tail` begins with its last state.
+    fn look_beyond(
+        &mut self,
+        landscape: &Landscape<'_>,
+        well: &Well,
+        line: &Point,
+        tail: Vec<&(f64, Height)>,
+    ) {
+        let Some((distance, end)) = tail.first() else { return };
+        let (direction, is_far) =
+            (line.map(|entry| entry * distance.signum()), distance.abs() > NEIGHBOURHOOD);
+        // A line stops short at a face, or where the model fails. Only a face stops the paths.
+        if !is_far && landscape.is_on_face(&landscape.moved(end.state, line, *distance), |_| true) {
+            return;
+        }
+        let gain = |there: &Height| there.local.potentials().iter().sum::<f64>();
+        let outwards = |there: &Height| {
+            [0, 1, 2].map(|axis| there.local.velocity()[axis] * direction[axis] / well.lengths[axis].powi(2))
+        };
+        for (_, there) in &tail {
+            let speeds = outwards(there);
+            if speeds.iter().all(|&speed| speed >= 0.0) && speeds.iter().any(|&speed| speed > 0.0) {
+                self.escape = self.escape.max(gain(there));
+            }
+        }
+        if !is_far {
+            return;
+        }
+        if outwards(end).iter().sum::<f64>() >= 0.0 {
+            self.outflow = self.outflow.max(gain(end));
+        }
+        // A path that leaves passes through the whole tail, and is credited with the worst of it.
+        let passed = tail.iter().map(|(_, there)| there.moving(&direction)).fold(f64::INFINITY, f64::min);
+        let staying = landscape.far_rate(well, end, &|there| there.value);
+        let leaving = landscape.far_rate(well, end, &|there| there.moving(&direction).min(passed));
+        for rate in staying.into_iter().chain(leaving) {
+            if self.horizon.is_none_or(|(best, _)| rate > best) {
+                self.horizon = Some((rate, end.state));
+            }
+        }
     }
 }
 
@@ -236,10 +271,10 @@ impl Landscape<'_> {
         rays
     }
 
-    /// A lower bound on the rate of paths that stay around a far state: within half its distance from the
+    /// A lower bound on the `rate` of paths that keep near a far state: within half its distance from the
     /// well, or within the well's length across. There is none where a drift cannot be opposed.
-    fn far_rate(&self, well: &Well, end: &Height) -> Option<f64> {
-        let (mut lowest, mut cost) = (end.value - 1e6 * end.noise, 0.0);
+    fn far_rate(&self, well: &Well, end: &Height, rate: &dyn Fn(&Height) -> f64) -> Option<f64> {
+        let (mut lowest, mut cost) = (rate(end) - 1e6 * end.noise, 0.0);
         for (axis, direction) in IDENTITY[..self.coordinates().len()].iter().enumerate() {
             let room = well.lengths[axis].max(0.5 * (end.state[axis] - well.state[axis]).abs());
             // Further out the model may overflow, and a path can keep to the near side.
@@ -249,7 +284,7 @@ impl Landscape<'_> {
             {
                 let there = there.filter(|there| there.unopposed == [0.0; MOST_DIMENSIONS])?;
                 let variance = Some(there.local.covariance[axis][axis]).filter(|&variance| variance > 0.0)?;
-                lowest = lowest.min(there.value - 1e6 * there.noise);
+                lowest = lowest.min(rate(&there) - 1e6 * there.noise);
                 cost += (CEILING_RATES * variance / room + there.local.drift[axis].abs()) / room;
             }
         }

@@ -1,8 +1,9 @@
 //! Solves a problem on windows: finds its wells, solves those that could hold λ, and keeps the best.
 
 use super::{
-    mesh_level::{MeshLevel, Problem},
+    mesh_level::{self, MeshLevel, Problem},
     options::Options,
+    principal::QUANTITY,
     refinement::Checked,
 };
 use crate::{
@@ -181,6 +182,12 @@ impl<'a> Problem<'a> {
                 Err(error) => return Err(error),
             }
         };
+        // λ is at least the rate of the paths that leave, and only a ν that is a probability rules them out.
+        if stationary.is_err() && wells.escape > levels.answer.eigenvalue {
+            let reason = "paths that run off to infinity seem to gain weight faster than those that stay, \
+                          so there may be no bound state";
+            return Err(mesh_level::unresolved(QUANTITY, &levels.answer.mesh, reason));
+        }
         let is_tied = contenders.iter().any(|other| is_same(&other.levels.answer));
         Ok(Windowed { driven: levels, stationary, is_tied, peak: placement.peak, tolerance })
     }
