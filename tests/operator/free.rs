@@ -294,6 +294,40 @@ fn a_model_may_fail_far_from_its_paths() -> Outcome {
 }
 
 #[test]
+fn a_model_may_fail_wherever_there_is_no_weight() -> Outcome {
+    let within = |reach: f64, w: fn(f64) -> f64| free(move |q| if q.abs() < reach { w(q) } else { f64::NAN });
+    for reach in [6.0, 4.0, 3.5] {
+        assert_solves(&within(reach, quartic::weight), quartic::EIGENVALUE);
+    }
+    let harmonic = within(7.0, |q| -0.5 * q * q);
+    assert_near(assert_solves(&harmonic, -0.5).average(observable(|[q]| q * q))?, 1.0, 1e-8);
+    assert_near(Galerkin::new().spectral_gap(&harmonic.scheme(0.01))?, 1.0, 1e-8);
+    let step = Galerkin::new().discrete(&harmonic.scheme(0.1))?;
+    assert_near(step.eigenvalue(), oscillator_eigenvalue(1.0, 0.1), 1e-10);
+    let table = |q: f64| if q.abs() < 4.0 { Ok(-q.powi(4)) } else { Err("out of the table's range") };
+    let scheme = FeynmanKacScheme::new(line(0.0), Heun, Trapezoid::new(table), 0.01)?;
+    assert_near(Galerkin::new().continuous(&scheme)?.eigenvalue(), quartic::EIGENVALUE, 1e-10);
+    // The corners of any window lie outside this disc.
+    let disc = |[x, y]: [f64; 2]| if x * x + y * y < 49.0 { [-x - y, x - y] } else { [f64::NAN; 2] };
+    assert_solves(&Model::new(disc, |[x, _]| x), 0.25);
+    Ok(())
+}
+
+#[test]
+fn a_failure_under_the_weight_is_fatal_to_what_rests_on_it() {
+    let within = |reach: f64| free(move |q| if q.abs() < reach { -0.5 * q * q } else { f64::NAN });
+    for reach in [1.0, 3.0, 4.0] {
+        assert_fails(within(reach).solve(), &["W", "not finite"]);
+    }
+    assert_fails(
+        free(|q| if (q - 0.4).abs() < 0.01 { f64::NAN } else { -q * q }).solve(),
+        &["W", "not finite"],
+    );
+    // Beyond 5.2 the driven measure has a mass of 2·10⁻¹³, and ν_W one of 2·10⁻⁷.
+    assert_fails(assert_solves(&within(5.2), -0.5).average(observable(|[q]| q * q)), &["ν_W", "not finite"]);
+}
+
+#[test]
 fn the_step_of_the_oscillator_has_its_closed_forms() -> Outcome {
     for time_step in [1e-4, 0.1, 1.0, 4.0] {
         let solution = Galerkin::new().discrete(&oscillator(time_step))?;

@@ -54,6 +54,11 @@ impl Window {
         self.spans.len()
     }
 
+    /// The state at the centres of the spans, which is where the eigenvectors peak.
+    pub(crate) fn centre(&self) -> Point {
+        self.states(&self.spans.iter().map(|span| std::slice::from_ref(&span.centre)).collect::<Vec<_>>())[0]
+    }
+
     pub(crate) fn contains(&self, state: &Point) -> bool {
         let mut spans = self.spans.iter().zip(times(&self.from_state, state));
         spans.all(|(span, z)| span.is_periodic() || (span.bounds[0]..=span.bounds[1]).contains(&z))

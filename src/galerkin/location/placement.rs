@@ -98,7 +98,10 @@ impl Pilot<'_> {
         let window = Window::new(setting.coordinates.iter().enumerate().map(span).collect());
         let gauge = Fit::zero(&window);
         let sparse = Chain::new(self.limit, &window, &gauge, &vec![7; window.dimension()])?;
-        self.limit.functions.require_periodic(setting, &sparse.states)?;
+        let sound = sparse.states.iter().zip(&sparse.locals).filter(|(_, local)| !local.is_continued);
+        self.limit
+            .functions
+            .require_periodic(setting, &sound.map(|(state, _)| *state).collect::<Vec<_>>())?;
         for (axis, coordinate) in setting.coordinates.iter().enumerate() {
             if coordinate.has_face() && sparse.locals.iter().all(|local| local.covariance[axis][axis] == 0.0)
             {
@@ -132,6 +135,9 @@ impl Pilot<'_> {
                 safeguard::enforce(self.limit, &mut chain, &mut gauge, [target, rate], calm_rounds == 0)?;
             }
             let mut sketch = Sketch::new(chain, &gauge, focus, target + CHAIN_ERROR * rate)?;
+            // The chain is rough, so it refuses only a failure in the bulk. A mesh judges the tails.
+            let Chain { states, locals, .. } = &sketch.chain;
+            self.limit.require_weightless_failures(states, locals, &sketch.masses(), (-2.0 * BULK).exp())?;
             let has_rival = self.include_rivals(&mut sketch, &mut met);
             let (profiles, data, trapped) = (sketch.profiles(), sketch.data(), sketch.trapped());
             let round = Round::of(&sketch, &profiles);

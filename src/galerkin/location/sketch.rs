@@ -10,7 +10,7 @@ use crate::{
             span::{Coordinate, Span},
             window::{Window, outer},
         },
-        linear::vector::range,
+        linear::vector::{range, shares},
         operators::chain::Chain,
     },
 };
@@ -133,6 +133,11 @@ impl Sketch {
         for (depth, state) in self.depths.iter_mut().zip(&self.chain.states) {
             *depth = depth.min(well.depth(coordinates, state));
         }
+    }
+
+    /// The square of the function in focus in each cell, with a sum of 1.
+    pub(super) fn masses(&self) -> Vec<f64> {
+        shares(self.depths.iter().map(|depth| -2.0 * depth))
     }
 
     pub(super) fn profiles(&self) -> Vec<Profile> {

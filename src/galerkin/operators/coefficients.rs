@@ -2,6 +2,9 @@
 //!
 //! The generator is ½ a:(∇ + f)(∇ + f) + b·(∇ + f) + W. A gauge g takes it to the similar operator
 //! exp(−g) A exp(g), which only adds ∇g to f. Its eigenvectors are exp(−g) ĥ and exp(g) ν.
+//!
+//! A window reaches beyond the weight, and a model may fail there. It is then continued from the edge
+//! of the states that it has, and whoever knows the weight checks that none of it rests on that.
 
 use super::{
     generator::{Limit, motion},
@@ -21,6 +24,10 @@ use crate::{
     },
     model,
 };
+use std::borrow::Cow;
+
+/// The edge of a model's states is sought to 2 to the minus this of the way from a window's centre.
+const EDGE_HALVINGS: i32 = 16;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Coefficients {
@@ -34,6 +41,8 @@ pub(crate) struct Coefficients {
     pub(crate) bend: f64,
     /// ∇ ln ψ of a guide that is already in b and W. Like a gauge, it belongs in the flux through a face.
     pub(crate) guide: Point,
+    /// Whether the model fails here, so that its functions are those of another state.
+    pub(crate) is_continued: bool,
 }
 
 impl Coefficients {
@@ -84,8 +93,16 @@ impl Limit<'_> {
         gauge: &Fit,
         states: &[Point],
     ) -> Result<Vec<Coefficients>, Error> {
-        let (table, pull) = (self.functions.table(states)?, transpose(&window.to_state));
-        let guides = self.guides.as_ref().map(|guides| guides.table(states)).transpose()?.unwrap_or_default();
+        let (mut sources, pull) = (Cow::Borrowed(states), transpose(&window.to_state));
+        let table = match self.functions.table(states) {
+            Err(Error::NotFinite { .. } | Error::Model(_)) => {
+                self.retreat(sources.to_mut(), &window.centre());
+                self.functions.table(&sources)?
+            }
+            outcome => outcome?,
+        };
+        let guides =
+            self.guides.as_ref().map(|guides| guides.table(&sources)).transpose()?.unwrap_or_default();
         let at = |(point, jet): (usize, &Jet)| {
             let local = Coefficients::read(&table, window.dimension(), point);
             Coefficients {
@@ -93,6 +110,7 @@ impl Limit<'_> {
                 covariance: congruence(&window.from_state, &local.covariance),
                 field: times(&pull, &[0, 1, 2].map(|axis| local.field[axis] + jet.gradient[axis])),
                 w: local.w,
+                is_continued: sources[point] != states[point],
                 guide: times(
                     &pull,
                     &[0, 1, 2].map(|axis| guides.get(axis).map_or(0.0, |(_, row)| row[point])),
@@ -105,6 +123,40 @@ impl Limit<'_> {
             }
         };
         Ok(gauge.jets(states).iter().enumerate().map(at).collect())
+    }
+
+    /// Moves each state at which the model fails towards `centre`, until it does not.
+    fn retreat(&self, states: &mut [Point], centre: &Point) {
+        let failures = self.probe(states).into_iter().enumerate().filter(|(_, local)| local.is_none());
+        let (indices, mut outside): (Vec<usize>, Vec<Point>) =
+            failures.map(|(index, _)| (index, states[index])).unzip();
+        indices.iter().for_each(|&index| states[index] = *centre);
+        for _ in 0..EDGE_HALVINGS {
+            let middle = |(&index, far): (&usize, &Point)| {
+                [0, 1, 2].map(|axis| 0.5 * (states[index][axis] + far[axis]))
+            };
+            let middles: Vec<Point> = indices.iter().zip(&outside).map(middle).collect();
+            for (k, local) in self.probe(&middles).into_iter().enumerate() {
+                *(if local.is_some() { &mut states[indices[k]] } else { &mut outside[k] }) = middles[k];
+            }
+        }
+    }
+
+    /// The model's own error, if the states at which it was continued have more mass than is `allowed`.
+    pub(crate) fn require_weightless_failures(
+        &self,
+        states: &[Point],
+        locals: &[Coefficients],
+        masses: &[f64],
+        allowed: f64,
+    ) -> Result<(), Error> {
+        let continued = || (0..states.len()).filter(|&point| locals[point].is_continued);
+        match continued().max_by(|&a, &b| masses[a].total_cmp(&masses[b])) {
+            Some(heaviest) if continued().map(|point| masses[point]).sum::<f64>().abs() > allowed => {
+                self.functions.table(&[states[heaviest]]).map(drop)
+            }
+            _ => Ok(()),
+        }
     }
 
     /// The coefficients wherever the model has them. A search visits states far from any path, so a

@@ -80,7 +80,7 @@ impl Propagate for Flow<'_> {
         matrix.add_to_diagonal(1.0);
         let w: Vec<f64> = locals.iter().map(|local| local.w).collect();
         self.weigh(&mut matrix, &w, log_scale / self.time_step);
-        Ok(MeshStep { matrix, rims: Vec::new() })
+        Ok(MeshStep { matrix, doubts: Vec::new() })
     }
 }
 

@@ -18,8 +18,9 @@ pub(crate) struct Propagator {
 /// The operator of one step on a mesh, on values times the roots of their weights.
 pub(crate) struct MeshStep {
     pub(crate) matrix: Matrix,
-    /// For each row, the share of its weight that lies on the rim of its quadrature.
-    pub(crate) rims: Vec<f64>,
+    /// For each row, the share of its weight that lies on the rim of its quadrature, and the share of its
+    /// steps that are left out because the model fails on them.
+    pub(crate) doubts: Vec<[f64; 2]>,
 }
 
 /// A source of one step's operator on any basis.

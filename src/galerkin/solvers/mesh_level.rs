@@ -268,12 +268,17 @@ fn step_triple(
     step.matrix.add_to_diagonal(-1.0);
     step.matrix.entries.iter_mut().for_each(|entry| *entry /= time_step);
     let (value, [left, right]) = search.dense(&step.matrix)?;
-    let rim: f64 =
-        left.iter().zip(&right).zip(&step.rims).map(|((left, right), rim)| (left * right).abs() * rim).sum();
+    let [rim, lost] = [0, 1].map(|kind| {
+        let rows = left.iter().zip(&right).zip(&step.doubts);
+        rows.map(|((left, right), doubts)| (left * right).abs() * doubts[kind]).sum::<f64>()
+    });
     let change = (time_step * value).ln_1p() / time_step;
-    if rim > 1e-11 || !change.is_finite() {
-        let reason = "the weight favours the far tail of the noise: take a smaller time step";
-        return Err(unresolved("the quadrature of a step", search.mesh, reason));
-    }
-    Ok((change, [left, right]))
+    let reason = if lost > 1e-11 {
+        "steps that have weight end where the model fails: take a smaller time step"
+    } else if rim > 1e-11 || !change.is_finite() {
+        "the weight favours the far tail of the noise: take a smaller time step"
+    } else {
+        return Ok((change, [left, right]));
+    };
+    Err(unresolved("the quadrature of a step", search.mesh, reason))
 }

@@ -118,13 +118,26 @@ impl MeshLevel {
         apart(&density(self), &density(other))
     }
 
+    /// The model's coefficients at the states of a measure, and its masses there. It is an error if the
+    /// model fails under more of them than the `tolerance`.
+    pub(crate) fn sample(
+        &self,
+        limit: &Limit<'_>,
+        measure: Masses,
+        tolerance: f64,
+    ) -> Result<(Vec<Coefficients>, Vec<f64>), Error> {
+        let locals = limit.gauged(&self.mesh.window, &Fit::zero(&self.mesh.window), &measure.states)?;
+        let masses = measure.normalised().0;
+        limit.require_weightless_failures(&measure.states, &locals, &masses, tolerance)?;
+        Ok((locals, masses))
+    }
+
     /// Whether the driven means of the model's coefficients move by more than `tolerance` when they are
     /// sampled between the nodes. Two meshes agree on a feature that both of them miss.
     pub(crate) fn misses_features(&self, limit: &Limit<'_>, tolerance: f64) -> Result<bool, Error> {
         let dimension = self.mesh.axes.len();
         let means = |measure: Masses| {
-            let locals = limit.gauged(&self.mesh.window, &Fit::zero(&self.mesh.window), &measure.states)?;
-            let masses = measure.normalised().0;
+            let (locals, masses) = self.sample(limit, measure, tolerance)?;
             let mean = |of: &dyn Fn(&Coefficients) -> f64| {
                 locals.iter().zip(&masses).fold([0.0; 2], |[sum, size], (c, mass)| {
                     [sum + mass * of(c), size + (mass * of(c)).abs()]

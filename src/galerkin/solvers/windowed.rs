@@ -2,6 +2,7 @@
 
 use super::{
     mesh_level::{self, MeshLevel, Problem},
+    mesh_measure::Law,
     options::Options,
     principal::QUANTITY,
     refinement::Checked,
@@ -59,9 +60,7 @@ fn place_density(
                 .into(),
         }),
         Err(error) if may_escape => Err(error),
-        Err(Error::NoEigenvalue { .. } | Error::NotFinite { .. }) => {
-            Ok(Err(unresolved("no window was found for it")))
-        }
+        Err(Error::NoEigenvalue { .. }) => Ok(Err(unresolved("no window was found for it"))),
         outcome => Ok(outcome),
     }
 }
@@ -169,18 +168,27 @@ impl<'a> Problem<'a> {
             (best.eigenvalue - other.eigenvalue).abs()
                 <= 10.0 * (tolerance * best.scale.max(other.scale) + best.rounding + other.rounding)
         };
-        let stationary = if placement.holds_density {
+        let found = if placement.holds_density {
             Ok(levels.clone())
         } else {
             let place = place_density(&self.pilot(&wells.found, well, 0.0), &placement, &wells)?;
-            match place.and_then(|place| self.refine(&Options { modes: None, ..*options }, &place)) {
-                Ok(found) if is_same(&found.answer) => Ok(found),
-                Ok(_) => Err("a window that holds ν_W gives another eigenvalue".into()),
-                Err(error @ (Error::Unresolved { .. } | Error::TooLarge { .. })) => {
-                    Err(format!("where ν_W lives, {error}"))
-                }
-                Err(error) => return Err(error),
-            }
+            place.and_then(|place| self.refine(&Options { modes: None, ..*options }, &place))
+        };
+        // ν may reach further than the driven measure, to where the model fails.
+        let audited = found.and_then(|found| {
+            found.answer.sample(self.limit, found.answer.nodal(Law::Stationary), 10.0 * tolerance)?;
+            Ok(found)
+        });
+        let stationary = match audited {
+            Ok(found) if is_same(&found.answer) => Ok(found),
+            Ok(_) => Err("a window that holds ν_W gives another eigenvalue".into()),
+            Err(
+                error @ (Error::Unresolved { .. }
+                | Error::TooLarge { .. }
+                | Error::NotFinite { .. }
+                | Error::Model(_)),
+            ) => Err(format!("where ν_W lives, {error}")),
+            Err(error) => return Err(error),
         };
         // λ is at least the rate of the paths that leave, and only a ν that is a probability rules them out.
         if stationary.is_err() && wells.escape > levels.answer.eigenvalue {
