@@ -10,6 +10,7 @@ use crate::{
         },
         linear::{
             davidson::{self, Sought},
+            dense::Matrix,
             operator::Operator,
             vector::largest,
         },
@@ -75,11 +76,18 @@ impl Galerkin {
             [0])
     }
 
+    /// The two rightmost eigenvalues up to `ceiling`, if their residuals bear them out.
+    fn rightmost_two(&self, matrix: &Matrix, ceiling: f64) -> Option<Vec<Complex64>> {
+        let pairs = self.options.algebra.eigenpairs(matrix)?;
+        let two = pairs.iter().filter(|(value, _)| value.re <= ceiling).take(2);
+        two.map(|pair| matrix.has_eigenpair(pair, SLACK).then_some(pair.0)).collect()
+    }
+
     /// The gap, and its rounding error.
     fn gap_on(&self, limit: &Limit<'_>, grid: &Grid) -> Result<[f64; 2], Error> {
         let solved = Diagonalised::new(limit.generator(grid, true)?, self.options.algebra)?;
         let values = if grid.dimension() == 1 || grid.len() <= DENSE_NODES[0] {
-            self.options.algebra.eigenvalues(&solved.generator.matrix())
+            self.rightmost_two(&solved.generator.matrix(), f64::INFINITY)
         } else {
             let starts = vec![
                 solved.principal.right.clone(),
@@ -154,14 +162,14 @@ impl Galerkin {
             let starts = vec![right, operator.precondition(&chirp(len), false)];
             davidson::solve((&operator, false), starts, RIGHTMOST, algebra).map(|(values, _)| values)
         };
-        let dense = || algebra.eigenvalues(&generator.matrix());
+        // λ has been taken off the diagonal, and nothing right of it belongs to the operator.
+        let near = 1e-6 * best.scale + SLACK * best.rounding;
+        let dense = || self.rightmost_two(&generator.matrix(), near);
         let values = match mesh.axes.len() == 1 || len <= DENSE_NODES[0] {
             true => dense(),
             false => iterate().or_else(|| (len <= DENSE_NODES[1]).then(dense)?),
         };
-        // λ has been taken off the diagonal, and nothing right of it belongs to the operator.
-        let mut values: Vec<Complex64> = values.unwrap_or_default();
-        let near = 1e-6 * best.scale + SLACK * best.rounding;
+        let mut values = values.unwrap_or_default();
         values.retain(|value| value.re <= near);
         Ok(match values[..] {
             [first, second, ..] if first.re >= -near => first.re - second.re,

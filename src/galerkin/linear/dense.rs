@@ -75,6 +75,16 @@ impl Matrix {
         Self::product(matrix, MatRef::from_column_major_slice(vector, vector.len(), 1)).entries
     }
 
+    /// Whether Av = θv holds to within `slack` times rounding. faer does not say if it has converged.
+    pub(crate) fn has_eigenpair(&self, (value, vector): &(Complex64, Vec<Complex64>), slack: f64) -> bool {
+        let miss = |(row, entry): (&[f64], &Complex64)| {
+            (row.iter().zip(vector).map(|(a, v)| a * v).sum::<Complex64>() - value * entry).norm_sqr()
+        };
+        let size: f64 = vector.iter().map(Complex64::norm_sqr).sum();
+        let residual = (self.rows().zip(vector).map(miss).sum::<f64>() / size).sqrt();
+        size.is_finite() && residual <= slack * f64::EPSILON * self.norm()
+    }
+
     #[cfg(feature = "lapack")]
     fn to_array(&self) -> Array2<f64> {
         Array2::from_shape_fn((self.rows().len(), self.columns), |(row, column)| {
@@ -154,15 +164,14 @@ fn factorise_by_faer(matrix: &Matrix) -> Factorisation {
 }
 
 /// The eigenvalues. The right eigenvectors go to `vectors`, in real form.
-fn diagonalise_by_faer(matrix: &Matrix, vectors: Option<MatMut<'_, f64>>) -> Option<Vec<Complex64>> {
+fn diagonalise_by_faer(matrix: &Matrix, vectors: MatMut<'_, f64>) -> Option<Vec<Complex64>> {
     let size = matrix.columns;
     let (mut real, mut imaginary) = (Diag::zeros(size), Diag::zeros(size));
-    let right = if vectors.is_some() { ComputeEigenvectors::Yes } else { ComputeEigenvectors::No };
-    let room = evd::evd_scratch::<f64>(size, ComputeEigenvectors::No, right, Par::Seq, Default::default());
-    let mut scratch = MemBuffer::new(room);
-    let (parts, stack) = ([real.as_mut(), imaginary.as_mut()], MemStack::new(&mut scratch));
-    let [re, im] = parts;
-    evd::evd_real(matrix.view(), re, im, None, vectors, Par::Seq, stack, Default::default()).ok()?;
+    let (left, right) = (ComputeEigenvectors::No, ComputeEigenvectors::Yes);
+    let mut scratch =
+        MemBuffer::new(evd::evd_scratch::<f64>(size, left, right, Par::Seq, Default::default()));
+    let (re, im, stack) = (real.as_mut(), imaginary.as_mut(), MemStack::new(&mut scratch));
+    evd::evd_real(matrix.view(), re, im, None, Some(vectors), Par::Seq, stack, Default::default()).ok()?;
     Some((0..size).map(|k| Complex64::new(real[k], imaginary[k])).collect())
 }
 
@@ -180,18 +189,6 @@ impl LinearAlgebra {
         }
     }
 
-    /// The eigenvalues, rightmost first.
-    pub(crate) fn eigenvalues(self, matrix: &Matrix) -> Option<Vec<Complex64>> {
-        matrix.entries.iter().all(|entry| entry.is_finite()).then_some(())?;
-        let mut values = match self {
-            Self::Faer => diagonalise_by_faer(matrix, None)?,
-            #[cfg(feature = "lapack")]
-            Self::Lapack => ndarray_linalg::EigVals::eigvals(&*matrix.to_array()).ok()?.to_vec(),
-        };
-        values.sort_by(|a, b| b.re.total_cmp(&a.re));
-        Some(values)
-    }
-
     /// The eigenvalues with their eigenvectors, rightmost first.
     pub(crate) fn eigenpairs(self, matrix: &Matrix) -> Option<Vec<(Complex64, Vec<Complex64>)>> {
         let size = matrix.columns;
@@ -199,7 +196,7 @@ impl LinearAlgebra {
         let mut pairs: Vec<(Complex64, Vec<Complex64>)> = match self {
             Self::Faer => {
                 let mut parts = Mat::zeros(size, size);
-                let values = diagonalise_by_faer(matrix, Some(parts.as_mut()))?;
+                let values = diagonalise_by_faer(matrix, parts.as_mut())?;
                 let mut pairs = Vec::with_capacity(size);
                 while let Some(&value) = values.get(pairs.len()) {
                     let real = parts.col(pairs.len());
@@ -223,5 +220,24 @@ impl LinearAlgebra {
         };
         pairs.sort_by(|a, b| b.0.re.total_cmp(&a.0.re));
         Some(pairs)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_true_eigenpair_has_a_small_residual() {
+        // A cycle of three states has the cube roots of 1 as its eigenvalues.
+        let cycle = Matrix { columns: 3, entries: vec![0.0, 1.0, 0.0, 0.0, 0.0, 1.0, 1.0, 0.0, 0.0] };
+        for (value, vector) in LinearAlgebra::Faer.eigenpairs(&cycle).unwrap() {
+            assert!((value.powi(3) - 1.0).norm() < 1e-14);
+            assert!(cycle.has_eigenpair(&(value, vector.clone()), 1e3));
+            assert!(!cycle.has_eigenpair(&(value + 1e-9, vector), 1e3));
+            for entry in [0.0, f64::NAN] {
+                assert!(!cycle.has_eigenpair(&(value, vec![entry.into(); 3]), 1e3));
+            }
+        }
     }
 }
