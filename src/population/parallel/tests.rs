@@ -1,8 +1,12 @@
-//! Small populations of long states, which are cut in two blocks.
+//! Small populations of long states, which are cut in two blocks, and runs inside a user's pool.
 
 use super::{Network, Streams, Transport};
 use crate::{math::row::ROW_LEN, prelude::*};
-use std::sync::{Arc, Barrier, Mutex};
+use rayon::prelude::*;
+use std::sync::{
+    Arc, Barrier, Mutex,
+    atomic::{AtomicUsize, Ordering},
+};
 
 const DIMENSION: usize = 21;
 const METHODS: [Resampling; 4] =
@@ -112,5 +116,28 @@ fn batches_hand_out_each_gaussian_once() {
             source(&mut row, len);
             assert!(row[..len].iter().all(|gaussian| seen.insert(gaussian.to_bits())), "{len}");
         }
+    }
+}
+
+#[test]
+fn a_users_loop_has_at_most_two_runs_alive_on_a_thread() {
+    const THREADS: usize = 4;
+    let line = Diffusion::new(Euclidean, |q: f64| -q, 1.0).unwrap();
+    let scheme = FeynmanKacScheme::new(line, Heun, Trapezoid::new(|q: f64| q), 0.1).unwrap();
+    let population = |seed: u32| Population::new(16_384).seed(seed.into()).burn_in(0.0).duration(3.0);
+    let (alive, most) = ([const { AtomicUsize::new(0) }; THREADS], AtomicUsize::new(0));
+    let run = |seed: u32| {
+        let alive = &alive[rayon::current_thread_index().unwrap()];
+        most.fetch_max(alive.fetch_add(1, Ordering::SeqCst) + 1, Ordering::SeqCst);
+        let run = population(seed).run(&scheme).unwrap();
+        alive.fetch_sub(1, Ordering::SeqCst);
+        run
+    };
+    let users = rayon::ThreadPoolBuilder::new().num_threads(THREADS).build().unwrap();
+    let runs: Vec<Run> = users.install(|| (0..128).into_par_iter().with_max_len(1).map(run).collect());
+    let most = most.into_inner();
+    assert!(most <= 2, "{most}");
+    for seed in [0, 77, 127] {
+        assert_eq!(runs[seed as usize], population(seed).threads(1).run(&scheme).unwrap());
     }
 }

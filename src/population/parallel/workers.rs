@@ -12,6 +12,29 @@ type Job<'a, T, O> = dyn Fn(usize, &mut T, &mut [O]) -> Result<(), Error> + Sync
 const FEWEST_SHARED_ROWS: usize = 16;
 const FEWEST_SHARED_COORDINATES: usize = 2048;
 
+thread_local!(static IS_SHARING: Cell<bool> = const { Cell::new(false) });
+
+/// Marks a thread that has shared out a pass, and waits for it.
+///
+/// A waiting worker takes up its pool's other jobs, which may be further runs of a user's loop. Such a
+/// run shares nothing and so never waits, which leaves at most two runs alive on each thread.
+struct Sharing {
+    was_sharing: bool,
+}
+
+impl Sharing {
+    fn during<R>(pass: impl FnOnce() -> R) -> R {
+        let _mark = Self { was_sharing: IS_SHARING.replace(true) };
+        pass()
+    }
+}
+
+impl Drop for Sharing {
+    fn drop(&mut self) {
+        IS_SHARING.set(self.was_sharing);
+    }
+}
+
 /// The threads that work on an ensemble.
 #[derive(Clone, Debug)]
 pub(crate) enum Workers {
@@ -51,7 +74,7 @@ impl Workers {
     fn is_parallel(&self) -> bool {
         match self {
             Self::Caller => false,
-            Self::Ambient => rayon::current_num_threads() > 1,
+            Self::Ambient => rayon::current_num_threads() > 1 && !IS_SHARING.get(),
             Self::Own(_) => true,
         }
     }
@@ -86,7 +109,7 @@ impl Workers {
         let error = if self.is_parallel() {
             // Small pieces let the threads finish together, so that none waits long enough to sleep.
             let jobs = items.par_iter_mut().zip(outputs.par_chunks_mut(width)).enumerate().with_max_len(2);
-            self.enter(|| jobs.map(run).reduce(|| None, Option::or))
+            self.enter(|| Sharing::during(|| jobs.map(run).reduce(|| None, Option::or)))
         } else {
             // Each pass begins where the last one ended, with what is still in the cache.
             thread_local!(static BACKWARD: Cell<bool> = const { Cell::new(false) });
