@@ -99,6 +99,30 @@ pub fn any_communicator_serves(cluster: &Cluster) -> Outcome {
     crate::assert_same_bits(&part, observed(1_500)?.seed(colour as u64))
 }
 
+pub fn a_communicator_needs_mpi() {
+    assert_fails(Cluster::new(&SimpleCommunicator::world()), &["MPI", "not initialised"]);
+}
+
+pub fn own_calls_take_turns_with_a_run(cluster: &Cluster) -> Outcome {
+    let (scheme, population) = (ring_scheme("tilted", 0.01), observed(1_500)?);
+    let together = std::thread::scope(|scope| {
+        let run = scope.spawn(|| population.clone().on(cluster).run(&scheme));
+        while !run.is_finished() {
+            Cluster::in_turn(|| {
+                let before = cluster.collective_calls();
+                assert_eq!(SimpleCommunicator::world().size() as usize, cluster.size());
+                std::thread::sleep(Duration::from_millis(1));
+                // A call is counted before it waits for its turn.
+                assert!(cluster.collective_calls() <= before + 1);
+            });
+            std::thread::sleep(Duration::from_millis(5));
+        }
+        run.join().unwrap()
+    });
+    assert!(together? == population.run(&scheme)?);
+    Ok(())
+}
+
 /// Every message is cut into pieces of a megabyte, so that no count comes near 2³¹.
 pub fn long_messages_are_split(cluster: &Cluster) -> Outcome {
     const REPLICAS: usize = 300_000;

@@ -110,9 +110,11 @@ fn main() -> Outcome {
     {
         return faults::desert(manner, who == "program");
     }
-    // MPI outlives a cluster that is dropped, and is finalised although the next one never is.
+    faults::a_communicator_needs_mpi();
+    // MPI outlives a cluster that is dropped and the thread that asked for it, and is finalised although
+    // the next cluster is never dropped.
     static KEPT: OnceLock<Cluster> = OnceLock::new();
-    drop(Cluster::world()?);
+    drop(std::thread::spawn(Cluster::world).join().unwrap()?);
     let cluster = KEPT.get_or_init(|| Cluster::world().unwrap());
     match &arguments[..] {
         [mode, path] if mode == "save" || mode == "resume" => {
@@ -130,6 +132,7 @@ fn main() -> Outcome {
             }
             faults::a_panic_reaches_all_and_the_cluster_lives_on(cluster)?;
             faults::any_communicator_serves(cluster)?;
+            faults::own_calls_take_turns_with_a_run(cluster)?;
             faults::long_messages_are_split(cluster)?;
             searches::ranks_change_no_bit_of_an_answer(cluster)?;
             searches::a_panic_in_learning_hangs_no_rank(cluster)?;

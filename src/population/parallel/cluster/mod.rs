@@ -33,7 +33,8 @@ pub struct Cluster(Arc<Link>);
 
 impl Cluster {
     /// All ranks of the job. Every rank must make the first call; later ones give the same cluster.
-    /// It initialises MPI unless the program has, and then finalises it when the process exits.
+    /// It initialises MPI unless the program has, and then finalises it when the process exits. A thread
+    /// of its own does both, as MPI demands, so any thread may make this call.
     ///
     /// # Errors
     /// If MPI has been finalised, or does not offer `MPI_THREAD_SERIALIZED`.
@@ -55,9 +56,26 @@ impl Cluster {
     /// ```
     ///
     /// # Errors
-    /// Those of [`world`](Self::world).
+    /// Those of [`world`](Self::world), and if MPI has not been initialised.
     pub fn new(communicator: &SimpleCommunicator) -> Result<Self, Error> {
         lifetime::duplicate(communicator).map(Self)
+    }
+
+    /// Makes MPI calls of your own while no cluster makes one.
+    ///
+    /// Under `MPI_THREAD_SERIALIZED` only one thread may be inside MPI at a time. So your calls need
+    /// this if another thread may be using a cluster, and do not between the runs of one thread.
+    /// `calls` holds up every cluster of this process: it must not use one, or wait for a rank that does.
+    ///
+    /// ```no_run
+    /// use feynman_kac::{Cluster, mpi};
+    ///
+    /// let cluster = Cluster::world()?;
+    /// let host = Cluster::in_turn(mpi::environment::processor_name);
+    /// # Ok::<(), feynman_kac::Error>(())
+    /// ```
+    pub fn in_turn<R>(calls: impl FnOnce() -> R) -> R {
+        link::in_turn(calls)
     }
 
     /// This process's rank, from 0.
