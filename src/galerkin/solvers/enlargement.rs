@@ -183,6 +183,10 @@ impl Problem<'_> {
             let wanted = tolerance * 0.03f64.powi(polished.saturating_sub(usize::from(dimension > 1)) as i32);
             (layout, previous, failures) = (layout.enlarged(&truncations, wanted), Some(level), 0);
         }
+        // A model that is continued has a kink. If that kept the meshes apart, its failure is the cause to name.
+        if let (None, Some(last)) = (&usable, &previous) {
+            last.sample(self.limit, last.nodal(Law::Driven), tolerance + (10.0 * last.truncation()).powi(2))?;
+        }
         usable.ok_or(failure)
     }
 
