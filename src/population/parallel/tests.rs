@@ -2,7 +2,6 @@
 
 use super::{Network, Streams, Transport};
 use crate::{math::row::ROW_LEN, prelude::*};
-use rayon::prelude::*;
 use std::sync::{
     Arc, Barrier, Mutex,
     atomic::{AtomicUsize, Ordering},
@@ -124,20 +123,27 @@ fn a_users_loop_has_at_most_two_runs_alive_on_a_thread() {
     const THREADS: usize = 4;
     let line = Diffusion::new(Euclidean, |q: f64| -q, 1.0).unwrap();
     let scheme = FeynmanKacScheme::new(line, Heun, Trapezoid::new(|q: f64| q), 0.1).unwrap();
-    let population = |seed: u32| Population::new(16_384).seed(seed.into()).burn_in(0.0).duration(3.0);
+    // A slow block keeps the thread that shared it out waiting, with time to take up another run.
+    let slow = |_: &Block<f64>, _: &mut Block<f64>| std::thread::sleep(std::time::Duration::from_micros(200));
+    let population =
+        |seed: u64| Population::new(4_096).seed(seed).burn_in(0.0).duration(0.5).observe(Batched(slow));
     let (alive, most) = ([const { AtomicUsize::new(0) }; THREADS], AtomicUsize::new(0));
-    let run = |seed: u32| {
+    let run = &|seed: u64| {
         let alive = &alive[rayon::current_thread_index().unwrap()];
         most.fetch_max(alive.fetch_add(1, Ordering::SeqCst) + 1, Ordering::SeqCst);
         let run = population(seed).run(&scheme).unwrap();
         alive.fetch_sub(1, Ordering::SeqCst);
-        run
+        run.eigenvalue().value()
     };
-    let users = rayon::ThreadPoolBuilder::new().num_threads(THREADS).build().unwrap();
-    let runs: Vec<Run> = users.install(|| (0..128).into_par_iter().with_max_len(1).map(run).collect());
+    let (users, mut values) =
+        (rayon::ThreadPoolBuilder::new().num_threads(THREADS).build().unwrap(), [0.0; 48]);
+    users.in_place_scope(|scope| {
+        (0..).zip(&mut values).for_each(|(seed, value)| scope.spawn(move |_| *value = run(seed)));
+    });
     let most = most.into_inner();
     assert!(most <= 2, "{most}");
-    for seed in [0, 77, 127] {
-        assert_eq!(runs[seed as usize], population(seed).threads(1).run(&scheme).unwrap());
+    for seed in [0, 23, 47] {
+        let alone = population(seed).threads(1).run(&scheme).unwrap();
+        assert_eq!(values[seed as usize], alone.eigenvalue().value());
     }
 }
