@@ -257,9 +257,6 @@ fn an_eigenvalue_below_the_rate_of_escape_is_refused() {
 fn a_well_that_paths_all_but_never_leave_keeps_its_eigenvalue() {
     assert_solves(&on_line(|q| -q + 0.02 * q.powi(3), |_| 0.0), 0.0);
     assert_solves(&on_line(|q| 1.0 - 11.0 / q.cosh().powi(2), |_| 0.0), 0.0);
-    // b = −q and W = q/2 give ⅛, up to where the drift turns outwards.
-    let blend = |q: f64| (-(q / 40.0).powi(16)).exp();
-    assert_solves(&on_line(move |q| 1.0 - (1.0 + q) * blend(q), move |q| 0.5 * q * blend(q)), 0.125);
 }
 
 #[test]

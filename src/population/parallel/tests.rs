@@ -126,7 +126,7 @@ fn a_users_loop_has_at_most_two_runs_alive_on_a_thread() {
     // A slow block keeps the thread that shared it out waiting, with time to take up another run.
     let slow = |_: &Block<f64>, _: &mut Block<f64>| std::thread::sleep(std::time::Duration::from_micros(200));
     let population =
-        |seed: u64| Population::new(4_096).seed(seed).burn_in(0.0).duration(0.5).observe(Batched(slow));
+        |seed: u64| Population::new(8_192).seed(seed).burn_in(0.0).duration(0.5).observe(Batched(slow));
     let (alive, most) = ([const { AtomicUsize::new(0) }; THREADS], AtomicUsize::new(0));
     let run = &|seed: u64| {
         let alive = &alive[rayon::current_thread_index().unwrap()];
