@@ -83,7 +83,7 @@ impl Galerkin {
     where
         D::Rule: ContinuousLimit<D::Dynamics>,
     {
-        self.solution(self.problem(&limit_of(scheme)?))
+        Solution::of(self.problem(&limit_of(scheme)?), &self.options)
     }
 
     /// Solves the scheme at its own Δt: Qĥ = exp(Δt λ_Δt)ĥ, for the very operator that a population
@@ -99,17 +99,7 @@ impl Galerkin {
 
     pub(super) fn solve_member<X>(&self, family: &Family<'_>, time_step: f64) -> Result<Solution<X>, Error> {
         let member = family.at(time_step)?;
-        self.solution(Problem { step: Some((&*member, time_step)), ..self.problem(member.limit()) })
-    }
-
-    fn solution<X>(&self, problem: Problem<'_>) -> Result<Solution<X>, Error> {
-        let (setting, time_step) =
-            (&problem.limit.setting, problem.step.map_or(0.0, |(_, time_step)| time_step));
-        Ok(Solution::new(
-            problem.principal(&self.options)?,
-            self.options.reachable(setting),
-            setting.clone(),
-            time_step,
-        ))
+        let problem = Problem { step: Some((&*member, time_step)), ..self.problem(member.limit()) };
+        Solution::of(problem, &self.options)
     }
 }

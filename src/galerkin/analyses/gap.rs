@@ -22,8 +22,8 @@ use crate::{
             preconditioned::{Inverse, Preconditioned, Separable},
         },
         solvers::{
-            enlargement::Layout, mesh_level, principal::Diagonalised, refinement::unresolved,
-            torus::Principal, windowed::Contender,
+            enlargement::Layout, principal::Diagonalised, refinement::Refinement, torus::Principal,
+            windowed::Contender,
         },
     },
     math::sin_2pi,
@@ -72,8 +72,8 @@ impl Galerkin {
         let tolerance = 100.0 * self.options.reachable(&limit.setting);
         let compare =
             |a: &[f64; 2], b: &[f64; 2]| ((a[0] - b[0]).abs() / (tolerance * a[0] + a[1].max(b[1]))).into();
-        Ok(limit.refinement(QUANTITY)?.run(&self.options, |grid| self.gap_on(limit, grid), compare)?.answer
-            [0])
+        let refinement = Refinement::new(QUANTITY, limit, None)?;
+        Ok(refinement.run(&self.options, |grid| self.gap_on(limit, grid), compare)?.answer[0])
     }
 
     /// The two rightmost eigenvalues up to `ceiling`, if their residuals bear them out.
@@ -85,7 +85,7 @@ impl Galerkin {
 
     /// The gap, and its rounding error.
     fn gap_on(&self, limit: &Limit<'_>, grid: &Grid) -> Result<[f64; 2], Error> {
-        let solved = Diagonalised::new(limit.generator(grid, true)?, self.options.algebra)?;
+        let solved = Diagonalised::new(limit, grid, true, self.options.algebra)?;
         let values = if grid.dimension() == 1 || grid.len() <= DENSE_NODES[0] {
             self.rightmost_two(&solved.generator.matrix(), f64::INFINITY)
         } else {
@@ -103,7 +103,7 @@ impl Galerkin {
             {
                 Ok([first.re - second.re, rounding])
             }
-            _ => Err(unresolved(QUANTITY, grid, "the rightmost eigenvalues were not found")),
+            _ => Err(grid.unresolved(QUANTITY, "the rightmost eigenvalues were not found")),
         }
     }
 
@@ -118,16 +118,15 @@ impl Galerkin {
         }
         let best = &contenders[0].levels.answer;
         if wells.horizon.is_some_and(|(far, _)| far > best.eigenvalue - gap) {
-            return Err(mesh_level::unresolved(QUANTITY, &best.mesh, "it ends at a continuous spectrum"));
+            return Err(best.mesh.unresolved(QUANTITY, "it ends at a continuous spectrum"));
         }
         Ok(contenders.get(1).map_or(gap, |next| gap.min(best.eigenvalue - next.eigenvalue())))
     }
 
     fn gap_within(&self, limit: &Limit<'_>, contender: &Contender) -> Result<f64, Error> {
         let tolerance = 100.0 * self.problem(limit).reachable(&self.options, &contender.placement)?;
-        let (best, mut mesh) = (&contender.levels.answer, contender.levels.witness.mesh.clone());
-        let mut previous = self.gap_on_mesh(limit, contender, &mesh)?;
-        mesh = best.mesh.clone();
+        let (best, mut mesh) = (&contender.levels.answer, contender.levels.answer.mesh.clone());
+        let mut previous = self.gap_on_mesh(limit, contender, &contender.levels.witness.mesh)?;
         for _ in 0..=MOST_MESHES {
             let gap = self.gap_on_mesh(limit, contender, &mesh)?;
             if (gap - previous).abs() <= tolerance * gap + SLACK * best.rounding {
@@ -143,7 +142,7 @@ impl Galerkin {
             (previous, mesh) = (gap, larger);
         }
         let reason = "larger meshes keep changing it: it may end at a continuous spectrum";
-        Err(mesh_level::unresolved(QUANTITY, &mesh, reason))
+        Err(mesh.unresolved(QUANTITY, reason))
     }
 
     /// The gap on one mesh, or NaN if the rightmost eigenvalues were not found there.
@@ -152,8 +151,7 @@ impl Galerkin {
         let locals = limit.gauged(&mesh.window, &best.gauge, &mesh.states())?;
         let generator = Collocation::new(mesh, &locals, best.eigenvalue);
         let iterate = || {
-            let values = best.mesh.resample(&best.right, &mesh.nodes());
-            let right: Vec<f64> = values.iter().zip(mesh.roots()).map(|(value, root)| value * root).collect();
+            let right = best.mesh.transfer(&best.right, mesh);
             let masses: Vec<f64> =
                 right.iter().map(|entry| entry * entry + f64::MIN_POSITIVE.sqrt()).collect();
             let (shift, norm) = (contender.placement.rate, largest(generator.row_sizes()));

@@ -6,15 +6,14 @@ use crate::{
     galerkin::{
         Galerkin,
         bases::spectrum::Spectrum,
-        linear::vector::{add_scaled, dot, largest, range, scaled},
+        linear::vector::{add_scaled, divided, dot, farthest, largest, range, scaled},
         operators::{
-            discretisation::Discretisation,
-            discretisation::{Family, limit_of},
+            discretisation::{Discretisation, Family, limit_of},
             generator::Limit,
             sampling::Functions,
         },
         results::{fourier_series::FourierSeries, torus_average::integrate},
-        solvers::{principal::Diagonalised, refinement::unresolved},
+        solvers::{principal::Diagonalised, refinement::Refinement},
     },
     model::{Observable, State},
     scheme::ContinuousLimit,
@@ -62,7 +61,7 @@ impl<X: State> LeadingTerms<X> {
             let (values, correction) =
                 (function.values(&grid.points(offset))?, self.correction.sample(grid.side, offset));
             let (low, high) = range(&values);
-            let size = largest([low, high]) * largest(correction.iter().copied());
+            let size = largest([low, high]) * largest(&correction);
             Ok(([dot(&values, &correction) / grid.len() as f64, 0.5 * (high - low)], size))
         })?;
         Ok(Estimate::from_parts(value, self.uncertainty * spread, Warnings::default()))
@@ -77,16 +76,12 @@ impl<X: State> LeadingTerms<X> {
         let (density, correction) =
             (self.density.sample(grid.side, 0.0), self.correction.sample(grid.side, 0.0));
         if range(&density).0 < 1e-6 {
-            return Err(unresolved(
+            return Err(grid.unresolved(
                 "the function f",
-                grid,
                 "ν_W nearly vanishes in places; its averages are still known",
             ));
         }
-        Ok(FourierSeries::new(
-            &Spectrum::new(grid, correction.iter().zip(density).map(|(product, density)| product / density)),
-            1.0,
-        ))
+        Ok(FourierSeries::new(&Spectrum::new(grid, &divided(&correction, &density)), 1.0))
     }
 }
 
@@ -122,13 +117,13 @@ impl Galerkin {
     fn expand<X>(&self, limit: &Limit<'_>, family: &Family<'_>) -> Result<LeadingTerms<X>, Error> {
         let order = family.orders.averages();
         require((1..=4).contains(&order), "order of the scheme", order, "1 to 4")?;
-        let refinement = limit.refinement(QUANTITY)?;
+        let refinement = Refinement::new(QUANTITY, limit, None)?;
         family.at(family.time_step)?;
         let levels =
             self.problem(limit).in_fourier_basis(&self.options, &refinement, usize::MAX, &Cell::new(0))?;
         let density = levels.answer.density;
         let grid = &density.grid;
-        let solved = Diagonalised::new(limit.generator(grid, true)?, self.options.algebra)?;
+        let solved = Diagonalised::new(limit, grid, true, self.options.algebra)?;
         let (masses, rate) = (&solved.principal.left, solved.generator.rate);
         // The density of f ν_W, then C/rate, as they appear at a finite step.
         let at_step = |step: f64| -> Result<Vec<f64>, Error> {
@@ -148,10 +143,9 @@ impl Galerkin {
         let rounding = |step: f64| 10.0 * limit.setting.precision * step.powi(-1 - order as i32) / rate;
         let (mut terms, uncertainty) = limit_at_zero(0.3 / rate, at_step, rounding)?;
         // A lower true order leaves a term that grows without bound, and no entry settles.
-        if uncertainty > 1e-2 * largest(terms.iter().copied()) + 1e-7 * rate.powi(order as i32) {
-            return Err(unresolved(
+        if uncertainty > 1e-2 * largest(&terms) + 1e-7 * rate.powi(order as i32) {
+            return Err(grid.unresolved(
                 QUANTITY,
-                grid,
                 format!("it has no limit as Δt → 0: is the scheme's order really {order}?"),
             ));
         }
@@ -159,7 +153,7 @@ impl Galerkin {
         Ok(LeadingTerms {
             order,
             eigenvalue: Estimate::from_parts(constant * rate, uncertainty * rate, Warnings::default()),
-            correction: Spectrum::new(grid, terms),
+            correction: Spectrum::new(grid, &terms),
             density,
             uncertainty,
             tolerance: self.options.reachable(&limit.setting),
@@ -187,8 +181,7 @@ fn limit_at_zero(
             let gain = (SHRINK.powi(-1 - degree as i32) - 1.0).recip();
             let entry: Vec<f64> =
                 row[degree].iter().zip(coarser).map(|(fine, coarse)| fine + gain * (fine - coarse)).collect();
-            let error =
-                largest(entry.iter().zip(coarser).map(|(entry, coarse)| entry - coarse)) + rounding(step);
+            let error = farthest(&entry, coarser) + rounding(step);
             if error < best.1 {
                 best = (entry.clone(), error);
             }

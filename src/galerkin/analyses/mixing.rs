@@ -7,9 +7,13 @@ use crate::{
         bases::grid::Grid,
         linear::{
             dense::Matrix,
-            vector::{largest, range, scaled},
+            vector::{farthest, largest, range},
         },
-        operators::{discretisation::Discretisation, discretisation::Family, propagator::Propagate},
+        operators::{
+            discretisation::{Discretisation, Family},
+            propagator::{Propagate, Propagator},
+        },
+        solvers::refinement::Refinement,
     },
     math::{dispatch::vectorised, reduce::sum_by},
 };
@@ -36,12 +40,11 @@ impl Mixing {
     }
 }
 
-/// One step's transition density with respect to the uniform probability, over exp(`log_scale`).
+/// One step's transition density with respect to the uniform probability, over exp(`step.log_scale`).
 #[derive(Clone)]
 struct Kernel {
     grid: Grid,
-    matrix: Matrix,
-    log_scale: f64,
+    step: Propagator,
 }
 
 impl Kernel {
@@ -54,9 +57,8 @@ impl Kernel {
             }
             matrix
         };
-        let rows = Matrix::product(interpolation(starts).view(), self.matrix.view());
-        let masses = Matrix::product(rows.view(), interpolation(ends).view().transpose());
-        Matrix { columns: ends, entries: scaled(self.grid.side as f64, &masses.entries) }
+        let rows = Matrix::product(interpolation(starts).view(), self.step.matrix.view());
+        Matrix::product(rows.view(), interpolation(ends).view().transpose()).scaled(self.grid.side as f64)
     }
 }
 
@@ -81,8 +83,8 @@ impl Galerkin {
         let above_noise = |value: f64, size: f64| if value > noise * size { value } else { 0.0 };
         let weighted = self.kernel(&*member, true)?;
         let (low, high) = range(&weighted.sample(2048, 2048).entries);
-        let minorisation =
-            (above_noise(low, high).ln() + weighted.log_scale).min(-high.ln() - weighted.log_scale).exp();
+        let log_scale = weighted.step.log_scale;
+        let minorisation = (above_noise(low, high).ln() + log_scale).min(-high.ln() - log_scale).exp();
         let markov = self.kernel(&*member, false)?.sample(512, 1024);
         let overlap = vectorised(
             &mut (),
@@ -101,16 +103,13 @@ impl Galerkin {
     }
 
     fn kernel(&self, member: &dyn Propagate, weighted: bool) -> Result<Kernel, Error> {
-        let solve = |grid: &Grid| {
-            let propagator = member.propagator(grid, weighted)?;
-            Ok(Kernel { grid: grid.clone(), matrix: propagator.matrix, log_scale: propagator.log_scale })
-        };
+        let solve = |grid: &Grid| Ok(Kernel { grid: grid.clone(), step: member.propagator(grid, weighted)? });
         let compare = |a: &Kernel, b: &Kernel| {
-            let (unit, a, b) =
-                ((b.log_scale - a.log_scale).exp(), a.sample(128, 128).entries, b.sample(128, 128).entries);
-            let difference = largest(a.iter().zip(b).map(|(a, b)| a - unit * b));
+            let (unit, a) = ((b.step.log_scale - a.step.log_scale).exp(), a.sample(128, 128).entries);
+            let difference = farthest(&a, &b.sample(128, 128).scaled(unit).entries);
             (difference / (100.0 * self.options.reachable(&member.limit().setting) * largest(a))).into()
         };
-        Ok(member.refinement("the density of a step")?.run(&self.options, solve, compare)?.answer)
+        let refinement = Refinement::new("the density of a step", member.limit(), Some(member))?;
+        Ok(refinement.run(&self.options, solve, compare)?.answer)
     }
 }

@@ -7,13 +7,15 @@ use crate::{
         bases::{grid::Grid, spectrum::Spectrum},
         linear::{
             gmres,
-            vector::{add_scaled, dot, largest},
+            vector::{add_scaled, divided, dot, largest, multiplied},
         },
         operators::{
-            discretisation::Discretisation, discretisation::limit_of, generator::Limit, sampling::Functions,
+            discretisation::{Discretisation, limit_of},
+            generator::Limit,
+            sampling::Functions,
         },
         results::fourier_series::FourierSeries,
-        solvers::{principal::Diagonalised, refinement::unresolved},
+        solvers::{principal::Diagonalised, refinement::Refinement},
     },
     model::{Observable, State},
     scheme::ContinuousLimit,
@@ -50,7 +52,7 @@ impl Diagonalised {
             image
         };
         gmres::solve(deflated, precondition, &centred(source))
-            .ok_or_else(|| unresolved(QUANTITY, &self.generator.grid, "its residual stays large"))
+            .ok_or_else(|| self.generator.grid.unresolved(QUANTITY, "its residual stays large"))
     }
 }
 
@@ -117,7 +119,7 @@ impl Galerkin {
             let distance = if is_constant { 0.0 } else { a.solution.distance(&b.solution, usize::MAX) };
             (distance.max((a.mean - b.mean).abs() / a.size.max(f64::MIN_POSITIVE)) / tolerance).into()
         };
-        let refinement = limit.refinement(QUANTITY)?.including(&source)?;
+        let refinement = Refinement::new(QUANTITY, limit, None)?.including(&source)?;
         let response = refinement
             .run(&self.options, |grid| self.respond(limit, grid, &source, adjoint), compare)?
             .answer;
@@ -137,20 +139,18 @@ impl Galerkin {
         source: &Functions<'_>,
         adjoint: bool,
     ) -> Result<Response, Error> {
-        let solved = Diagonalised::new(limit.generator(grid, true)?, self.options.algebra)?;
+        let solved = Diagonalised::new(limit, grid, true, self.options.algebra)?;
         let values = source.values(&grid.points(0.0))?;
-        let size = largest(values.iter().copied());
+        let size = largest(&values);
         if !adjoint {
-            let solution = Spectrum::new(grid, solved.invert(&values, false)?);
+            let solution = Spectrum::new(grid, &solved.invert(&values, false)?);
             return Ok(Response { solution, mean: dot(&solved.principal.left, &values), size });
         }
         // L*u = Lᵀ(νu)/ν.
-        let invariant =
-            Diagonalised::new(limit.generator(grid, false)?, self.options.algebra)?.principal.left;
-        let masses: Vec<f64> = values.iter().zip(&invariant).map(|(value, mass)| value * mass).collect();
+        let invariant = Diagonalised::new(limit, grid, false, self.options.algebra)?.principal.left;
+        let masses = multiplied(&values, &invariant);
         let mean = dot(&solved.principal.right, &masses) / dot(&solved.principal.right, &invariant);
-        let solution =
-            solved.invert(&masses, true)?.into_iter().zip(&invariant).map(|(product, mass)| product / mass);
-        Ok(Response { solution: Spectrum::new(grid, solution), mean, size })
+        let solution = Spectrum::new(grid, &divided(&solved.invert(&masses, true)?, &invariant));
+        Ok(Response { solution, mean, size })
     }
 }

@@ -5,10 +5,10 @@ use crate::{
     error::require,
     galerkin::{
         Galerkin,
-        bases::grid::Grid,
+        bases::{grid::Grid, window::outer},
         linear::vector::{dot, largest, range, scaled},
         operators::{discretisation::Discretisation, propagator::Propagator, sampling::Functions},
-        solvers::refinement::unresolved,
+        solvers::refinement::Refinement,
     },
     model::{Block, Observable, State},
 };
@@ -53,19 +53,11 @@ impl<'a, X: State> InitialLaw<'a, X> {
             let sound = point.len() == dimension && point.iter().all(|x| x.is_finite());
             require(sound, "starting point", state, format_args!("{dimension} finite coordinates"))?;
             let mut weights = vec![vec![0.0; grid.side]; dimension];
-            weights
-                .iter_mut()
-                .enumerate()
-                .for_each(|(axis, weights)| grid.interpolation_weights(axis, point[axis], weights));
-            return Ok((0..grid.len())
-                .map(|index| weights.iter().zip(grid.digits(index)).map(|(row, digit)| row[digit]).product())
-                .collect());
+            (0..dimension).for_each(|axis| grid.interpolation_weights(axis, point[axis], &mut weights[axis]));
+            return Ok(outer(weights));
         }
-        let density = self
-            .functions(dimension)
-            .map(|density| density.values(&grid.points(0.0)))
-            .transpose()?
-            .unwrap_or_default();
+        let density = self.functions(dimension).map(|density| density.values(&grid.points(0.0)));
+        let density = density.transpose()?.unwrap_or_default();
         let (low, high) = range(&density);
         require(
             high > 0.0 && low >= -1e-9 * high,
@@ -103,7 +95,7 @@ impl Semigroup {
             let mass = dot(masses, &one);
             log_masses[step] = step as f64 * propagator.log_scale + log_unit + mass.ln();
             averages[step] = dot(masses, &observable) / mass;
-            let unit = largest(one.iter().copied());
+            let unit = largest(&one);
             log_unit += unit.ln();
             [one, observable] = [one, observable]
                 .map(|function| scaled(unit.recip(), &propagator.matrix.apply(&function, false)));
@@ -141,20 +133,21 @@ impl Galerkin {
         let (dimension, tolerance) =
             (member.limit().setting.dimension(), self.options.reachable(&member.limit().setting));
         let observable = Functions::observable("the observable", dimension, &observable);
-        let mut refinement = member.refinement(QUANTITY)?.including(&observable)?;
+        let mut refinement =
+            Refinement::new(QUANTITY, member.limit(), Some(&*member))?.including(&observable)?;
         if let Some(density) = start.functions(dimension) {
             refinement = refinement.including(&density)?;
         }
         let solve = |grid: &Grid| {
             let (masses, values) = (start.masses(grid)?, observable.values(&grid.points(0.0))?);
-            let size = largest(values.iter().copied()).max(f64::MIN_POSITIVE);
+            let size = largest(&values).max(f64::MIN_POSITIVE);
             let semigroup = Semigroup::iterate(&member.propagator(grid, true)?, &masses, values, steps);
             let is_finite =
                 semigroup.log_masses.iter().chain(&semigroup.averages).all(|value| value.is_finite());
             if is_finite {
                 Ok((semigroup, size))
             } else {
-                Err(unresolved(QUANTITY, grid, "its mass is lost in rounding"))
+                Err(grid.unresolved(QUANTITY, "its mass is lost in rounding"))
             }
         };
         let compare = |(a, size): &(Semigroup, f64), (b, _): &(Semigroup, f64)| {

@@ -92,8 +92,7 @@ impl Axis {
                 *entry = factor * row[j] / roots[j];
             }
         }
-        let mut second = Matrix::product(all.view().transpose(), all.view());
-        second.entries.iter_mut().for_each(|entry| *entry = -*entry);
+        let second = Matrix::product(all.view().transpose(), all.view()).scaled(-1.0);
         let entries = all.entries[kept.start * kept.len()..kept.end * kept.len()].to_vec();
         [Matrix { columns: kept.len(), entries }, second]
     }

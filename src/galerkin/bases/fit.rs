@@ -19,7 +19,6 @@ use crate::{
         sin_2pi,
     },
 };
-use faer::MatRef;
 use std::f64::consts::TAU;
 
 /// The total degrees that are tried in turn.
@@ -161,12 +160,11 @@ impl Fit {
     fn adjust(&mut self, data: &[Datum], level: &[(Point, usize)]) {
         let mut design = Matrix { columns: self.terms.len(), entries: Vec::new() };
         let mut allowances = data.iter().map(|datum| datum.allowance);
-        self.visit(data.iter().map(|datum| datum.state), |[x, y, z]| {
+        self.visit(data.iter().map(|datum| &datum.state), |[x, y, z]| {
             let weight = allowances.next().map_or(0.0, f64::recip);
             design.entries.extend(self.terms.iter().map(|&[i, j, k]| weight * x[i][0] * y[j][0] * z[k][0]));
         });
         let targets: Vec<f64> = data.iter().map(|datum| datum.value / datum.allowance).collect();
-        let targets = MatRef::from_column_major_slice(&targets, data.len(), 1);
         let mut normal = Matrix::product(design.view().transpose(), design.view());
         let damping = RIDGE * normal[[0, 0]];
         for term in Self::blank(&self.window, 2).terms.len()..self.terms.len() {
@@ -183,13 +181,13 @@ impl Fit {
                 add_scaled(entries, weight * slope, &row);
             }
         }
-        self.coefficients = Matrix::product(design.view().transpose(), targets).entries;
+        self.coefficients = design.apply(&targets, true);
         eliminate(Kind::Semidefinite, self.coefficients.len(), &mut normal.entries, &mut self.coefficients);
     }
 
     /// The largest error in units of its allowance, after the best constant is added.
     pub(crate) fn misfit(&self, data: &[Datum]) -> f64 {
-        let values = self.values(data.iter().map(|datum| datum.state));
+        let values = self.values(&data.iter().map(|datum| datum.state).collect::<Vec<_>>());
         let errors: Vec<f64> = values.iter().zip(data).map(|(value, datum)| value - datum.value).collect();
         let weights: Vec<f64> = data.iter().map(|datum| datum.allowance.powi(-2)).collect();
         let mean = dot(&errors, &weights) / weights.iter().sum::<f64>();
@@ -201,13 +199,17 @@ impl Fit {
     }
 
     /// Calls `each` with the factors of every span at each state.
-    fn visit(&self, states: impl Iterator<Item = Point>, mut each: impl FnMut(&[Vec<[f64; 3]>; 3])) {
+    fn visit<'a>(
+        &self,
+        states: impl IntoIterator<Item = &'a Point>,
+        mut each: impl FnMut(&[Vec<[f64; 3]>; 3]),
+    ) {
         let spans = &self.window.spans;
         let count = |axis: usize| spans.get(axis).map_or(1, |span| degrees(span, self.degree).len());
         let mut all = [0, 1, 2].map(|axis| vec![[1.0, 0.0, 0.0]; count(axis)]);
         let places: Vec<_> = spans.iter().map(Span::places).collect();
         for state in states {
-            let z = times(&self.window.from_state, &state);
+            let z = times(&self.window.from_state, state);
             for (axis, span) in spans.iter().enumerate() {
                 factors(span, &places[axis], z[axis], self.degree <= 2, &mut all[axis]);
             }
@@ -215,8 +217,8 @@ impl Fit {
         }
     }
 
-    pub(crate) fn values(&self, states: impl Iterator<Item = Point>) -> Vec<f64> {
-        let mut values = Vec::with_capacity(states.size_hint().0);
+    pub(crate) fn values(&self, states: &[Point]) -> Vec<f64> {
+        let mut values = Vec::with_capacity(states.len());
         self.visit(states, |[x, y, z]| {
             let terms = self.terms.iter().zip(&self.coefficients);
             values.push(terms.map(|(&[i, j, k], c)| c * x[i][0] * y[j][0] * z[k][0]).sum());
@@ -231,7 +233,7 @@ impl Fit {
     /// The derivatives in z of the terms, with a row for each state and axis.
     pub(crate) fn slopes(&self, states: &[Point]) -> Matrix {
         let mut slopes = Matrix { columns: self.terms.len(), entries: Vec::new() };
-        self.visit(states.iter().copied(), |[x, y, z]| {
+        self.visit(states, |[x, y, z]| {
             for axis in 0..self.window.dimension() {
                 let [a, b, c] = [0, 1, 2].map(|other| usize::from(other == axis));
                 slopes.entries.extend(self.terms.iter().map(|&[i, j, k]| x[i][a] * y[j][b] * z[k][c]));
@@ -242,7 +244,7 @@ impl Fit {
 
     pub(crate) fn jets(&self, states: &[Point]) -> Vec<Jet> {
         let (mut jets, pull) = (Vec::with_capacity(states.len()), transpose(&self.window.from_state));
-        self.visit(states.iter().copied(), |[x, y, z]| {
+        self.visit(states, |[x, y, z]| {
             // The orders of the three slopes and the six second derivatives.
             const ORDERS: [[usize; 3]; 9] = [
                 [1, 0, 0],

@@ -1,6 +1,9 @@
 //! An even grid on a torus, and its Fourier transform.
 
-use crate::math::{dispatch::vectorised, sin_2pi};
+use crate::{
+    Error,
+    math::{dispatch::vectorised, sin_2pi},
+};
 use rustfft::{Fft, FftDirection, FftPlanner, num_complex::Complex64};
 use std::{cell::RefCell, f64::consts::TAU, sync::Arc};
 
@@ -34,6 +37,10 @@ impl Grid {
         self.side / 2
     }
 
+    pub(crate) fn unresolved(&self, quantity: &'static str, reason: impl Into<String>) -> Error {
+        Error::Unresolved { quantity, modes: self.modes(), reason: reason.into() }
+    }
+
     pub(crate) fn volume(&self) -> f64 {
         self.periods.iter().product()
     }
@@ -47,14 +54,15 @@ impl Grid {
         digits
     }
 
+    /// The point that has `of(axis, period)` on each axis.
+    pub(crate) fn by_axis(&self, of: impl Fn(usize, f64) -> f64) -> Point {
+        std::array::from_fn(|axis| self.periods.get(axis).map_or(0.0, |&period| of(axis, period)))
+    }
+
     /// A point of the grid, moved along every axis by `offset` cells.
     pub(crate) fn point(&self, index: usize, offset: f64) -> Point {
         let digits = self.digits(index);
-        std::array::from_fn(|axis| {
-            self.periods
-                .get(axis)
-                .map_or(0.0, |period| (digits[axis] as f64 + offset) * period / self.side as f64)
-        })
+        self.by_axis(|axis, period| (digits[axis] as f64 + offset) * period / self.side as f64)
     }
 
     pub(crate) fn points(&self, offset: f64) -> Vec<Point> {
@@ -76,18 +84,13 @@ impl Grid {
     /// The vector 2πm/L of a mode.
     pub(crate) fn wave_vector(&self, index: usize) -> Point {
         let mode = self.mode(index);
-        std::array::from_fn(|axis| {
-            self.periods.get(axis).map_or(0.0, |period| TAU * mode[axis] as f64 / period)
-        })
+        self.by_axis(|axis, period| TAU * mode[axis] as f64 / period)
     }
 
     /// The Fourier coefficients of the function with these values.
-    pub(crate) fn analyse(&self, values: impl IntoIterator<Item = f64>) -> Vec<Complex64> {
+    pub(crate) fn analyse(&self, values: &[f64]) -> Vec<Complex64> {
         let scale = (self.len() as f64).recip();
-        self.transform(
-            values.into_iter().map(|value| (value * scale).into()).collect(),
-            FftDirection::Forward,
-        )
+        self.transform(values.iter().map(|value| (value * scale).into()).collect(), FftDirection::Forward)
     }
 
     /// The values of the real function with these coefficients.
@@ -102,11 +105,9 @@ impl Grid {
             // Transforms the last axis, and makes it the first.
             plan.process(&mut data);
             for (line, values) in data.chunks(self.side).enumerate() {
-                rotated[line..]
-                    .iter_mut()
-                    .step_by(lines)
-                    .zip(values)
-                    .for_each(|(target, value)| *target = *value);
+                for (target, value) in rotated[line..].iter_mut().step_by(lines).zip(values) {
+                    *target = *value;
+                }
             }
             std::mem::swap(&mut data, &mut rotated);
         }

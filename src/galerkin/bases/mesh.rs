@@ -6,9 +6,12 @@ use super::{
     span::End,
     window::{Shape, Window, outer, times},
 };
-use crate::galerkin::linear::{
-    dense::{Matrix, add_product},
-    vector::{dot, norm},
+use crate::{
+    Error,
+    galerkin::linear::{
+        dense::{Matrix, add_product},
+        vector::{dot, multiplied, norm},
+    },
 };
 use faer::MatRef;
 
@@ -70,6 +73,10 @@ impl Mesh {
         self.axes.iter().map(|axis| axis.count() / 2).max().unwrap_or(0)
     }
 
+    pub(crate) fn unresolved(&self, quantity: &'static str, reason: impl Into<String>) -> Error {
+        Error::Unresolved { quantity, modes: self.modes(), reason: reason.into() }
+    }
+
     pub(crate) fn nodes(&self) -> Vec<&[f64]> {
         self.axes.iter().map(|axis| &axis.nodes[..]).collect()
     }
@@ -78,20 +85,34 @@ impl Mesh {
         self.window.states(&self.nodes())
     }
 
+    pub(crate) fn weights(&self) -> Vec<f64> {
+        outer(self.axes.iter().map(|axis| &axis.weights))
+    }
+
     /// The roots of the nodes' weights. Solvers hold values times these, so that a transpose is an adjoint.
     pub(crate) fn roots(&self) -> Vec<f64> {
-        outer(self.axes.iter().map(|axis| &axis.weights[..])).iter().map(|weight| weight.sqrt()).collect()
+        self.weights().iter().map(|weight| weight.sqrt()).collect()
+    }
+
+    /// The nodes and the weights of a rule with `count(n)` or more nodes, along each axis that has n.
+    pub(crate) fn quadrature(&self, count: impl Fn(usize) -> usize) -> (Vec<Vec<f64>>, Vec<Vec<f64>>) {
+        self.axes.iter().map(|axis| axis.quadrature(count(axis.count()))).unzip()
     }
 
     /// The interpolant of `values` on the tensor product of other values of z.
-    pub(crate) fn resample(&self, values: &[f64], targets: &[&[f64]]) -> Vec<f64> {
+    pub(crate) fn resample(&self, values: &[f64], targets: &[impl AsRef<[f64]>]) -> Vec<f64> {
         let mut values = values.to_vec();
-        for (index, (axis, targets)) in self.axes.iter().zip(targets).enumerate() {
+        for (index, (axis, targets)) in self.axes.iter().zip(targets.iter().map(AsRef::as_ref)).enumerate() {
             if axis.nodes != *targets {
                 values = along(axis.interpolation(targets).view(), self.shape.stride(index), &values);
             }
         }
         values
+    }
+
+    /// The interpolant of `values` at the nodes of `other`, times the roots of their weights.
+    pub(crate) fn transfer(&self, values: &[f64], other: &Self) -> Vec<f64> {
+        multiplied(&self.resample(values, &other.nodes()), &other.roots())
     }
 
     /// The interpolant of `values` at one state.

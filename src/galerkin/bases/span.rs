@@ -13,8 +13,12 @@ pub(crate) enum Coordinate {
 impl Coordinate {
     pub(crate) const FREE: Self = Self::Between([Face::Open; 2]);
 
+    pub(crate) fn is_periodic(self) -> bool {
+        matches!(self, Self::Periodic(_))
+    }
+
     pub(crate) fn has_face(self) -> bool {
-        matches!(self, Self::Between(_)) && self != Self::FREE
+        !self.is_periodic() && self != Self::FREE
     }
 
     /// The ends of the cell or of the box, infinite where there is none.
@@ -79,7 +83,7 @@ impl Span {
     }
 
     pub(crate) fn is_periodic(&self) -> bool {
-        matches!(self.coordinate, Coordinate::Periodic(_))
+        self.coordinate.is_periodic()
     }
 
     pub(crate) fn ends(&self) -> [End; 2] {
@@ -90,6 +94,12 @@ impl Span {
             _ if self.is_trapping => End::Closed,
             _ => End::Cut,
         })
+    }
+
+    /// The sides, 0 for the lower and 1 for the upper, that have this kind of end.
+    pub(crate) fn sides(&self, kind: End) -> impl Iterator<Item = usize> + use<> {
+        let ends = self.ends();
+        (0..2).filter(move |&side| ends[side] == kind)
     }
 
     pub(crate) fn length(&self) -> f64 {

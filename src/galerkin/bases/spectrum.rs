@@ -31,7 +31,7 @@ pub(crate) fn degree(mode: Mode) -> usize {
 }
 
 impl Spectrum {
-    pub(crate) fn new(grid: &Grid, values: impl IntoIterator<Item = f64>) -> Self {
+    pub(crate) fn new(grid: &Grid, values: &[f64]) -> Self {
         Self { grid: grid.clone(), coefficients: grid.analyse(values) }
     }
 

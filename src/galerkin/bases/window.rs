@@ -4,6 +4,7 @@ use super::{
     grid::{MOST_DIMENSIONS, Point},
     span::Span,
 };
+use std::borrow::Borrow;
 
 pub(crate) type Tensor = [Point; MOST_DIMENSIONS];
 
@@ -24,6 +25,11 @@ pub(crate) fn transpose(tensor: &Tensor) -> Tensor {
 pub(crate) fn product(left: &Tensor, right: &Tensor) -> Tensor {
     let columns = transpose(right);
     left.each_ref().map(|row| times(&columns, row))
+}
+
+/// S:T, the sum of the products of matching entries.
+pub(crate) fn contraction(left: &Tensor, right: &Tensor) -> f64 {
+    left.iter().zip(right).map(|(left, right)| inner(left, right)).sum()
 }
 
 /// M T Mᵀ.
@@ -56,7 +62,7 @@ impl Window {
 
     /// The state at the centres of the spans, which is where the eigenvectors peak.
     pub(crate) fn centre(&self) -> Point {
-        self.states(&self.spans.iter().map(|span| std::slice::from_ref(&span.centre)).collect::<Vec<_>>())[0]
+        self.states(&self.spans.iter().map(|span| [span.centre]).collect::<Vec<_>>())[0]
     }
 
     pub(crate) fn contains(&self, state: &Point) -> bool {
@@ -74,26 +80,35 @@ impl Window {
 
     /// The states at the tensor product of these values of z, in row-major order. A state that
     /// rounding would put beyond a face is put on it.
-    pub(crate) fn states(&self, nodes: &[&[f64]]) -> Vec<Point> {
-        let mut points = vec![[0.0; MOST_DIMENSIONS]];
-        for (axis, nodes) in nodes.iter().enumerate() {
-            let [low, high] = self.spans[axis].coordinate.limits();
-            let extend = |mut point: Point| {
-                nodes.iter().map(move |node| {
-                    point[axis] = node.clamp(low, high);
-                    point
-                })
-            };
-            points = points.into_iter().flat_map(extend).collect();
-        }
-        points.iter().map(|z| times(&self.to_state, z)).collect()
+    pub(crate) fn states(&self, nodes: &[impl AsRef<[f64]>]) -> Vec<Point> {
+        let clamped = |(nodes, span): (&[f64], &Span)| {
+            let [low, high] = span.coordinate.limits();
+            nodes.iter().map(|node| node.clamp(low, high)).collect()
+        };
+        let nodes: Vec<Vec<f64>> = nodes.iter().map(AsRef::as_ref).zip(&self.spans).map(clamped).collect();
+        tensor_product(&nodes).iter().map(|z| times(&self.to_state, z)).collect()
     }
 }
 
+/// Every choice of one entry along each axis, in row-major order.
+pub(crate) fn tensor_product<T: Copy + Default>(axes: &[Vec<T>]) -> Vec<[T; MOST_DIMENSIONS]> {
+    let mut points = vec![[T::default(); MOST_DIMENSIONS]];
+    for (axis, entries) in axes.iter().enumerate() {
+        let extend = |mut point: [T; MOST_DIMENSIONS]| {
+            entries.iter().map(move |&entry| {
+                point[axis] = entry;
+                point
+            })
+        };
+        points = points.into_iter().flat_map(extend).collect();
+    }
+    points
+}
+
 /// The products of one entry of each factor, in row-major order.
-pub(crate) fn outer<'a>(factors: impl IntoIterator<Item = &'a [f64]>) -> Vec<f64> {
+pub(crate) fn outer(factors: impl IntoIterator<Item: AsRef<[f64]>>) -> Vec<f64> {
     factors.into_iter().fold(vec![1.0], |products, factor| {
-        products.iter().flat_map(|product| factor.iter().map(move |entry| product * entry)).collect()
+        products.iter().flat_map(|product| factor.as_ref().iter().map(move |entry| product * entry)).collect()
     })
 }
 
@@ -117,9 +132,9 @@ impl Shape {
     }
 
     /// The sums over every axis but one.
-    pub(crate) fn marginal(&self, axis: usize, values: impl IntoIterator<Item = f64>) -> Vec<f64> {
+    pub(crate) fn marginal(&self, axis: usize, values: impl IntoIterator<Item: Borrow<f64>>) -> Vec<f64> {
         let mut sums = vec![0.0; self.0[axis]];
-        self.digits(axis).zip(values).for_each(|(digit, value)| sums[digit] += value);
+        self.digits(axis).zip(values).for_each(|(digit, value)| sums[digit] += value.borrow());
         sums
     }
 }

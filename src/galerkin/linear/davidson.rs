@@ -35,7 +35,7 @@ impl Subspace<'_> {
             self.basis.push(direction);
             let (old, size) = (&self.projected, self.basis.len());
             let entry = |row: usize, column: usize| match row.max(column) + 1 < size {
-                true => old.entries[row * old.columns + column],
+                true => old[[row, column]],
                 false => dot(&self.basis[row], &self.images[column]),
             };
             let entries = (0..size * size).map(|index| entry(index / size, index % size)).collect();
@@ -94,13 +94,8 @@ pub(crate) fn solve(
     sought: Sought,
     algebra: LinearAlgebra,
 ) -> Option<(Vec<Complex64>, Vec<f64>)> {
-    let mut space = Subspace {
-        operator,
-        transposed,
-        basis: Vec::new(),
-        images: Vec::new(),
-        projected: Matrix::zeros(1, 1),
-    };
+    let projected = Matrix::zeros(1, 1);
+    let mut space = Subspace { operator, transposed, basis: Vec::new(), images: Vec::new(), projected };
     for start in starts {
         space.expand(start);
     }

@@ -4,6 +4,7 @@
 //! faer's convenient methods read a global choice of threads, which belongs to the user and may be
 //! disabled. So only the functions that take that choice as an argument are called here.
 
+use super::vector::scaled;
 use faer::{
     Accum, Conj, Mat, MatMut, MatRef, Par,
     diag::Diag,
@@ -51,6 +52,10 @@ impl Matrix {
         MatRef::from_row_major_slice(&self.entries, self.rows().len(), self.columns)
     }
 
+    pub(crate) fn scaled(&self, factor: f64) -> Self {
+        Self { columns: self.columns, entries: scaled(factor, &self.entries) }
+    }
+
     pub(crate) fn row_sums(&self) -> Vec<f64> {
         self.rows().map(|row| row.iter().sum()).collect()
     }
@@ -87,9 +92,7 @@ impl Matrix {
 
     #[cfg(feature = "lapack")]
     fn to_array(&self) -> Array2<f64> {
-        Array2::from_shape_fn((self.rows().len(), self.columns), |(row, column)| {
-            self.entries[row * self.columns + column]
-        })
+        Array2::from_shape_fn((self.rows().len(), self.columns), |(row, column)| self[[row, column]])
     }
 }
 

@@ -26,7 +26,7 @@ pub(crate) struct DenseOperator {
 impl DenseOperator {
     pub(crate) fn new(matrix: Matrix, algebra: LinearAlgebra) -> Self {
         // The principal eigenvalue of a positive semigroup is at most the largest value of A1.
-        let ((low, high), norm) = (range(&matrix.row_sums()), matrix.norm());
+        let ((low, high), norm) = (range(matrix.row_sums()), matrix.norm());
         Self::shifted(matrix, high + 0.01 * (high - low) + 1e-9 * norm, norm, algebra)
     }
 

@@ -1,6 +1,7 @@
 //! Operations on slices of numbers.
 
 use crate::math::{dispatch::vectorised, exp, reduce::sum_by};
+use std::borrow::Borrow;
 
 pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
     vectorised(
@@ -15,18 +16,33 @@ pub(crate) fn norm(vector: &[f64]) -> f64 {
 }
 
 /// The largest absolute value, or NaN if there is one.
-pub(crate) fn largest(values: impl IntoIterator<Item = f64>) -> f64 {
-    values.into_iter().fold(
-        0.0,
-        |largest, value| if value.abs() > largest || value.is_nan() { value.abs() } else { largest },
-    )
+pub(crate) fn largest(values: impl IntoIterator<Item: Borrow<f64>>) -> f64 {
+    let sizes = values.into_iter().map(|value| value.borrow().abs());
+    sizes.fold(0.0, |largest, size| if size > largest || size.is_nan() { size } else { largest })
+}
+
+/// The largest absolute difference, or NaN if there is one.
+pub(crate) fn farthest(a: &[f64], b: &[f64]) -> f64 {
+    largest(a.iter().zip(b).map(|(a, b)| a - b))
 }
 
 /// The least and the greatest value.
-pub(crate) fn range(values: &[f64]) -> (f64, f64) {
-    values
-        .iter()
-        .fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), &value| (low.min(value), high.max(value)))
+pub(crate) fn range(values: impl IntoIterator<Item: Borrow<f64>>) -> (f64, f64) {
+    let values = values.into_iter().map(|value| *value.borrow());
+    values.fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), value| (low.min(value), high.max(value)))
+}
+
+/// Σ |aᵢ bᵢ|, the size against which a scalar product is judged.
+pub(crate) fn absolute_dot(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| (a * b).abs()).sum()
+}
+
+pub(crate) fn multiplied(a: &[f64], b: &[f64]) -> Vec<f64> {
+    a.iter().zip(b).map(|(a, b)| a * b).collect()
+}
+
+pub(crate) fn divided(a: &[f64], b: &[f64]) -> Vec<f64> {
+    a.iter().zip(b).map(|(a, b)| a / b).collect()
 }
 
 /// `target` += `factor` × `source`.

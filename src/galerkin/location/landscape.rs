@@ -94,12 +94,20 @@ impl Landscape<'_> {
 
     /// U wherever it is finite.
     pub(super) fn heights(&self, states: &[Point]) -> Vec<Option<Height>> {
-        self.0
-            .probe(states)
-            .into_iter()
-            .zip(states)
-            .map(|(local, &state)| self.height(state, local?))
-            .collect()
+        let locals = self.0.probe(states);
+        states.iter().zip(locals).map(|(&state, local)| self.height(state, local?)).collect()
+    }
+
+    /// U at each of these distances along a line.
+    pub(super) fn along(
+        &self,
+        origin: Point,
+        direction: &Point,
+        distances: impl IntoIterator<Item = f64>,
+    ) -> Vec<(f64, Option<Height>)> {
+        let (distances, states): (Vec<f64>, Vec<Point>) =
+            distances.into_iter().map(|distance| (distance, self.moved(origin, direction, distance))).unzip();
+        distances.into_iter().zip(self.heights(&states)).collect()
     }
 
     fn height(&self, state: Point, local: Coefficients) -> Option<Height> {
@@ -143,6 +151,11 @@ impl Landscape<'_> {
         }
         let heights = self.heights(&line.iter().map(|(_, state)| *state).collect::<Vec<_>>());
         line.iter().zip(heights).filter_map(|(&(distance, _), height)| Some((distance, height?))).collect()
+    }
+
+    /// The [`peaks`](Self::peaks) of a [`scan`](Self::scan).
+    pub(super) fn search(&self, origin: Point, direction: &Point, distances: &[f64]) -> Vec<(f64, Height)> {
+        self.peaks(origin, direction, &self.scan(origin, direction, distances))
     }
 
     /// The resting places on a scanned line, each with its distance: the zeros of a drift that no
@@ -198,17 +211,12 @@ impl Landscape<'_> {
             tops.iter().take(MOST_PEAKS).map(|&top| zoom(line[top], bracket(top))).collect();
         // A drift that saturates leaves U level on both sides of a well, but it changes sign there.
         let is_unseen = |index: &usize| !tops.contains(index) && !tops.contains(&(index + 1));
-        let turns = (0..last).filter(|&index| {
-            pinned.is_none()
-                && push(direction, &line[index].1) > 0.0
-                && push(direction, &line[index + 1].1) < 0.0
-        });
-        peaks.extend(
-            turns
-                .filter(is_unseen)
-                .take(MOST_PEAKS)
-                .map(|index| self.rest(origin, direction, line[index], line[index + 1].0)),
-        );
+        let push_at = |index: usize| push(direction, &line[index].1);
+        let turns =
+            (0..last).filter(|&index| pinned.is_none() && push_at(index) > 0.0 && push_at(index + 1) < 0.0);
+        for index in turns.filter(is_unseen).take(MOST_PEAKS) {
+            peaks.push(self.rest(origin, direction, line[index], line[index + 1].0));
+        }
         if peaks.is_empty() {
             // A line that only rises to a plateau may have stepped over a peak at the plateau's edge.
             let is_level = |index: &usize, end: usize| {
@@ -234,10 +242,8 @@ impl Landscape<'_> {
         let mut step = ahead - behind.0;
         for _ in 0..ZOOM_ROUNDS * 3 / 4 {
             step /= ZOOM_STEPS as f64;
-            let distances: Vec<f64> = (1..ZOOM_STEPS).map(|k| behind.0 + k as f64 * step).collect();
-            let states: Vec<Point> = distances.iter().map(|&d| self.moved(origin, direction, d)).collect();
-            let points =
-                distances.into_iter().zip(self.heights(&states)).filter_map(|(d, height)| Some((d, height?)));
+            let points = self.along(origin, direction, (1..ZOOM_STEPS).map(|k| behind.0 + k as f64 * step));
+            let points = points.into_iter().filter_map(|(distance, height)| Some((distance, height?)));
             behind = points.take_while(|(_, height)| push(direction, height) > 0.0).last().unwrap_or(behind);
         }
         behind
@@ -256,10 +262,9 @@ impl Landscape<'_> {
     ) -> (f64, Height) {
         for _ in 0..ZOOM_ROUNDS {
             let step = (bracket[1] - bracket[0]) / ZOOM_STEPS as f64;
-            let distances: Vec<f64> = (0..=ZOOM_STEPS).map(|k| bracket[0] + k as f64 * step).collect();
-            let states: Vec<Point> = distances.iter().map(|&d| self.moved(origin, direction, d)).collect();
-            let mut lowest = f64::INFINITY;
-            for (distance, height) in distances.into_iter().zip(self.heights(&states)) {
+            let (distances, mut lowest) =
+                ((0..=ZOOM_STEPS).map(|k| bracket[0] + k as f64 * step), f64::INFINITY);
+            for (distance, height) in self.along(origin, direction, distances) {
                 let value = height.as_ref().map_or(f64::MIN, |height| merit(height).0);
                 lowest = lowest.min(value);
                 if let Some(height) = height.filter(|_| value >= merit(&best.1).0) {

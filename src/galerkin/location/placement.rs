@@ -1,7 +1,7 @@
 //! Fits a window and a gauge to the eigenvectors of a coarse chain, over and over until both settle.
 
 use super::{
-    profile::Profile,
+    profile::{Profile, masses_at},
     safeguard,
     sketch::{Focus, HELD, SLACK, Sketch, unresolved},
     wells::Well,
@@ -137,7 +137,12 @@ impl Pilot<'_> {
             let mut sketch = Sketch::new(chain, &gauge, focus, target + CHAIN_ERROR * rate)?;
             // The chain is rough, so it refuses only a failure in the bulk. A mesh judges the tails.
             let Chain { states, locals, .. } = &sketch.chain;
-            self.limit.require_weightless_failures(states, locals, &sketch.masses(), (-2.0 * BULK).exp())?;
+            self.limit.require_weightless_failures(
+                states,
+                locals,
+                &masses_at(&sketch.depths),
+                (-2.0 * BULK).exp(),
+            )?;
             let has_rival = self.include_rivals(&mut sketch, &mut met);
             let (profiles, data, trapped) = (sketch.profiles(), sketch.data(), sketch.trapped());
             let round = Round::of(&sketch, &profiles);
@@ -188,7 +193,7 @@ impl Pilot<'_> {
     /// beyond a barrier.
     fn include_rivals(&self, sketch: &mut Sketch, met: &mut [bool]) -> bool {
         let coordinates = &self.limit.setting.coordinates;
-        let doubt = 0.2 * CHAIN_ERROR * sketch.moments.rates(coordinates.len()).iter().sum::<f64>();
+        let doubt = 0.2 * CHAIN_ERROR * sketch.moments.total_rate();
         let mut has_rival = false;
         for (rival, met) in self.rivals.iter().zip(met) {
             let depth = sketch.depth_at(rival, coordinates);
@@ -264,13 +269,11 @@ impl Round {
     fn of(sketch: &Sketch, profiles: &[Profile]) -> Self {
         let (dimension, mut reached) = (profiles.len(), 1f64);
         for (span, profile) in sketch.chain.window.spans.iter().zip(profiles) {
-            for (_, edge) in span.ends().into_iter().zip(profile.edges()).filter(|(end, _)| *end == End::Cut)
-            {
-                reached = reached.min(edge / HELD[dimension - 1]);
+            for side in span.sides(End::Cut) {
+                reached = reached.min(profile.edges()[side] / HELD[dimension - 1]);
             }
         }
-        let (slowest, fastest) =
-            (sketch.moments.rate(dimension), sketch.moments.rates(dimension).iter().sum());
+        let (slowest, fastest) = (sketch.moments.slowest(), sketch.moments.total_rate());
         Self { eigenvalue: sketch.eigenvalue, slowest, fastest, reached }
     }
 }
@@ -295,14 +298,11 @@ fn diagnose(rounds: &[Round]) -> Error {
             "no window holds them: their tails may fall too slowly, or some direction lack noise",
         );
     }
-    let reason = match late
-        .iter()
-        .any(|round| round.eigenvalue - rounds[0].eigenvalue > 1e4 * rounds[0].fastest)
-    {
-        true => "λ is infinite: it grows without bound with the region that paths may visit",
-        false => {
-            "nothing confines the weighted paths, so the eigenvectors spread over any region that they are given"
-        }
+    let has_soared = |round: &Round| round.eigenvalue - rounds[0].eigenvalue > 1e4 * rounds[0].fastest;
+    let reason = if late.iter().any(has_soared) {
+        "λ is infinite: it grows without bound with the region that paths may visit"
+    } else {
+        "nothing confines the weighted paths, so the eigenvectors spread over any region that they are given"
     };
     Error::NoEigenvalue { reason: reason.into() }
 }

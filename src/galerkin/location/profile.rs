@@ -2,7 +2,7 @@
 
 use crate::galerkin::{
     bases::{axis::Axis, span::Span},
-    linear::vector::{dot, log_sum, shares},
+    linear::vector::{dot, log_sum, range, shares},
     operators::chain::Chain,
 };
 use std::f64::consts::{FRAC_PI_2, PI};
@@ -24,15 +24,18 @@ pub(crate) struct Profile {
     widths: Vec<f64>,
 }
 
+/// The square of a vector with these depths, with a sum of 1.
+pub(super) fn masses_at(depths: &[f64]) -> Vec<f64> {
+    shares(depths.iter().map(|depth| -2.0 * depth))
+}
+
 impl Profile {
     pub(super) fn new(chain: &Chain, axis: usize, depths: &[f64]) -> Self {
         let mut sums = vec![f64::NEG_INFINITY; chain.shape.0[axis]];
-        chain
-            .shape
-            .digits(axis)
-            .zip(depths)
-            .for_each(|(digit, depth)| sums[digit] = log_sum(sums[digit], -2.0 * depth));
-        let top = sums.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+        for (digit, depth) in chain.shape.digits(axis).zip(depths) {
+            sums[digit] = log_sum(sums[digit], -2.0 * depth);
+        }
+        let top = range(&sums).1;
         let depths = sums.iter().map(|sum| 0.5 * (top - sum)).collect();
         Self { nodes: chain.nodes[axis].clone(), depths, widths: chain.widths[axis].clone() }
     }
@@ -48,7 +51,7 @@ impl Profile {
 
     /// The standard deviation of z under the vector's square.
     fn deviation(&self) -> f64 {
-        let masses = shares(self.depths.iter().map(|depth| -2.0 * depth));
+        let masses = masses_at(&self.depths);
         let mean = dot(&masses, &self.nodes);
         masses.iter().zip(&self.nodes).map(|(mass, z)| mass * (z - mean).powi(2)).sum::<f64>().sqrt()
     }

@@ -51,13 +51,13 @@ pub(super) fn enforce(
 }
 
 fn potentials(locals: &[Coefficients]) -> Vec<f64> {
-    locals.iter().map(|local| local.potentials().iter().sum()).collect()
+    locals.iter().map(Coefficients::potential).collect()
 }
 
 /// A gauge that brings the potentials of a chain, which has none yet, as near `target` as it can, to
 /// within `rate`.
 fn lowest(chain: &Chain, target: f64, rate: f64) -> Fit {
-    let mut best = (Fit::zero(&chain.window), range(&potentials(&chain.locals)).1);
+    let mut best = (Fit::zero(&chain.window), range(potentials(&chain.locals)).1);
     for &degree in DEGREES[chain.nodes.len() - 1] {
         if best.1 <= target + rate {
             break;
@@ -105,7 +105,7 @@ fn descend(chain: &Chain, blank: Fit, target: f64, rate: f64) -> (Fit, f64) {
             break;
         }
     }
-    (blank.with_coefficients(coefficients), range(&potentials(&locals)).1)
+    (blank.with_coefficients(coefficients), range(potentials(&locals)).1)
 }
 
 /// The Hessian of the soft maximum, divided into its gradient.
@@ -133,11 +133,8 @@ fn newton_step(slopes: &Matrix, locals: &[Coefficients], values: &[f64], softnes
             .for_each(|(entry, mean)| *entry = (*entry - mean) * (weight / softness).sqrt());
     }
     let mut hessian = Matrix::product(slopes.view().transpose(), pushes.view());
-    add_scaled(
-        &mut hessian.entries,
-        1.0,
-        &Matrix::product(gradients.view().transpose(), gradients.view()).entries,
-    );
+    let spread = Matrix::product(gradients.view().transpose(), gradients.view());
+    add_scaled(&mut hessian.entries, 1.0, &spread.entries);
     eliminate(Kind::Semidefinite, step.len(), &mut hessian.entries, &mut step);
     if dot(&step, &step).is_finite() { step } else { vec![0.0; terms] }
 }

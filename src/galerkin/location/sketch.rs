@@ -10,7 +10,7 @@ use crate::{
             span::{Coordinate, Span},
             window::{Window, outer},
         },
-        linear::vector::{range, shares},
+        linear::vector::range,
         operators::chain::Chain,
     },
 };
@@ -42,7 +42,7 @@ pub(super) struct Sketch {
     pub(super) peak: Point,
     pub(super) moments: Moments,
     /// The depth of the function in focus, and the gauge that it asks for, in each cell.
-    depths: Vec<f64>,
+    pub(super) depths: Vec<f64>,
     gauges: Vec<f64>,
     /// The power of ν in that function.
     pub(super) power: f64,
@@ -64,8 +64,8 @@ impl Sketch {
     /// Solves a chain that was built in `gauge`. `hint` is a guess at a number just above its λ.
     pub(super) fn new(chain: Chain, gauge: &Fit, focus: Focus, hint: f64) -> Result<Self, Error> {
         let perron = chain.solve(hint).ok_or_else(|| unresolved("a coarse model of them has no solution"))?;
-        let (left, right, gauge) = (&perron.left, &perron.right, gauge.values(chain.states.iter().copied()));
-        let (cells, volumes) = (0..gauge.len(), outer(chain.widths.iter().map(Vec::as_slice)));
+        let (left, right, gauge) = (&perron.left, &perron.right, gauge.values(&chain.states));
+        let (cells, volumes) = (0..gauge.len(), outer(&chain.widths));
         let driven = depths_of(cells.clone().map(|cell| 0.5 * (left[cell] + right[cell])));
         let stationary = depths_of(cells.clone().map(|cell| left[cell] - gauge[cell]));
         let peak = driven.iter().position(|&depth| depth == 0.0);
@@ -121,11 +121,7 @@ impl Sketch {
     pub(super) fn depth_at(&self, well: &Well, coordinates: &[Coordinate]) -> f64 {
         let own: Vec<f64> = self.chain.states.iter().map(|state| well.depth(coordinates, state)).collect();
         let near = if self.chain.window.contains(&well.state) { range(&own).0 + 1.0 } else { -1.0 };
-        own.iter()
-            .zip(&self.depths)
-            .filter(|(own, _)| **own <= near)
-            .map(|(_, depth)| *depth)
-            .fold(f64::INFINITY, f64::min)
+        range(own.iter().zip(&self.depths).filter(|(own, _)| **own <= near).map(|(_, depth)| depth)).0
     }
 
     /// Raises the vector to a well's own, as if that well had as much mass as any.
@@ -133,11 +129,6 @@ impl Sketch {
         for (depth, state) in self.depths.iter_mut().zip(&self.chain.states) {
             *depth = depth.min(well.depth(coordinates, state));
         }
-    }
-
-    /// The square of the function in focus in each cell, with a sum of 1.
-    pub(super) fn masses(&self) -> Vec<f64> {
-        shares(self.depths.iter().map(|depth| -2.0 * depth))
     }
 
     pub(super) fn profiles(&self) -> Vec<Profile> {

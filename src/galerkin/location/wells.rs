@@ -5,8 +5,9 @@ use crate::galerkin::{
     bases::{
         grid::{MOST_DIMENSIONS, Point},
         span::Coordinate,
-        window::IDENTITY,
+        window::{IDENTITY, tensor_product},
     },
+    linear::vector::{largest, range},
     operators::generator::Limit,
 };
 
@@ -74,9 +75,7 @@ impl Wells {
             ladder(0.25, NEIGHBOURHOOD, 16.0).chain(ladder(NEIGHBOURHOOD, 1e15, 3.0)).collect();
         for direction in landscape.rays(&first, &start) {
             let line = landscape.scan(first.state, &direction, &distances);
-            others.extend(
-                landscape.peaks(first.state, &direction, &line).into_iter().map(|(_, height)| height),
-            );
+            others.extend(landscape.peaks(first.state, &direction, &line));
             wells.look_beyond(&landscape, &first, &direction, line.iter().take(TAIL).collect());
             wells.look_beyond(&landscape, &first, &direction, line.iter().rev().take(TAIL).collect());
         }
@@ -87,9 +86,7 @@ impl Wells {
             for limit in coordinate.limits().into_iter().filter(|limit| limit.is_finite()) {
                 let (mut origin, direction) = (first.state, &IDENTITY[axis]);
                 origin[axis] = limit;
-                let line = landscape.scan(origin, direction, &landscape.distances(direction, 2.0));
-                others
-                    .extend(landscape.peaks(origin, direction, &line).into_iter().map(|(_, height)| height));
+                others.extend(landscape.search(origin, direction, &landscape.distances(direction, 2.0)));
             }
         }
         let mut found = vec![first];
@@ -106,16 +103,9 @@ impl Wells {
             }
             // A well that differs from the first in two coordinates lies on an axis of a third one.
             for well in found.clone().iter().skip(1).take(MOST_RELAYS) {
-                for axis in (0..coordinates.len())
-                    .filter(|&axis| !matches!(coordinates[axis], Coordinate::Periodic(_)))
-                {
+                for axis in (0..coordinates.len()).filter(|&axis| !coordinates[axis].is_periodic()) {
                     let direction = IDENTITY[axis].map(|share| share * well.lengths[axis]);
-                    let peaks = landscape.peaks(
-                        well.state,
-                        &direction,
-                        &landscape.scan(well.state, &direction, &distances),
-                    );
-                    landscape.admit(&mut found, peaks.into_iter().map(|(_, height)| height).collect());
+                    landscape.admit(&mut found, landscape.search(well.state, &direction, &distances));
                 }
             }
         }
@@ -139,24 +129,23 @@ impl Wells {
         if !is_far && landscape.is_on_face(&landscape.moved(end.state, line, *distance), |_| true) {
             return;
         }
-        let gain = |there: &Height| there.local.potentials().iter().sum::<f64>();
         let outwards = |there: &Height| {
             [0, 1, 2].map(|axis| there.local.velocity()[axis] * direction[axis] / well.lengths[axis].powi(2))
         };
         for (_, there) in &tail {
             let speeds = outwards(there);
             if speeds.iter().all(|&speed| speed >= 0.0) && speeds.iter().any(|&speed| speed > 0.0) {
-                self.escape = self.escape.max(gain(there));
+                self.escape = self.escape.max(there.local.potential());
             }
         }
         if !is_far {
             return;
         }
         if outwards(end).iter().sum::<f64>() >= 0.0 {
-            self.outflow = self.outflow.max(gain(end));
+            self.outflow = self.outflow.max(end.local.potential());
         }
         // A path that leaves passes through the whole tail, and is credited with the worst of it.
-        let passed = tail.iter().map(|(_, there)| there.moving(&direction)).fold(f64::INFINITY, f64::min);
+        let passed = range(tail.iter().map(|(_, there)| there.moving(&direction))).0;
         let staying = landscape.far_rate(well, end, &|there| there.value);
         let leaving = landscape.far_rate(well, end, &|there| there.moving(&direction).min(passed));
         for rate in staying.into_iter().chain(leaving) {
@@ -180,14 +169,11 @@ impl Landscape<'_> {
     }
 
     /// Climbs from the highest of some peaks on lines, and adds the wells that they lead to.
-    fn admit(&self, found: &mut Vec<Well>, mut peaks: Vec<Height>) {
-        peaks.retain(|peak| self.is_new(found, &peak.state));
-        peaks.sort_by(|a, b| b.value.total_cmp(&a.value));
-        for peak in peaks.iter().take(2 * MOST_WELLS) {
-            self.add(
-                found,
-                if self.coordinates().len() == 1 { peak.state } else { self.climb(peak.state, true) },
-            );
+    fn admit(&self, found: &mut Vec<Well>, mut peaks: Vec<(f64, Height)>) {
+        peaks.retain(|(_, peak)| self.is_new(found, &peak.state));
+        peaks.sort_by(|(_, a), (_, b)| b.value.total_cmp(&a.value));
+        for (_, Height { state, .. }) in peaks.into_iter().take(2 * MOST_WELLS) {
+            self.add(found, if self.coordinates().len() == 1 { state } else { self.climb(state, true) });
         }
     }
 
@@ -209,11 +195,10 @@ impl Landscape<'_> {
     fn climb(&self, mut state: Point, stays_near: bool) -> Point {
         let dimension = self.coordinates().len();
         let search = |state: Point, direction: &Point| {
-            let line =
-                self.scan(state, direction, &self.distances(direction, if stays_near { 2.0 } else { 6.0 }));
+            let distances = self.distances(direction, if stays_near { 2.0 } else { 6.0 });
             let merit =
                 |(distance, height): &(f64, Height)| if stays_near { -distance.abs() } else { height.value };
-            let peaks = self.peaks(state, direction, &line).into_iter();
+            let peaks = self.search(state, direction, &distances).into_iter();
             peaks.max_by(|a, b| merit(a).total_cmp(&merit(b))).map_or(state, |(_, height)| height.state)
         };
         let mut directions = IDENTITY[..dimension].to_vec();
@@ -238,7 +223,7 @@ impl Landscape<'_> {
     /// A direction without its periodic components.
     fn unwrapped(&self, mut direction: Point) -> Point {
         for (entry, coordinate) in direction.iter_mut().zip(self.coordinates()) {
-            if matches!(coordinate, Coordinate::Periodic(_)) {
+            if coordinate.is_periodic() {
                 *entry = 0.0;
             }
         }
@@ -250,16 +235,7 @@ impl Landscape<'_> {
     fn rays(&self, well: &Well, start: &Point) -> Vec<Point> {
         let dimension = self.coordinates().len();
         let reach: i32 = if dimension == 2 { 2 } else { 1 };
-        let mut shares = vec![[0; MOST_DIMENSIONS]];
-        for axis in 0..dimension {
-            let with = |mut share: [i32; MOST_DIMENSIONS]| {
-                (-reach..=reach).map(move |entry| {
-                    share[axis] = entry;
-                    share
-                })
-            };
-            shares = shares.into_iter().flat_map(with).collect();
-        }
+        let mut shares = tensor_product(&vec![(-reach..=reach).collect::<Vec<i32>>(); dimension]);
         shares.retain(|share| *share > [0; MOST_DIMENSIONS] && share.iter().any(|entry| entry.abs() == 1));
         let scaled = |share: &[i32; 3]| [0, 1, 2].map(|axis| f64::from(share[axis]) * well.lengths[axis]);
         let mut rays: Vec<Point> = shares.iter().map(scaled).collect();
@@ -309,13 +285,8 @@ impl Landscape<'_> {
                 let known = (0..dimension).filter(|&other| lengths[other].is_finite());
                 let nearby: Vec<Point> =
                     known.map(|other| self.moved(state, &IDENTITY[other], lengths[other])).collect();
-                let changes = self
-                    .0
-                    .probe(&nearby)
-                    .into_iter()
-                    .flatten()
-                    .map(|there| there.drift[axis] - local.drift[axis]);
-                let speed = changes.fold(0.0, |speed, change| change.abs().max(speed));
+                let locals = self.0.probe(&nearby).into_iter().flatten();
+                let speed = largest(locals.map(|there| there.drift[axis] - local.drift[axis]));
                 let length = speed / rate + (local.covariance[axis][axis] / rate).sqrt();
                 lengths[axis] = if length > 0.0 { length } else { f64::INFINITY };
             }
@@ -340,15 +311,11 @@ impl Landscape<'_> {
     /// Along one axis, the distance d at which U has changed by a/d², and that at which it levels off.
     fn measure(&self, here: &Height, axis: usize) -> (f64, f64) {
         let distances = self.distances(&IDENTITY[axis], 2.0);
-        let side = |sign: f64| {
-            let states: Vec<Point> =
-                distances.iter().map(|d| self.moved(here.state, &IDENTITY[axis], sign * d)).collect();
-            self.heights(&states)
-        };
+        let side = |sign: f64| self.along(here.state, &IDENTITY[axis], distances.iter().map(|d| sign * d));
         let (below, above) = (side(-1.0), side(1.0));
         let (mut core, mut bends) = (f64::INFINITY, Vec::new());
         for (index, &distance) in distances.iter().enumerate() {
-            let sides = [below[index], above[index]];
+            let sides = [below[index].1, above[index].1];
             let variance =
                 sides.iter().flatten().map(|there| there.local.covariance[axis][axis]).fold(0.0, f64::max);
             let changes = sides.map(|there| {

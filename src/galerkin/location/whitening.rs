@@ -1,5 +1,6 @@
 //! Turns a window to the axes of its eigenvectors.
 
+use super::profile::masses_at;
 use crate::{
     galerkin::{
         bases::{
@@ -7,7 +8,7 @@ use crate::{
             span::{Coordinate, Span},
             window::{IDENTITY, Tensor, Window, congruence, product, times, transpose},
         },
-        linear::vector::shares,
+        linear::vector::range,
         operators::chain::Chain,
     },
     math::linear::diagonalise,
@@ -19,20 +20,21 @@ const SLANTED: f64 = 0.35;
 /// The means under a vector's square, in the coordinates of the window.
 pub(super) struct Moments {
     pub(super) covariance: Tensor,
-    pub(super) noise: Tensor,
+    noise: Tensor,
+    dimension: usize,
 }
 
 impl Moments {
     pub(super) fn new(chain: &Chain, depths: &[f64]) -> Self {
-        let masses = shares(depths.iter().map(|depth| -2.0 * depth));
+        let masses = masses_at(depths);
         let dimension = chain.nodes.len();
         let offsets = |axis: usize| {
-            let marginal = chain.shape.marginal(axis, masses.iter().copied());
+            let marginal = chain.shape.marginal(axis, &masses);
             let mean: f64 = marginal.iter().zip(&chain.nodes[axis]).map(|(mass, z)| mass * z).sum();
             chain.shape.digits(axis).map(|digit| chain.nodes[axis][digit] - mean).collect::<Vec<f64>>()
         };
         let offsets: Vec<Vec<f64>> = (0..dimension).map(offsets).collect();
-        let mut moments = Self { covariance: Tensor::default(), noise: Tensor::default() };
+        let mut moments = Self { covariance: Tensor::default(), noise: Tensor::default(), dimension };
         for (i, j) in (0..dimension).flat_map(|i| (0..dimension).map(move |j| (i, j))) {
             for ((cell, mass), digit) in masses.iter().enumerate().zip(chain.shape.digits(i)) {
                 let own = if i == j { chain.widths[i][digit].powi(2) / 12.0 } else { 0.0 };
@@ -44,16 +46,19 @@ impl Moments {
     }
 
     /// The rate at which noise crosses the vector along each axis.
-    pub(super) fn rates(&self, dimension: usize) -> Vec<f64> {
-        (0..dimension).map(|axis| 0.5 * self.noise[axis][axis] / self.covariance[axis][axis]).collect()
+    fn rates(&self) -> impl Iterator<Item = f64> {
+        (0..self.dimension).map(|axis| 0.5 * self.noise[axis][axis] / self.covariance[axis][axis])
+    }
+
+    pub(super) fn total_rate(&self) -> f64 {
+        self.rates().sum()
     }
 
     /// The slowest of those rates, which is about the spectral gap.
-    pub(super) fn rate(&self, dimension: usize) -> f64 {
-        let rates = self.rates(dimension);
-        let fastest = rates.iter().copied().fold(0.0, f64::max);
+    pub(super) fn slowest(&self) -> f64 {
+        let fastest = self.rates().fold(0.0, f64::max);
         // A change of frame leaves rounding where an axis has no noise.
-        rates.into_iter().filter(|&rate| rate > 1e-12 * fastest).fold(fastest, f64::min)
+        self.rates().filter(|&rate| rate > 1e-12 * fastest).fold(fastest, f64::min)
     }
 
     /// If the free coordinates are correlated, a window around `states` in which neither the vector
@@ -88,9 +93,7 @@ impl Moments {
         let back = product(&diagonal(sizes), &product(&colour, &transpose(&turn)));
         let (from_state, mut spans) = (product(&forth, &window.from_state), window.spans.clone());
         for axis in (0..spans.len()).filter(|&axis| is_free(axis)) {
-            let places = states.iter().map(|state| times(&from_state, state)[axis]);
-            let [low, high] =
-                places.fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], z| [low.min(z), high.max(z)]);
+            let (low, high) = range(states.iter().map(|state| times(&from_state, state)[axis]));
             // The unit is now the vector's width, and the states are the centres of cells.
             spans[axis] = Span::new(Coordinate::FREE, 0.5 * (low + high), [low - 1.0, high + 1.0]);
         }
@@ -104,8 +107,6 @@ fn diagonal(entries: Point) -> Tensor {
 
 fn eigen(tensor: &Tensor) -> (Point, Tensor) {
     let (values, vectors) = diagonalise(MOST_DIMENSIONS, tensor.as_flattened().to_vec());
-    (
-        [0, 1, 2].map(|k| values[k]),
-        [0, 1, 2].map(|row| [0, 1, 2].map(|column| vectors[row * MOST_DIMENSIONS + column])),
-    )
+    let vector = |row: usize| [0, 1, 2].map(|column| vectors[row * MOST_DIMENSIONS + column]);
+    ([0, 1, 2].map(|k| values[k]), [0, 1, 2].map(vector))
 }

@@ -11,7 +11,7 @@ use crate::{
             spectrum::{Bandwidth, Spectrum, degree},
             window::inner,
         },
-        linear::vector::largest,
+        linear::vector::{farthest, largest},
     },
     math::{cos_2pi, sin_2pi},
 };
@@ -47,20 +47,17 @@ impl Functions<'_> {
                 if largest(values.iter().chain(exact).map(|value| value - values[0])) <= floor {
                     continue;
                 }
-                let spectrum = Spectrum::new(&grid, values.iter().copied());
+                let spectrum = Spectrum::new(&grid, &values);
                 needed = needed.max(spectrum.bandwidth(setting.precision));
                 let noise = floor + 100.0 * rounding * largest(values);
-                if largest(
-                    interpolate(&spectrum, &sparse, 1e-3 * noise).iter().zip(exact).map(|(a, b)| a - b),
-                ) <= noise
-                {
+                if farthest(&interpolate(&spectrum, &sparse, 1e-3 * noise), exact) <= noise {
                     continue;
                 }
                 let moved = match &moved {
                     Some(table) => table,
                     None => moved.insert(self.table(&moved_points(&grid))?),
                 };
-                if hides_wave(&spectrum, &Spectrum::new(&grid, moved[row].1.iter().copied()), noise) {
+                if hides_wave(&spectrum, &Spectrum::new(&grid, &moved[row].1), noise) {
                     culprit = name;
                     break;
                 }
@@ -69,8 +66,8 @@ impl Functions<'_> {
                 return Ok(needed);
             }
         }
-        let reason = "it varies faster than the largest basis can follow: use a Population".into();
-        Err(Error::Unresolved { quantity: culprit, modes: SIDES[1][torus.dimension() - 1] / 2, reason })
+        let reason = "it varies faster than the largest basis can follow: use a Population";
+        Err(torus.with_side(SIDES[1][torus.dimension() - 1]).unresolved(culprit, reason))
     }
 }
 
@@ -88,9 +85,7 @@ fn interpolate(spectrum: &Spectrum, points: &[Point], cutoff: f64) -> Vec<f64> {
 }
 
 fn shift(grid: &Grid) -> Point {
-    std::array::from_fn(|axis| {
-        grid.periods.get(axis).map_or(0.0, |period| SHIFTS[axis] * period / grid.side as f64)
-    })
+    grid.by_axis(|axis, period| SHIFTS[axis] * period / grid.side as f64)
 }
 
 fn moved_points(grid: &Grid) -> Vec<Point> {
@@ -114,5 +109,5 @@ fn hides_wave(spectrum: &Spectrum, moved: &Spectrum, noise: f64) -> bool {
     // A smooth function that only just fits leaves a little in the highest degrees, which is harmless.
     let amplitude = largest(spectrum.coefficients[1..].iter().map(Complex64::l1_norm));
     let (low, high) = changes.split_at(changes.len() / 2);
-    largest(low.iter().copied()) > threshold || largest(high.iter().copied()) > threshold + 1e-3 * amplitude
+    largest(low) > threshold || largest(high) > threshold + 1e-3 * amplitude
 }

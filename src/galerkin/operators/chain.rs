@@ -14,7 +14,10 @@ use crate::{
             span::{End, Span},
             window::{Shape, Window, inner, outer},
         },
-        linear::banded::{Banded, Perron},
+        linear::{
+            banded::{Banded, Perron},
+            vector::range,
+        },
     },
 };
 
@@ -76,7 +79,7 @@ impl Chain {
         };
         let (nodes, widths): (Vec<Vec<f64>>, Vec<Vec<f64>>) =
             window.spans.iter().zip(counts).map(cells).unzip();
-        let states = window.states(&nodes.iter().map(Vec::as_slice).collect::<Vec<_>>());
+        let states = window.states(&nodes);
         let locals = limit.gauged(window, gauge, &states)?;
         Ok(Self { window: window.clone(), shape: Shape(counts.to_vec()), nodes, widths, states, locals })
     }
@@ -104,7 +107,7 @@ impl Chain {
         let (rows, reach) = self.ordering();
         let mut matrix = Banded::zeros(rows.len(), reach);
         for (&row, local) in rows.iter().zip(&self.locals) {
-            matrix.add(row, row, local.potentials().iter().sum());
+            matrix.add(row, row, local.potential());
         }
         for (axis, widths) in self.widths.iter().enumerate() {
             let (count, stride, ends) =
@@ -150,7 +153,7 @@ impl Chain {
     /// The inverse at the first of these shifts that is right of the chain's spectrum.
     pub(crate) fn resolvent(&self, mut shifts: impl Iterator<Item = f64>) -> Option<Resolvent> {
         let (matrix, rows) = self.matrix();
-        let roots = outer(self.widths.iter().map(Vec::as_slice)).iter().map(|volume| volume.sqrt()).collect();
+        let roots = outer(&self.widths).iter().map(|volume| volume.sqrt()).collect();
         Some(Resolvent { factors: shifts.find_map(|shift| matrix.factorise(shift))?, rows, roots })
     }
 
@@ -185,9 +188,9 @@ impl Chain {
             }
         }
         let excess = |(local, [hopping, drain]): (&Coefficients, [f64; 2])| {
-            local.potentials().iter().sum::<f64>() - target - hopping.min(2.0 * rate) - drain
+            local.potential() - target - hopping.min(2.0 * rate) - drain
         };
-        self.locals.iter().zip(allowed).map(excess).fold(f64::NEG_INFINITY, f64::max)
+        range(self.locals.iter().zip(allowed).map(excess)).1
     }
 
     /// Whether an axis has no noise, and a drift that leads inwards all over both of its ends.

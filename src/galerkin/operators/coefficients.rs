@@ -15,7 +15,7 @@ use crate::{
     galerkin::bases::{
         fit::{Fit, Jet},
         grid::{MOST_DIMENSIONS, Point},
-        window::{Tensor, Window, congruence, inner, times, transpose},
+        window::{Tensor, Window, congruence, contraction, inner, times, transpose},
     },
     math::{
         Real,
@@ -70,15 +70,18 @@ impl Coefficients {
             0.5 * inner(&self.field, &times(&self.covariance, &self.field)),
         ]
     }
+
+    pub(crate) fn potential(&self) -> f64 {
+        self.potentials().iter().sum()
+    }
 }
 
 /// A solution x of a x = `vector`, as far as the covariance a reaches.
 pub(crate) fn divide(vector: &Point, covariance: &Tensor) -> Point {
     if [covariance[0][1], covariance[0][2], covariance[1][2]] == [0.0; 3] {
-        let entry = |axis: usize| {
-            if covariance[axis][axis] > 0.0 { vector[axis] / covariance[axis][axis] } else { 0.0 }
-        };
-        return [entry(0), entry(1), entry(2)];
+        let variances = [0, 1, 2].map(|axis| covariance[axis][axis]);
+        return [0, 1, 2]
+            .map(|axis| if variances[axis] > 0.0 { vector[axis] / variances[axis] } else { 0.0 });
     }
     let (mut matrix, mut solution) = (*covariance, *vector);
     eliminate(Kind::Semidefinite, solution.len(), matrix.as_flattened_mut(), &mut solution);
@@ -116,10 +119,7 @@ impl Limit<'_> {
                     &[0, 1, 2].map(|axis| guides.get(axis).map_or(0.0, |(_, row)| row[point])),
                 ),
                 steering: times(&pull, &jet.gradient),
-                bend: 0.5
-                    * (0..MOST_DIMENSIONS)
-                        .map(|row| inner(&local.covariance[row], &jet.hessian[row]))
-                        .sum::<f64>(),
+                bend: 0.5 * contraction(&local.covariance, &jet.hessian),
             }
         };
         Ok(gauge.jets(states).iter().enumerate().map(at).collect())

@@ -14,7 +14,7 @@ use crate::galerkin::{
     },
     linear::{
         dense::Matrix,
-        vector::{add_scaled, largest},
+        vector::{add_scaled, divided, largest, multiplied},
     },
 };
 
@@ -47,10 +47,6 @@ pub(crate) struct Collocation {
     terms: Vec<Term>,
 }
 
-fn multiplied(factors: &[f64], vector: &[f64]) -> Vec<f64> {
-    factors.iter().zip(vector).map(|(factor, entry)| factor * entry).collect()
-}
-
 impl Collocation {
     pub(crate) fn new(mesh: &Mesh, locals: &[Coefficients], shift: f64) -> Self {
         let row = |of: &dyn Fn(&Coefficients) -> f64| locals.iter().map(of).collect::<Vec<f64>>();
@@ -70,7 +66,7 @@ impl Collocation {
             for j in 0..dimension {
                 let minus_half = row(&|c| -0.5 * c.covariance[i][j]);
                 let peers = row(&|c| (c.covariance[i][i] * c.covariance[j][j]).abs().sqrt());
-                if largest(minus_half.iter().copied()) <= NEGLIGIBLE * largest(peers) {
+                if largest(&minus_half) <= NEGLIGIBLE * largest(peers) {
                     continue;
                 }
                 add(minus_half.clone(), &[(i, Derivative::Weak)], row(&|c| c.field[j] - c.steering[j]));
@@ -84,7 +80,7 @@ impl Collocation {
             (w - shift) + transport + square + c.bend
         });
         for (i, axis) in mesh.axes.iter().enumerate() {
-            for (side, _) in axis.span.ends().into_iter().enumerate().filter(|(_, end)| *end == End::Closed) {
+            for side in axis.span.sides(End::Closed) {
                 let node = side * (axis.nodes.len() - 1);
                 for (point, _) in mesh.shape.digits(i).enumerate().filter(|(_, digit)| *digit == node) {
                     let Coefficients { covariance, steering, guide, .. } = &locals[point];
@@ -168,11 +164,8 @@ impl Collocation {
 
     /// The symmetric part of the operator along one axis, averaged over the others under `masses`.
     pub(crate) fn mean_field(&self, axis: usize, masses: &[f64]) -> Matrix {
-        let totals = self.shape.marginal(axis, masses.iter().copied());
-        let mean = |row: &[f64]| {
-            let sums = self.shape.marginal(axis, multiplied(row, masses));
-            sums.iter().zip(&totals).map(|(sum, total)| sum / total).collect::<Vec<f64>>()
-        };
+        let totals = self.shape.marginal(axis, masses);
+        let mean = |row: &[f64]| divided(&self.shape.marginal(axis, multiplied(row, masses)), &totals);
         let mut matrix = Matrix::zeros(totals.len(), totals.len());
         mean(&self.potential).into_iter().enumerate().for_each(|(k, value)| matrix[[k, k]] = value);
         for term in &self.terms {

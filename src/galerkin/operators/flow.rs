@@ -12,7 +12,7 @@ use crate::{
         bases::{fit::Fit, grid::Grid, mesh::Mesh, spectrum::Bandwidth},
         linear::{
             dense::Matrix,
-            vector::{add_scaled, range, scaled},
+            vector::{add_scaled, range},
         },
     },
     math::exp,
@@ -88,15 +88,11 @@ impl Propagate for Flow<'_> {
 /// modes keep their digits.
 fn exponential_less_one(generator: &Matrix, time: f64) -> Matrix {
     let squarings = (16.0 * time * generator.norm()).log2().ceil().clamp(0.0, 1000.0) as i32;
-    let times = |factor: f64, matrix: &Matrix| Matrix {
-        columns: matrix.columns,
-        entries: scaled(factor, &matrix.entries),
-    };
-    let small = times(time * 0.5f64.powi(squarings), generator);
+    let small = generator.scaled(time * 0.5f64.powi(squarings));
     let mut excess = Matrix::zeros(small.columns, small.columns);
     for term in (1..=9).rev() {
         excess.add_to_diagonal(1.0);
-        excess = times(f64::from(term).recip(), &Matrix::product(small.view(), excess.view()));
+        excess = Matrix::product(small.view(), excess.view()).scaled(f64::from(term).recip());
     }
     for _ in 0..squarings {
         let mut square = Matrix::product(excess.view(), excess.view());

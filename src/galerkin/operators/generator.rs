@@ -13,7 +13,7 @@ use crate::{
         linear::{
             dense::Matrix,
             operator::Operator,
-            vector::{add_scaled, largest, range},
+            vector::{add_scaled, largest, multiplied, range},
         },
     },
     math::Real,
@@ -103,9 +103,9 @@ impl<'a> Limit<'a> {
             (drift.to_vec(), if tilted { w.clone() } else { vec![0.0; grid.len()] });
         for (i, f) in field.iter().enumerate().filter(|(_, f)| tilted && f.iter().any(|&entry| entry != 0.0))
         {
-            let coefficients = grid.analyse(f.iter().copied());
+            let coefficients = grid.analyse(f);
             for j in 0..dimension {
-                let slopes = grid.synthesise(times(&coefficients, &symbol(grid, |k| Complex64::I * k[j])));
+                let slopes = grid.synthesise(times(&coefficients, symbol(grid, |k| Complex64::I * k[j])));
                 for (point, a) in covariance[i * dimension + j].iter().enumerate() {
                     velocity[j][point] += a * f[point];
                     potential[point] += 0.5 * a * (f[point] * field[j][point] + slopes[point]);
@@ -132,7 +132,7 @@ fn symbol(grid: &Grid, of: impl Fn(Point) -> Complex64) -> Vec<Complex64> {
     (0..grid.len()).map(|index| of(grid.wave_vector(index))).collect()
 }
 
-fn times(coefficients: &[Complex64], symbol: &[Complex64]) -> Vec<Complex64> {
+fn times(coefficients: &[Complex64], symbol: impl IntoIterator<Item = Complex64>) -> Vec<Complex64> {
     coefficients.iter().zip(symbol).map(|(coefficient, factor)| coefficient * factor).collect()
 }
 
@@ -154,20 +154,12 @@ impl Generator {
     fn multiplication(grid: &Grid, mut potential: Vec<f64>) -> Self {
         let (low, shift) = range(&potential);
         potential.iter_mut().for_each(|value| *value -= shift);
-        let mean_symbol = vec![Complex64::ZERO; grid.len()];
-        Self {
-            grid: grid.clone(),
-            shift,
-            potential,
-            rate: shift - low,
-            mean_symbol,
-            varying: Vec::new(),
-            norm: shift - low,
-        }
+        let (mean_symbol, rate) = (vec![Complex64::ZERO; grid.len()], shift - low);
+        Self { grid: grid.clone(), shift, potential, rate, mean_symbol, varying: Vec::new(), norm: rate }
     }
 
     fn add(&mut self, mut coefficient: Vec<f64>, symbol: Vec<Complex64>) {
-        let ((low, high), size) = (range(&coefficient), largest(coefficient.iter().copied()));
+        let ((low, high), size) = (range(&coefficient), largest(&coefficient));
         self.norm += size * largest(symbol.iter().map(Complex64::l1_norm));
         self.rate += size * symbol[self.grid.index_of([1; 3])].l1_norm() / self.grid.dimension() as f64;
         let middle = 0.5 * (low + high);
@@ -205,45 +197,27 @@ impl Generator {
         matrix
     }
 
-    /// Multiplies the coefficients of `vector` by a function of the mean symbol, or of its transpose.
-    fn filtered(
-        &self,
-        vector: &[f64],
-        transposed: bool,
-        filter: impl Fn(Complex64) -> Complex64,
-    ) -> Vec<Complex64> {
-        let symbols =
-            self.mean_symbol.iter().map(|&symbol| filter(if transposed { symbol.conj() } else { symbol }));
-        self.grid
-            .analyse(vector.iter().copied())
-            .into_iter()
-            .zip(symbols)
-            .map(|(coefficient, factor)| coefficient * factor)
-            .collect()
+    /// The mean symbol, or that of its transpose.
+    fn mean_symbol(&self, transposed: bool) -> impl Iterator<Item = Complex64> {
+        self.mean_symbol.iter().map(move |&symbol| if transposed { symbol.conj() } else { symbol })
     }
 }
 
 impl Operator for Generator {
     fn apply(&self, vector: &[f64], transposed: bool) -> Vec<f64> {
-        let grid = &self.grid;
-        let mut image: Vec<f64> = self.potential.iter().zip(vector).map(|(w, u)| w * u).collect();
-        let mut spectral = self.filtered(vector, transposed, |symbol| symbol);
-        if transposed {
-            for (coefficient, symbol) in &self.varying {
-                let flux = grid.analyse(coefficient.iter().zip(vector).map(|(c, u)| c * u));
-                spectral
-                    .iter_mut()
-                    .zip(flux.iter().zip(symbol))
-                    .for_each(|(sum, (flux, symbol))| *sum += flux * symbol.conj());
-            }
-        } else {
-            let coefficients = grid.analyse(vector.iter().copied());
-            for (coefficient, symbol) in &self.varying {
-                let derivative = grid.synthesise(times(&coefficients, symbol));
-                image
-                    .iter_mut()
-                    .zip(coefficient.iter().zip(derivative))
-                    .for_each(|(sum, (c, slope))| *sum += c * slope);
+        let (grid, coefficients) = (&self.grid, self.grid.analyse(vector));
+        let mut image = multiplied(&self.potential, vector);
+        let mut spectral = times(&coefficients, self.mean_symbol(transposed));
+        for (coefficient, symbol) in &self.varying {
+            if transposed {
+                let flux = times(
+                    &grid.analyse(&multiplied(coefficient, vector)),
+                    symbol.iter().map(Complex64::conj),
+                );
+                spectral.iter_mut().zip(flux).for_each(|(sum, flux)| *sum += flux);
+            } else {
+                let derivative = grid.synthesise(times(&coefficients, symbol.iter().copied()));
+                add_scaled(&mut image, 1.0, &multiplied(coefficient, &derivative));
             }
         }
         add_scaled(&mut image, 1.0, &grid.synthesise(spectral));
@@ -251,7 +225,8 @@ impl Operator for Generator {
     }
 
     fn precondition(&self, vector: &[f64], transposed: bool) -> Vec<f64> {
-        self.grid.synthesise(self.filtered(vector, transposed, |symbol| (0.5 * self.rate - symbol).inv()))
+        let inverses = self.mean_symbol(transposed).map(|symbol| (0.5 * self.rate - symbol).inv());
+        self.grid.synthesise(times(&self.grid.analyse(vector), inverses))
     }
 
     fn norm(&self) -> f64 {

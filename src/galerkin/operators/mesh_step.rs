@@ -4,18 +4,17 @@
 //! noise the factor moves the integrand far into the Gaussians' tail, so each row's nodes follow it.
 
 use super::{
-    propagator::{MeshStep, Propagate},
+    propagator::{MeshStep, Propagate, add_interpolants},
     quadrature::{Quadrature, REACH, RIM},
 };
 use crate::{
     Error,
     galerkin::{
         bases::{axis::Axis, fit::Fit, grid::Point, mesh::Mesh, window::times},
-        linear::dense::{Matrix, add_product},
+        linear::dense::Matrix,
     },
     math::{exp, row::ROW_LEN},
 };
-use faer::MatRef;
 use rayon::prelude::*;
 use std::f64::consts::TAU;
 
@@ -77,7 +76,7 @@ impl Quadrature<'_> {
         for (axis, moves) in rows.iter().enumerate() {
             states.iter_mut().zip(moves).for_each(|(state, shift)| state[axis] += shift);
         }
-        log_weights.iter_mut().zip(gauge.values(states.iter().copied())).for_each(|(sum, g)| *sum += g);
+        log_weights.iter_mut().zip(gauge.values(&states)).for_each(|(sum, g)| *sum += g);
         let mut places: Vec<Point> =
             states.iter().map(|state| times(&mesh.window.from_state, state)).collect();
         for (axis, span) in mesh.window.spans.iter().enumerate() {
@@ -121,15 +120,11 @@ impl Quadrature<'_> {
         let (spacings, centres) = self.layout(mesh, gauge, &states)?;
         let nodes = Self::ball(&spacings, states.len())?;
         let log_cell: f64 = spacings.iter().map(|spacing| (spacing / TAU.sqrt()).ln()).sum();
-        let gauges = gauge.values(states.iter().copied());
+        let gauges = gauge.values(&states);
         let mut matrix = Matrix::zeros(states.len(), states.len());
         let fill = |(index, entries): (usize, &mut [f64])| {
-            let row = Row {
-                start: states[index],
-                centre: &centres[index],
-                offset: gauges[index] + log_scale - log_cell,
-                log_cell,
-            };
+            let offset = gauges[index] + log_scale - log_cell;
+            let row = Row { start: states[index], centre: &centres[index], offset, log_cell };
             self.fill_mesh_row(mesh, gauge, &nodes, &row, entries)
         };
         let doubts: Vec<Result<[f64; 2], Error>> =
@@ -150,21 +145,20 @@ impl Quadrature<'_> {
         row: &Row<'_>,
         entries: &mut [f64],
     ) -> Result<[f64; 2], Error> {
-        let (count, last) = (nodes.first().map_or(1, Vec::len), mesh.axes.len() - 1);
-        let (height, width) = (entries.len() / mesh.shape.0[last], mesh.shape.0[last]);
-        let (mut leading, mut trailing) = (vec![0.0; ROW_LEN * height], vec![0.0; ROW_LEN * width]);
+        let (count, width) = (nodes.first().map_or(1, Vec::len), mesh.shape.0[mesh.axes.len() - 1]);
         let (mut total, mut rim, mut lost) = (f64::MIN_POSITIVE, 0.0, 0.0);
         for first in (0..count).step_by(ROW_LEN) {
             let starts = &[row.start; ROW_LEN][..(count - first).min(ROW_LEN)];
             let gaussian = |draw: usize, lane: usize| {
                 nodes.get(draw).map_or(f64::NAN, |g| g[first + lane] + row.centre[draw])
             };
-            let (ends, mut used) = (self.ends(mesh, gauge, starts, &gaussian)?, 0);
+            let (ends, mut terms) = (self.ends(mesh, gauge, starts, &gaussian)?, Vec::with_capacity(ROW_LEN));
             for (lane, place) in ends.places.iter().enumerate() {
                 let squares =
                     |of: &dyn Fn(usize) -> f64| (0..nodes.len()).map(|draw| of(draw).powi(2)).sum::<f64>();
+                let from_middle = squares(&|draw| nodes[draw][first + lane]);
                 if ends.log_weights[lane].is_nan() {
-                    lost += exp(row.log_cell - 0.5 * squares(&|draw| nodes[draw][first + lane]));
+                    lost += exp(row.log_cell - 0.5 * from_middle);
                     continue;
                 }
                 if !mesh.axes.iter().zip(place).all(|(axis, &place)| axis.covers(place)) {
@@ -173,28 +167,12 @@ impl Quadrature<'_> {
                 let term =
                     exp((ends.log_weights[lane] - row.offset) - 0.5 * squares(&|draw| gaussian(draw, lane)));
                 total += term;
-                rim += if squares(&|draw| nodes[draw][first + lane]) > (REACH - RIM).powi(2) {
-                    term
-                } else {
-                    0.0
-                };
-                // The row, as a matrix over the two axes, is Σ term × (first weights)ᵀ (second weights).
-                mesh.axes[last].interpolate(place[last], &mut trailing[used * width..][..width]);
-                let leading = &mut leading[used * height..][..height];
-                if last == 1 {
-                    mesh.axes[0].interpolate(place[0], leading)
-                } else {
-                    leading.fill(1.0)
-                }
-                leading.iter_mut().for_each(|weight| *weight *= term);
-                used += 1;
+                rim += if from_middle > (REACH - RIM).powi(2) { term } else { 0.0 };
+                terms.push((*place, term));
             }
-            let leading = MatRef::from_column_major_slice(&leading[..used * height], height, used);
-            add_product(
-                entries,
-                leading,
-                MatRef::from_row_major_slice(&trailing[..used * width], used, width),
-            );
+            add_interpolants(entries, width, &terms, |axis, place, weights| {
+                mesh.axes[axis].interpolate(place[axis], weights)
+            });
         }
         Ok([rim / total, lost])
     }

@@ -12,7 +12,7 @@ use crate::{
             dense::Matrix,
             gmres,
             operator::Operator,
-            vector::{add_scaled, range},
+            vector::{add_scaled, multiplied, range},
         },
     },
     math::linear::diagonalise,
@@ -37,10 +37,9 @@ impl Separable {
         for axis in 0..shape.0.len() {
             let Matrix { columns, entries } = generator.mean_field(axis, masses);
             let (values, entries) = diagonalise(columns, entries);
-            let rows = Matrix { columns, entries };
             let top = range(&values).1;
             sums.iter_mut().zip(shape.digits(axis)).for_each(|(sum, digit)| *sum += top - values[digit]);
-            vectors.push(rows);
+            vectors.push(Matrix { columns, entries });
         }
         Self { shape, vectors, inverses: sums.iter().map(|sum| sum.recip()).collect() }
     }
@@ -54,9 +53,7 @@ impl Separable {
     }
 
     fn apply(&self, vector: &[f64]) -> Vec<f64> {
-        let mut modes = self.transform(vector.to_vec(), false);
-        modes.iter_mut().zip(&self.inverses).for_each(|(mode, inverse)| *mode *= inverse);
-        self.transform(modes, true)
+        self.transform(multiplied(&self.transform(vector.to_vec(), false), &self.inverses), true)
     }
 }
 

@@ -5,7 +5,7 @@
 
 use super::{
     generator::Limit,
-    propagator::{MeshStep, Propagate, Propagator},
+    propagator::{FAR_TAIL, MeshStep, Propagate, Propagator, add_interpolants},
     sampling::{Functions, Table, block_at, tabulate},
 };
 use crate::{
@@ -19,8 +19,8 @@ use crate::{
             spectrum::Bandwidth,
         },
         linear::{
-            dense::{Matrix, add_product},
-            vector::{largest, range},
+            dense::Matrix,
+            vector::{farthest, range},
         },
     },
     math::{Real, exp, precision, row::ROW_LEN},
@@ -29,7 +29,6 @@ use crate::{
         stepper::{Origin, Points, Stepper},
     },
 };
-use faer::MatRef;
 use rayon::prelude::*;
 use std::f64::consts::TAU;
 
@@ -77,10 +76,7 @@ impl<'a> Quadrature<'a> {
         Box::new(move |points: &[Point], gaussian: &dyn Fn(usize, usize) -> f64| {
             let (states, mut draws) = (block_at::<Vec<F>>(points, scheme.dimension()), 0);
             let mut source = |row: &mut [F; ROW_LEN], len: usize| {
-                row[..len]
-                    .iter_mut()
-                    .enumerate()
-                    .for_each(|(lane, entry)| *entry = F::from_f64(gaussian(draws, lane)));
+                (0..len).for_each(|lane| row[lane] = F::from_f64(gaussian(draws, lane)));
                 draws += 1;
             };
             let transition = scheme.advance(
@@ -88,8 +84,7 @@ impl<'a> Quadrature<'a> {
                 &mut Gaussians::new(&mut source),
                 &mut Points::like(&states),
             )?;
-            let lowest =
-                transition.weights.logarithms.coordinate(0).iter().map(|x| x.into_f64()).fold(0.0, f64::min);
+            let lowest = range(transition.weights.logarithms.numbers(0)).0;
             require(
                 lowest > f64::NEG_INFINITY,
                 "log-weight",
@@ -116,10 +111,7 @@ impl<'a> Quadrature<'a> {
         let mut spacings = Vec::new();
         for draw in 0..draws {
             let (kicked, _) = (self.step)(&sparse, &|index, _| f64::from(index == draw))?;
-            let shifts = centre
-                .iter()
-                .zip(&kicked)
-                .map(|((_, a), (_, b))| largest(a.iter().zip(b).map(|(a, b)| a - b)));
+            let shifts = centre.iter().zip(&kicked).map(|((_, a), (_, b))| farthest(a, b));
             let turns = shifts.zip(&grid.periods).map(|(shift, period)| shift / period).sum::<f64>();
             spacings.push(Self::spacing(grid.modes() as f64 * TAU * turns, grid.modes()));
         }
@@ -156,8 +148,7 @@ impl<'a> Quadrature<'a> {
         weighted: bool,
         row: &mut [f64],
     ) -> Result<f64, Error> {
-        let (dimension, side) = (grid.dimension(), grid.side);
-        let mut columns = vec![Vec::with_capacity(log_masses.len()); dimension + 1];
+        let mut columns = vec![Vec::with_capacity(log_masses.len()); grid.dimension() + 1];
         for first in (0..log_masses.len()).step_by(ROW_LEN) {
             let starts = &[start; ROW_LEN][..(log_masses.len() - first).min(ROW_LEN)];
             let (table, _) =
@@ -170,40 +161,16 @@ impl<'a> Quadrature<'a> {
             log_weights.iter().zip(log_masses).map(|(chi, mass)| exp((chi - unit) + mass)).collect();
         let (total, rim) = (terms.iter().sum::<f64>(), range(log_masses).1 - 0.5 * (REACH - RIM).powi(2));
         if terms.iter().zip(log_masses).any(|(&term, &mass)| mass < rim && term > 1e-11 * total) {
-            let reason = "the weight favours the far tail of the noise: take a smaller time step".into();
-            return Err(Error::Unresolved {
-                quantity: "the quadrature of a step",
-                modes: grid.modes(),
-                reason,
-            });
+            return Err(grid.unresolved("the quadrature of a step", FAR_TAIL));
         }
-        let mut factors = [vec![0.0; ROW_LEN * side], vec![0.0; ROW_LEN * side]];
-        for (first, terms) in (0..).step_by(ROW_LEN).zip(terms.chunks(ROW_LEN)) {
-            // The row, as a matrix over the two axes, is Σ term × (first weights)ᵀ (second weights).
-            let [leading, last] = &mut factors;
-            let height = if dimension == 2 { side } else { 1 };
-            for (lane, term) in terms.iter().enumerate() {
-                let end = |axis: usize| start[axis] + columns[axis][first + lane];
-                grid.interpolation_weights(
-                    dimension - 1,
-                    end(dimension - 1),
-                    &mut last[lane * side..][..side],
-                );
-                let leading = &mut leading[lane * height..][..height];
-                if dimension == 2 {
-                    grid.interpolation_weights(0, end(0), leading)
-                } else {
-                    leading.fill(1.0)
-                }
-                leading.iter_mut().for_each(|weight| *weight *= term);
-            }
-            let leading =
-                MatRef::from_column_major_slice(&leading[..terms.len() * height], height, terms.len());
-            add_product(
-                row,
-                leading,
-                MatRef::from_row_major_slice(&last[..terms.len() * side], terms.len(), side),
-            );
+        let end = |node: usize| {
+            [0, 1, 2].map(|axis| columns.get(axis).map_or(0.0, |moves| start[axis] + moves[node]))
+        };
+        let ends: Vec<(Point, f64)> = (0..terms.len()).map(end).zip(terms).collect();
+        for block in ends.chunks(ROW_LEN) {
+            add_interpolants(row, grid.side, block, |axis, end, weights| {
+                grid.interpolation_weights(axis, end[axis], weights)
+            });
         }
         // Interpolation weights sum to 1; this takes their rounding out of the row's sum.
         let correction = total / row.iter().sum::<f64>();

@@ -7,7 +7,7 @@ use crate::{
             grid::{Grid, MOST_DIMENSIONS, Point},
             span::Coordinate,
         },
-        linear::vector::largest,
+        linear::vector::{farthest, largest},
     },
     math::{Real, precision, row::ROW_LEN},
     model::{Block, Coefficients, Measure, Observable, State},
@@ -46,7 +46,7 @@ impl Setting {
     }
 
     pub(crate) fn is_torus(&self) -> bool {
-        self.coordinates.iter().all(|coordinate| matches!(coordinate, Coordinate::Periodic(_)))
+        self.coordinates.iter().all(|coordinate| coordinate.is_periodic())
     }
 
     pub(crate) fn has_faces(&self) -> bool {
@@ -77,10 +77,11 @@ pub(crate) type Table = Vec<(&'static str, Vec<f64>)>;
 
 /// Adds each coordinate of `block` to `table`.
 pub(crate) fn tabulate<X: State>(table: &mut Table, name: &'static str, block: &Block<X>) {
-    table.extend(
-        (0..block.dimension())
-            .map(|axis| (name, block.coordinate(axis).iter().map(|x| x.into_f64()).collect())),
-    );
+    table.extend((0..block.dimension()).map(|axis| (name, block.numbers(axis))));
+}
+
+pub(crate) fn not_finite(quantity: &str, state: &[f64]) -> Error {
+    Error::NotFinite { quantity: quantity.into(), step: None, state: state.to_vec() }
 }
 
 type OnBlock<'a> = dyn Fn(&[Point]) -> Result<Table, Error> + Sync + 'a;
@@ -126,11 +127,7 @@ impl<'a> Functions<'a> {
         for chunk in points.chunks(ROW_LEN) {
             for (row, (name, values)) in (self.on_block)(chunk)?.into_iter().enumerate() {
                 if let Some(lane) = values.iter().position(|value| !value.is_finite()) {
-                    return Err(Error::NotFinite {
-                        quantity: name.into(),
-                        step: None,
-                        state: chunk[lane][..self.dimension].to_vec(),
-                    });
+                    return Err(not_finite(name, &chunk[lane][..self.dimension]));
                 }
                 match table.get_mut(row) {
                     Some((_, earlier)) => earlier.extend(values),
@@ -161,8 +158,8 @@ impl<'a> Functions<'a> {
             for ((quantity, here), (_, there)) in inside.iter().zip(self.table(&moved)?) {
                 let siblings =
                     inside.iter().filter(|(name, _)| name == quantity).flat_map(|(_, values)| values);
-                let allowed = setting.precision.powf(0.4) * largest(siblings.copied()) + setting.precision;
-                if largest(here.iter().zip(&there).map(|(here, there)| here - there)) > allowed {
+                let allowed = setting.precision.powf(0.4) * largest(siblings) + setting.precision;
+                if farthest(here, &there) > allowed {
                     return Err(Error::NotPeriodic { quantity, coordinate });
                 }
             }

@@ -2,16 +2,15 @@
 
 use super::{
     mesh_function::MeshFunction,
-    waves::{Wave, points_of, superpose, waves},
+    waves::{Wave, block_of, points_of, superpose, waves},
 };
 use crate::{
     Error, ModelError,
     error::require,
     galerkin::{
-        bases::{grid::Point, spectrum::Spectrum, window::Shape},
+        bases::{spectrum::Spectrum, window::tensor_product},
         linear::vector::largest,
     },
-    math::Real,
     model::{Block, Observable, State, function::value_through_block},
 };
 use ndarray::ArrayD;
@@ -70,20 +69,16 @@ impl<X> FourierSeries<X> {
             points,
             "at least 1, and at most 2^24 in all",
         )?;
-        let shape = Shape(vec![points; extent.len()]);
+        let mut values = ArrayD::zeros(vec![points; extent.len()]);
         let samples = match &self.form {
             Form::Waves(spectrum, _) => spectrum.sample(points, 0.0),
             Form::Mesh(function) => {
-                let mut states = vec![Point::default(); shape.len()];
-                for (axis, [low, high]) in extent.into_iter().enumerate() {
-                    for (state, step) in states.iter_mut().zip(shape.digits(axis)) {
-                        state[axis] = low + (high - low) * step as f64 / points as f64;
-                    }
-                }
-                function.values(&states)?
+                let steps = |&[low, high]: &[f64; 2]| {
+                    (0..points).map(|step| low + (high - low) * step as f64 / points as f64).collect()
+                };
+                function.values(&tensor_product(&extent.iter().map(steps).collect::<Vec<_>>()))?
             }
         };
-        let mut values = ArrayD::zeros(shape.0);
         values.iter_mut().zip(samples).for_each(|(entry, value)| *entry = value);
         Ok(values)
     }
@@ -100,8 +95,7 @@ impl<X: State> Observable<X> for FourierSeries<X> {
                 Ok(superpose(states, spectrum.grid.dimension(), waves.iter().copied())?)
             }
             Form::Mesh(function) => {
-                let values = function.values(&points_of(states, function.mesh.axes.len())?)?;
-                Ok(Block::from_fn(states.len(), 1, |lane, _| X::Scalar::from_f64(values[lane])))
+                Ok(block_of(&function.values(&points_of(states, function.mesh.axes.len())?)?))
             }
         }
     }

@@ -1,10 +1,10 @@
 //! The guide that the operator back end returns.
 
-use super::waves::{Wave, points_of, superpose, waves};
+use super::waves::{Wave, block_of, points_of, superpose, waves};
 use crate::{
     ModelError,
     galerkin::{
-        bases::{fit::Fit, spectrum::Spectrum, window::inner},
+        bases::{fit::Fit, spectrum::Spectrum, window::contraction},
         linear::vector::largest,
     },
     math::Real,
@@ -50,9 +50,10 @@ impl<X> FourierGuide<X> {
         let grid = &eigenfunction.grid;
         let grid = grid.with_side(if grid.dimension() == 1 { 4 * grid.side + 1 } else { grid.side });
         let values = eigenfunction.sample(grid.side, 0.0);
-        let floor = 1e-9 * largest(values.iter().copied());
-        let logarithm = Spectrum::new(&grid, values.iter().map(|value| (value.abs() + floor).ln()));
-        Self { form: Form::Waves(waves(&logarithm, 1e-6)), dimension: grid.dimension(), state: PhantomData }
+        let floor = 1e-9 * largest(&values);
+        let logarithms: Vec<f64> = values.iter().map(|value| (value.abs() + floor).ln()).collect();
+        let form = Form::Waves(waves(&Spectrum::new(&grid, &logarithms), 1e-6));
+        Self { form, dimension: grid.dimension(), state: PhantomData }
     }
 
     pub(super) fn fitted(fit: Fit, dimension: usize) -> Self {
@@ -62,14 +63,10 @@ impl<X> FourierGuide<X> {
 
 impl<X: State> Guide<X> for FourierGuide<X> {
     fn logarithms(&self, states: &Block<X>) -> Result<Block<X::Scalar>, ModelError> {
-        let waves = match &self.form {
-            Form::Waves(waves) => waves,
-            Form::Fitted(fit) => {
-                let values = fit.values(points_of(states, self.dimension)?.into_iter());
-                return Ok(Block::from_fn(states.len(), 1, |lane, _| X::Scalar::from_f64(values[lane])));
-            }
-        };
-        Ok(superpose(states, self.dimension, waves.iter().copied())?)
+        Ok(match &self.form {
+            Form::Waves(waves) => superpose(states, self.dimension, waves.iter().copied())?,
+            Form::Fitted(fit) => block_of(&fit.values(&points_of(states, self.dimension)?)),
+        })
     }
 
     fn gradients(&self, states: &Block<X>) -> Result<Block<X>, ModelError> {
@@ -107,9 +104,9 @@ impl<X: State> Guide<X> for FourierGuide<X> {
             Form::Waves(waves) => waves,
             Form::Fitted(fit) => {
                 let jets = fit.jets(&points_of(states, self.dimension)?);
-                let trace =
-                    |lane: usize| (0..3).map(|row| inner(&covariance[row], &jets[lane].hessian[row])).sum();
-                return Ok(Block::from_fn(states.len(), 1, |lane, _| X::Scalar::from_f64(trace(lane))));
+                let traces: Vec<f64> =
+                    jets.iter().map(|jet| contraction(&covariance, &jet.hessian)).collect();
+                return Ok(block_of(&traces));
             }
         };
         let curvature = |wave: &Wave| {

@@ -11,10 +11,10 @@ use crate::{
             span::{End, Span},
             window::{Tensor, inner},
         },
-        linear::vector::{dot, largest},
-        operators::sampling::Functions,
+        linear::vector::{absolute_dot, add_scaled, dot, largest, range},
+        operators::sampling::{Functions, not_finite},
         solvers::{
-            mesh_level::{MeshLevel, unresolved},
+            mesh_level::MeshLevel,
             mesh_measure::{Law, Masses, apart},
             refinement::Checked,
             windowed::Windowed,
@@ -53,21 +53,19 @@ impl MeshFunction {
             let value = self.mesh.interpolate(&self.values, state);
             match &self.continuation {
                 Some((fit, floor)) if value <= *floor => {
-                    wall_factor(&self.mesh, state, 0.0)
-                        * (fit.values([*state].into_iter())[0] + self.log_factor).exp()
+                    wall_factor(&self.mesh, state, 0.0) * (fit.values(&[*state])[0] + self.log_factor).exp()
                 }
                 _ if value == 0.0 => 0.0,
                 _ => value.signum() * (value.abs().ln() + self.sign * gauge + self.log_factor).exp(),
             }
         };
-        let values: Vec<f64> = states.iter().zip(self.gauge.values(states.iter().copied())).map(at).collect();
+        let values: Vec<f64> = states.iter().zip(self.gauge.values(&states)).map(at).collect();
         match values.iter().position(|value| !value.is_finite()) {
             None => Ok(values),
-            Some(index) => Err(Error::NotFinite {
-                quantity: "the eigenvector (the guide has the logarithm of ĥ_W)".into(),
-                step: None,
-                state: states[index][..self.mesh.axes.len()].to_vec(),
-            }),
+            Some(index) => Err(not_finite(
+                "the eigenvector (the guide has the logarithm of ĥ_W)",
+                &states[index][..self.mesh.axes.len()],
+            )),
         }
     }
 }
@@ -81,10 +79,8 @@ fn wall_factor(mesh: &Mesh, state: &Point, standoff: f64) -> f64 {
         if q < low || q > high {
             return 0.0;
         }
-        for (end, bound) in span.ends().into_iter().zip(span.bounds) {
-            if end == End::Absorbing {
-                factor *= (q - bound).abs() / span.length() + standoff;
-            }
+        for side in span.sides(End::Absorbing) {
+            factor *= (q - span.bounds[side]).abs() / span.length() + standoff;
         }
     }
     factor
@@ -95,14 +91,9 @@ fn wall_factor(mesh: &Mesh, state: &Point, standoff: f64) -> f64 {
 fn fit_logarithm(level: &MeshLevel, faint: f64, is_guide: bool) -> Fit {
     let mesh = &level.mesh;
     // A fit needs several values to a term, and a smooth ĥ may have had few nodes.
-    let rules: Vec<Vec<f64>> = mesh
-        .axes
-        .iter()
-        .map(|axis| axis.quadrature(axis.count().max([256, 32, 0][mesh.axes.len() - 1])).0)
-        .collect();
-    let nodes: Vec<&[f64]> = rules.iter().map(Vec::as_slice).collect();
+    let (nodes, _) = mesh.quadrature(|count| count.max([256, 32, 0][mesh.axes.len() - 1]));
     let (states, values) = (mesh.window.states(&nodes), mesh.resample(&level.right, &nodes));
-    let (gauges, peak) = (level.gauge.values(states.iter().copied()), largest(values.iter().copied()));
+    let (gauges, peak) = (level.gauge.values(&states), largest(&values));
     let walls = |state: &Point| if is_guide { wall_factor(mesh, state, STANDOFF) } else { 1.0 };
     let datum = |index: usize| {
         let (state, share) = (states[index], values[index] / peak);
@@ -112,19 +103,16 @@ fn fit_logarithm(level: &MeshLevel, faint: f64, is_guide: bool) -> Fit {
     let data: Vec<Datum> =
         (0..states.len()).filter(|&index| values[index] > faint * peak).map(datum).collect();
     let around_data = |(span, row): (&Span, &Point)| {
-        let places = data.iter().map(|datum| inner(row, &datum.state));
-        span.covering(
-            places.fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], z| [low.min(z), high.max(z)]),
-        )
+        span.covering(range(data.iter().map(|datum| inner(row, &datum.state))).into())
     };
     let spans = mesh.window.spans.iter().zip(&mesh.window.from_state).map(around_data);
     let spans = spans.map(|span| Span { is_trapping: false, ..span }).collect();
     let mut level = Vec::new();
     for (axis, span) in mesh.window.spans.iter().enumerate().filter(|(_, span)| is_guide && !span.is_trapping)
     {
-        for (_, bound) in span.ends().into_iter().zip(span.bounds).filter(|(end, _)| *end == End::Closed) {
-            let (mut face, bound) = (nodes.clone(), [bound]);
-            face[axis] = &bound;
+        for side in span.sides(End::Closed) {
+            let mut face = nodes.clone();
+            face[axis] = vec![span.bounds[side]];
             level.extend(mesh.window.states(&face).into_iter().map(|state| (state, axis)));
         }
     }
@@ -137,7 +125,7 @@ fn determinant([a, b, c]: &Tensor) -> f64 {
 
 impl Windowed {
     fn levels(&self, quantity: &'static str, law: Law) -> Result<&Checked<MeshLevel>, Error> {
-        let refuse = |reason: &str| Err(unresolved(quantity, &self.driven.answer.mesh, reason));
+        let refuse = |reason: &str| Err(self.driven.answer.mesh.unresolved(quantity, reason));
         match (law, &self.stationary) {
             _ if self.is_tied => {
                 refuse("two distant wells have the same eigenvalue, so any mixture of them is an eigenvector")
@@ -159,12 +147,10 @@ impl Windowed {
         let least = LEAST_NODES[answer.mesh.axes.len() - 1];
         let sum = |mut measure: Masses| {
             if let Some(multiplier) = log_multiplier {
-                let terms = multiplier.values(&measure.states)?;
-                measure.logarithms.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
+                add_scaled(&mut measure.logarithms, 1.0, &multiplier.values(&measure.states)?);
             }
             let (masses, values) = (measure.normalised().0, function.values(&measure.states)?);
-            let size: f64 = masses.iter().zip(&values).map(|(mass, value)| (mass * value).abs()).sum();
-            Ok::<_, Error>((dot(&masses, &values), size, masses.len()))
+            Ok::<_, Error>((dot(&masses, &values), absolute_dot(&masses, &values), masses.len()))
         };
         let mean = |level: &MeshLevel, factor: f64| {
             sum(level.masses(law, |count| (factor * count.max(least) as f64) as usize))
@@ -187,7 +173,7 @@ impl Windowed {
                 return mean.checked(self.tolerance, answer.mesh.modes());
             }
             if 2 * points > MOST_POINTS {
-                return Err(unresolved("the average", &answer.mesh, NOT_SMOOTH));
+                return Err(answer.mesh.unresolved("the average", NOT_SMOOTH));
             }
             (factor, previous) = (1.5 * factor, value);
         }
@@ -197,14 +183,12 @@ impl Windowed {
     fn agreed(&self, quantity: &'static str, law: Law) -> Result<&MeshLevel, Error> {
         let Checked { answer, witness } = self.levels(quantity, law)?;
         let distance = answer.densities_apart(witness, law);
-        match distance <= 0.1 * self.tolerance.sqrt() {
-            true => Ok(answer),
-            false => Err(unresolved(
-                quantity,
-                &answer.mesh,
-                format!("two meshes differ by {distance:.1e}; it may be singular"),
-            )),
-        }
+        let refuse = || {
+            answer
+                .mesh
+                .unresolved(quantity, format!("two meshes differ by {distance:.1e}; it may be singular"))
+        };
+        (distance <= 0.1 * self.tolerance.sqrt()).then_some(answer).ok_or_else(refuse)
     }
 
     /// The level of ĥ, and the share of the right eigenvector's peak below which it is lost in its error.
@@ -218,7 +202,7 @@ impl Windowed {
         }
         match distance <= NOISIEST {
             true => Ok((answer, distance.max(FAINT))),
-            false => Err(unresolved(QUANTITY, &answer.mesh, format!("two meshes differ by {distance:.1e}"))),
+            false => Err(answer.mesh.unresolved(QUANTITY, format!("two meshes differ by {distance:.1e}"))),
         }
     }
 
@@ -232,8 +216,7 @@ impl Windowed {
             (self.right()?, &self.levels("the eigenfunction", Law::Stationary)?.answer);
         // ν is exp(−g) times the left eigenvector in each gauge, and the two are matched at the peak.
         let log_density = |level: &MeshLevel| {
-            level.mesh.interpolate(&level.left, &self.peak).abs().ln()
-                - level.gauge.values([self.peak].into_iter())[0]
+            level.mesh.interpolate(&level.left, &self.peak).abs().ln() - level.gauge.values(&[self.peak])[0]
         };
         let change = if Arc::ptr_eq(&level.gauge, &stationary.gauge) {
             0.0
@@ -247,10 +230,7 @@ impl Windowed {
             gauge: Arc::clone(&level.gauge),
             sign: 1.0,
             log_factor: change - volume - density_of(stationary).log_factor,
-            continuation: Some((
-                fit_logarithm(level, CLEAR * faint, false),
-                faint * largest(level.right.iter().copied()),
-            )),
+            continuation: Some((fit_logarithm(level, CLEAR * faint, false), faint * largest(&level.right))),
         })
     }
 

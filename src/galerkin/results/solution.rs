@@ -11,9 +11,7 @@ use crate::{
         bases::spectrum::Spectrum,
         operators::sampling::{Functions, Setting},
         solvers::{
-            mesh_measure::Law,
-            principal::Level,
-            refinement::{Checked, unresolved},
+            mesh_level::Problem, mesh_measure::Law, options::Options, principal::Level, refinement::Checked,
             torus::Principal,
         },
     },
@@ -62,8 +60,10 @@ pub(crate) struct Eigenvalue {
 }
 
 impl<X> Solution<X> {
-    pub(crate) fn new(principal: Principal, tolerance: f64, setting: Setting, time_step: f64) -> Self {
-        Self { principal, tolerance, setting, time_step, state: PhantomData }
+    pub(crate) fn of(problem: Problem<'_>, options: &Options) -> Result<Self, Error> {
+        let (principal, setting) = (problem.principal(options)?, problem.limit.setting.clone());
+        let time_step = problem.step.map_or(0.0, |(_, time_step)| time_step);
+        Ok(Self { principal, tolerance: options.reachable(&setting), setting, time_step, state: PhantomData })
     }
 
     /// λ, or λ_Δt for a discrete problem.
@@ -133,14 +133,14 @@ impl<X> Solution<X> {
     ) -> Result<&'a Spectrum, Error> {
         let answer = of(&levels.answer);
         let distance = answer.distance(of(&levels.witness), usize::MAX);
-        match distance <= 0.1 * self.tolerance.sqrt() {
-            true => Ok(answer),
-            false => Err(unresolved(
-                quantity,
-                &answer.grid,
-                format!("two resolutions differ by {distance:.1e}; it may be singular"),
-            )),
-        }
+        let reason = format!("two resolutions differ by {distance:.1e}; it may be singular");
+        (distance <= 0.1 * self.tolerance.sqrt())
+            .then_some(answer)
+            .ok_or_else(|| answer.grid.unresolved(quantity, reason))
+    }
+
+    fn right<'a>(&self, levels: &'a Checked<Level>) -> Result<&'a Spectrum, Error> {
+        self.series(levels, "the eigenfunction", |level| &level.eigenfunction)
     }
 }
 
@@ -192,10 +192,7 @@ impl<X: State> Solution<X> {
     /// that density is below 10⁻¹⁶ of its peak, ĥ_W is only continued smoothly.
     pub fn eigenfunction(&self) -> Result<FourierSeries<X>, Error> {
         match &self.principal {
-            Principal::Fourier(levels) => Ok(FourierSeries::new(
-                self.series(levels, "the eigenfunction", |level| &level.eigenfunction)?,
-                1.0,
-            )),
+            Principal::Fourier(levels) => Ok(FourierSeries::new(self.right(levels)?, 1.0)),
             Principal::Windowed(found) => found.eigenfunction().map(FourierSeries::on_mesh),
         }
     }
@@ -204,9 +201,7 @@ impl<X: State> Solution<X> {
     /// It also serves a nearby model on the same domain.
     pub fn guide(&self) -> Result<FourierGuide<X>, Error> {
         match &self.principal {
-            Principal::Fourier(levels) => {
-                Ok(FourierGuide::new(self.series(levels, "the eigenfunction", |level| &level.eigenfunction)?))
-            }
+            Principal::Fourier(levels) => Ok(FourierGuide::new(self.right(levels)?)),
             Principal::Windowed(found) => Ok(FourierGuide::fitted(found.guide()?, self.setting.dimension())),
         }
     }

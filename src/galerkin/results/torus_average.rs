@@ -4,13 +4,9 @@ use crate::{
     Error,
     galerkin::{
         bases::grid::Grid,
-        linear::vector::{dot, largest, range},
+        linear::vector::{dot, largest, multiplied, range},
         operators::sampling::{Functions, OFF_GRID},
-        solvers::{
-            mesh_measure::Law,
-            principal::Level,
-            refinement::{Checked, unresolved},
-        },
+        solvers::{mesh_measure::Law, principal::Level, refinement::Checked},
     },
     math::exp,
 };
@@ -56,19 +52,15 @@ pub(super) fn mean(
         let mean = |level: &Level| {
             let mut weights = level.density.sample(grid.side, offset);
             if law == Law::Driven {
-                let eigenfunction = level.eigenfunction.sample(grid.side, offset);
-                weights.iter_mut().zip(eigenfunction).for_each(|(weight, value)| *weight *= value);
+                weights = multiplied(&weights, &level.eigenfunction.sample(grid.side, offset));
             }
             if let Some(logarithms) = &logarithms {
                 let top = range(logarithms).1;
-                weights
-                    .iter_mut()
-                    .zip(logarithms)
-                    .for_each(|(weight, logarithm)| *weight *= exp(logarithm - top));
+                weights.iter_mut().zip(logarithms).for_each(|(weight, log)| *weight *= exp(log - top));
             }
             dot(&weights, &values) / weights.iter().sum::<f64>()
         };
-        Ok(([mean(&levels.answer), mean(&levels.witness)], largest(values.iter().copied())))
+        Ok(([mean(&levels.answer), mean(&levels.witness)], largest(&values)))
     })?;
     Mean { value, witness, size }.checked(tolerance, basis.modes())
 }
@@ -85,7 +77,7 @@ pub(crate) fn integrate<const N: usize>(
     loop {
         grid.side = (grid.side * 3 / 2).next_multiple_of(grid.side.next_power_of_two() / 16);
         if grid.len() > MOST_POINTS {
-            return Err(unresolved("the average", basis, NOT_SMOOTH));
+            return Err(basis.unresolved("the average", NOT_SMOOTH));
         }
         let (current, size) = sums(&grid, 0.5)?;
         // A fast wave can look constant on two grids. On a moved one it does not, while a function

@@ -3,10 +3,7 @@
 use crate::{
     Error,
     error::require,
-    galerkin::bases::{
-        grid::{MOST_DIMENSIONS, Point},
-        spectrum::Spectrum,
-    },
+    galerkin::bases::{grid::Point, spectrum::Spectrum},
     math::{Real, cos_2pi},
     model::{Block, State},
 };
@@ -52,10 +49,11 @@ pub(super) fn superpose<X: State>(
 }
 
 fn require_dimension<X: State>(states: &Block<X>, dimension: usize) -> Result<(), Error> {
+    let given = states.dimension();
     require(
-        states.dimension() == dimension,
+        given == dimension,
         "dimension of the state",
-        states.dimension(),
+        given,
         format_args!("that of the series, {dimension}"),
     )
 }
@@ -63,9 +61,12 @@ fn require_dimension<X: State>(states: &Block<X>, dimension: usize) -> Result<()
 /// The states of a block as plain points.
 pub(super) fn points_of<X: State>(states: &Block<X>, dimension: usize) -> Result<Vec<Point>, Error> {
     require_dimension(states, dimension)?;
-    let mut points = vec![[0.0; MOST_DIMENSIONS]; states.len()];
-    for axis in 0..dimension {
-        points.iter_mut().zip(states.coordinate(axis)).for_each(|(point, x)| point[axis] = x.into_f64());
-    }
-    Ok(points)
+    let rows: Vec<Vec<f64>> = (0..dimension).map(|axis| states.numbers(axis)).collect();
+    Ok((0..states.len())
+        .map(|lane| [0, 1, 2].map(|axis| rows.get(axis).map_or(0.0, |row| row[lane])))
+        .collect())
+}
+
+pub(super) fn block_of<F: Real + State<Scalar = F>>(values: &[f64]) -> Block<F> {
+    Block::from_fn(values.len(), 1, |lane, _| F::from_f64(values[lane]))
 }

@@ -1,11 +1,11 @@
 //! Grows a mesh, in extent and in resolution, until two in a row agree.
 
 use super::{
-    mesh_level::{DENSE_NODES, MeshLevel, Problem, unresolved},
+    mesh_level::{DENSE_NODES, MeshLevel, Problem},
     mesh_measure::Law,
     options::Options,
     principal::QUANTITY,
-    refinement::Checked,
+    refinement::{Checked, NOT_SMOOTH},
 };
 use crate::{
     Error,
@@ -199,8 +199,7 @@ impl Problem<'_> {
         audits: bool,
         truncations: &mut [Truncation],
     ) -> Result<(), Error> {
-        const ADVICE: &str = "the model may not be smooth: loosen the tolerance, or use a Population";
-        let refuse = |reason: String| Err(unresolved(QUANTITY, &level.mesh, format!("{reason}; {ADVICE}")));
+        let refuse = |reason: String| Err(level.mesh.unresolved(QUANTITY, format!("{reason}; {NOT_SMOOTH}")));
         let allowed = tolerance * level.scale + level.rounding.max(witness.rounding);
         let excess = (level.eigenvalue - witness.eigenvalue).abs() / allowed;
         // The error of λ is about the square of the vectors'. Agreement with less than that is chance.

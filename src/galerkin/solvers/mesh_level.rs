@@ -14,7 +14,7 @@ use crate::{
             davidson::{self, Sought},
             dense::{LinearAlgebra, Matrix},
             operator::{DenseOperator, Operator},
-            vector::{dot, norm, range, scaled},
+            vector::{absolute_dot, divided, dot, multiplied, norm, range, scaled},
         },
         location::{placement::Placement, sketch::Focus},
         operators::{
@@ -23,7 +23,7 @@ use crate::{
             collocation::Collocation,
             generator::Limit,
             preconditioned::{Inverse, Preconditioned, Separable},
-            propagator::Propagate,
+            propagator::{FAR_TAIL, Propagate},
         },
     },
 };
@@ -60,10 +60,6 @@ pub(crate) struct MeshLevel {
     pub(crate) left: Vec<f64>,
     pub(crate) right: Vec<f64>,
     pub(crate) truncations: Vec<Truncation>,
-}
-
-pub(crate) fn unresolved(quantity: &'static str, mesh: &Mesh, reason: impl Into<String>) -> Error {
-    Error::Unresolved { quantity, modes: mesh.modes(), reason: reason.into() }
 }
 
 /// The eigenvalue less the estimate, and the left and right eigenvectors times roots.
@@ -116,23 +112,21 @@ impl Search<'_> {
             };
             let found = near(target).or_else(|| (smoothing > 0 && !self.has_rival).then(|| near(shift))?);
             let (values, vector) = found
-                .ok_or_else(|| unresolved(QUANTITY, self.mesh, "the eigenvector's residual stays large"))?;
+                .ok_or_else(|| self.mesh.unresolved(QUANTITY, "the eigenvector's residual stays large"))?;
             let vector = scaled(vector.iter().sum::<f64>().signum() / norm(&vector), &vector);
             let (low, high) = range(&vector);
             let keeps_sign = low > -1e-2 * high || (transposed && !self.is_smooth);
             if values[0].im.abs() > 1e3 * f64::EPSILON * self.norm || !keeps_sign {
-                return Err(unresolved(QUANTITY, self.mesh, "the eigenvector that was found changes sign"));
+                return Err(self.mesh.unresolved(QUANTITY, "the eigenvector that was found changes sign"));
             }
             Ok(vector)
         };
         let (right, left) = (vector(false)?, vector(true)?);
         let overlap = dot(&left, &right);
         if overlap * WORST_CONDITION < 1.0 || overlap.is_nan() {
-            return Err(unresolved(
-                QUANTITY,
-                self.mesh,
-                "the two eigenvectors hardly overlap, so it is ill-conditioned",
-            ));
+            return Err(self
+                .mesh
+                .unresolved(QUANTITY, "the two eigenvectors hardly overlap, so it is ill-conditioned"));
         }
         Ok((dot(&left, &operator.apply(&right, false)) / overlap, [left, scaled(overlap.recip(), &right)]))
     }
@@ -159,21 +153,15 @@ impl Problem<'_> {
         let estimate = coarser.map_or(placement.eigenvalue, |level| level.eigenvalue);
         let locals = self.limit.gauged(&mesh.window, gauge, &mesh.states())?;
         let generator = Collocation::new(&mesh, &locals, estimate);
-        let times_roots = |values: Vec<f64>| {
-            values.iter().zip(&roots).map(|(value, root)| value * root).collect::<Vec<f64>>()
-        };
         let profiles = mesh.axes.iter().zip(&placement.profiles);
         let profiles: Vec<Vec<f64>> = profiles
             .map(|(axis, profile)| axis.nodes.iter().map(|&z| profile.amplitude(z).max(1e-30)).collect())
             .collect();
-        let sketch = times_roots(outer(profiles.iter().map(Vec::as_slice)));
+        let sketch = multiplied(&outer(&profiles), &roots);
         let starts = match coarser {
-            Some(level) => [&level.left, &level.right]
-                .map(|values| times_roots(level.mesh.resample(values, &mesh.nodes()))),
+            Some(level) => [&level.left, &level.right].map(|values| level.mesh.transfer(values, &mesh)),
             None => [sketch.clone(), sketch.clone()],
         };
-        let sizes: Vec<f64> =
-            generator.row_sizes().iter().zip(&sketch).map(|(size, entry)| size * entry).collect();
         let is_trapping = mesh.window.spans.iter().any(|span| span.is_trapping);
         let mut search = Search {
             mesh: &mesh,
@@ -182,7 +170,7 @@ impl Problem<'_> {
             has_rival: placement.has_rival,
             rate: placement.rate,
             doubt: if coarser.is_some() { 0.1 * placement.rate } else { placement.error },
-            norm: 4.0 * norm(&sizes) / norm(&sketch),
+            norm: 4.0 * norm(&multiplied(&generator.row_sizes(), &sketch)) / norm(&sketch),
             is_smooth: self.step.is_none() && !is_trapping,
             is_advective: self.limit.setting.is_torus()
                 || (0..mesh.axes.len()).any(|i| locals.iter().all(|c| c.covariance[i][i] == 0.0)),
@@ -207,16 +195,14 @@ impl Problem<'_> {
             (Focus::Driven, true) => mesh.truncation(axis, &left).max(mesh.truncation(axis, &right)),
             (Focus::Driven, false) => mesh.truncation(axis, &right),
         };
-        let over_roots =
-            |vector: &[f64]| vector.iter().zip(&roots).map(|(entry, root)| entry / root).collect();
         Ok(MeshLevel {
             eigenvalue: estimate + change,
             scale: placement.rate + mean(&|c| (c.w - mean_w).abs()),
             rounding: 4.0 * f64::EPSILON * search.norm * norm(&right)
                 + 4.0 * self.limit.setting.precision * terms,
             truncations: (0..mesh.axes.len()).map(truncation).collect(),
-            left: over_roots(&left),
-            right: over_roots(&right),
+            left: divided(&left, &roots),
+            right: divided(&right, &roots),
             gauge: Arc::clone(gauge),
             mesh,
         })
@@ -269,16 +255,15 @@ fn step_triple(
     step.matrix.entries.iter_mut().for_each(|entry| *entry /= time_step);
     let (value, [left, right]) = search.dense(&step.matrix)?;
     let [rim, lost] = [0, 1].map(|kind| {
-        let rows = left.iter().zip(&right).zip(&step.doubts);
-        rows.map(|((left, right), doubts)| (left * right).abs() * doubts[kind]).sum::<f64>()
+        absolute_dot(&multiplied(&left, &right), &step.doubts.iter().map(|row| row[kind]).collect::<Vec<_>>())
     });
     let change = (time_step * value).ln_1p() / time_step;
     let reason = if lost > 1e-11 {
         "steps that have weight end where the model fails: take a smaller time step"
     } else if rim > 1e-11 || !change.is_finite() {
-        "the weight favours the far tail of the noise: take a smaller time step"
+        FAR_TAIL
     } else {
         return Ok((change, [left, right]));
     };
-    Err(unresolved("the quadrature of a step", search.mesh, reason))
+    Err(search.mesh.unresolved("the quadrature of a step", reason))
 }

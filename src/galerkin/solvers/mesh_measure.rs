@@ -5,7 +5,7 @@ use crate::{
     Error,
     galerkin::{
         bases::{fit::Fit, grid::Point, window::outer},
-        linear::vector::{dot, largest, range},
+        linear::vector::{absolute_dot, dot, largest, multiplied, range, scaled},
         operators::{coefficients::Coefficients, generator::Limit},
     },
     math::{cos_2pi, exp},
@@ -45,23 +45,17 @@ impl Masses {
 /// The largest difference between two vectors, once the second is scaled to the first, over its peak.
 pub(crate) fn apart(own: &[f64], other: &[f64]) -> f64 {
     let factor = dot(own, other) / dot(other, other);
-    largest(own.iter().zip(other).map(|(own, other)| own - factor * other)) / largest(own.iter().copied())
+    largest(own.iter().zip(other).map(|(own, other)| own - factor * other)) / largest(own)
 }
 
 impl MeshLevel {
-    fn weigh(&self, law: Law, nodes: &[&[f64]], mut factors: Vec<f64>) -> Masses {
+    fn weigh(&self, law: Law, nodes: &[impl AsRef<[f64]>], mut factors: Vec<f64>) -> Masses {
         let states = self.mesh.window.states(nodes);
-        let mut multiply = |values: &[f64]| {
-            factors
-                .iter_mut()
-                .zip(self.mesh.resample(values, nodes))
-                .for_each(|(factor, value)| *factor *= value);
-        };
-        multiply(&self.left);
+        factors = multiplied(&factors, &self.mesh.resample(&self.left, nodes));
         let logarithms = match law {
-            Law::Stationary => self.gauge.values(states.iter().copied()).iter().map(|g| -g).collect(),
+            Law::Stationary => scaled(-1.0, &self.gauge.values(&states)),
             Law::Driven => {
-                multiply(&self.right);
+                factors = multiplied(&factors, &self.mesh.resample(&self.right, nodes));
                 vec![0.0; states.len()]
             }
         };
@@ -75,14 +69,13 @@ impl MeshLevel {
 
     /// A measure at the mesh's own nodes.
     pub(crate) fn nodal(&self, law: Law) -> Masses {
-        self.weigh(law, &self.mesh.nodes(), outer(self.mesh.axes.iter().map(|axis| &axis.weights[..])))
+        self.weigh(law, &self.mesh.nodes(), self.mesh.weights())
     }
 
     /// A measure at `count(n)` or more other nodes along each axis that has n.
     pub(crate) fn masses(&self, law: Law, count: impl Fn(usize) -> usize) -> Masses {
-        let rules: Vec<_> = self.mesh.axes.iter().map(|axis| axis.quadrature(count(axis.count()))).collect();
-        let nodes: Vec<&[f64]> = rules.iter().map(|(nodes, _)| &nodes[..]).collect();
-        self.weigh(law, &nodes, outer(rules.iter().map(|(_, weights)| &weights[..])))
+        let (nodes, weights) = self.mesh.quadrature(count);
+        self.weigh(law, &nodes, outer(weights))
     }
 
     /// The largest difference between the two levels in a low moment of a measure, over its size.
@@ -90,7 +83,7 @@ impl MeshLevel {
         let marginals = |level: &Self| {
             let masses = level.nodal(law).normalised().0;
             (0..level.mesh.axes.len())
-                .map(|axis| level.mesh.shape.marginal(axis, masses.iter().copied()))
+                .map(|axis| level.mesh.shape.marginal(axis, &masses))
                 .collect::<Vec<_>>()
         };
         let (own, others, mut differences) = (marginals(self), marginals(other), Vec::new());
@@ -103,8 +96,7 @@ impl MeshLevel {
                 };
                 let [values, theirs] =
                     [axis, other].map(|axis| axis.nodes.iter().map(function).collect::<Vec<f64>>());
-                let size: f64 =
-                    values.iter().zip(&own[index]).map(|(value, mass)| (value * mass).abs()).sum();
+                let size = absolute_dot(&values, &own[index]);
                 differences.push((dot(&values, &own[index]) - dot(&theirs, &others[index])) / size);
             }
         }
@@ -157,14 +149,10 @@ impl MeshLevel {
         let between =
             means(self.masses(Law::Driven, |count| (count + count / 2).max(AUDIT_NODES[dimension - 1])))?;
         // Each coefficient is measured against the size at which it would move λ by its scale.
-        let lengths: Vec<f64> =
-            self.mesh.axes.iter().map(|axis| axis.span.at(0.5).1 / axis.count() as f64).collect();
         let mut floors = vec![self.scale];
-        floors.extend(
-            lengths
-                .iter()
-                .flat_map(|length| [self.scale * length, length.recip(), self.scale * length * length]),
-        );
+        for length in self.mesh.axes.iter().map(|axis| axis.span.at(0.5).1 / axis.count() as f64) {
+            floors.extend([self.scale * length, length.recip(), self.scale * length * length]);
+        }
         let has_moved = |(index, floor): (usize, &f64)| {
             let ([seen, _], [between, size]) = (seen[index], between[index]);
             // A constant in W adds only rounding.

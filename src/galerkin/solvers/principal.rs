@@ -1,6 +1,5 @@
 //! The principal eigenvalue and its two eigenvectors, at one resolution.
 
-use super::refinement::unresolved;
 use crate::{
     Error,
     galerkin::{
@@ -11,7 +10,10 @@ use crate::{
             operator::{DenseOperator, Operator},
             vector::{dot, norm, range, scaled},
         },
-        operators::{generator::Generator, propagator::Propagator},
+        operators::{
+            generator::{Generator, Limit},
+            propagator::Propagator,
+        },
     },
 };
 
@@ -39,23 +41,18 @@ impl Eigentriple {
         smooth_density: bool,
     ) -> Result<Self, Error> {
         let vector = |transposed: bool| {
-            let found = davidson::solve(
-                (operator, transposed),
-                vec![vec![1.0; grid.len()]],
-                Sought::Rightmost { wanted: 1, slack: 2.0 },
-                algebra,
-            );
+            let (ones, sought) = (vec![1.0; grid.len()], Sought::Rightmost { wanted: 1, slack: 2.0 });
+            let found = davidson::solve((operator, transposed), vec![ones], sought, algebra);
             let (values, vector) =
-                found.ok_or_else(|| unresolved(QUANTITY, grid, "the eigenvector's residual stays large"))?;
+                found.ok_or_else(|| grid.unresolved(QUANTITY, "the eigenvector's residual stays large"))?;
             let vector = scaled(vector.iter().sum::<f64>().recip(), &vector);
             let (low, high) = range(&vector);
             let keeps_sign = low > -1e-2 * high || (transposed && !smooth_density);
             match values[0].im.abs() <= 1e3 * f64::EPSILON * operator.norm() && high.is_finite() && keeps_sign
             {
                 true => Ok(vector),
-                false => Err(unresolved(
+                false => Err(grid.unresolved(
                     QUANTITY,
-                    grid,
                     "the rightmost eigenvalue is spurious, since its eigenvector changes sign",
                 )),
             }
@@ -63,9 +60,8 @@ impl Eigentriple {
         let (right, left) = (vector(false)?, vector(true)?);
         let overlap = dot(&left, &right);
         if overlap * grid.len() as f64 <= 1e-13 {
-            return Err(unresolved(
+            return Err(grid.unresolved(
                 QUANTITY,
-                grid,
                 "the two eigenvectors overlap only within rounding, so it is ill-conditioned",
             ));
         }
@@ -82,8 +78,14 @@ pub(crate) struct Diagonalised {
 }
 
 impl Diagonalised {
-    pub(crate) fn new(generator: Generator, algebra: LinearAlgebra) -> Result<Self, Error> {
-        let grid = &generator.grid;
+    /// The tilted generator on `grid`, or L alone.
+    pub(crate) fn new(
+        limit: &Limit<'_>,
+        grid: &Grid,
+        tilted: bool,
+        algebra: LinearAlgebra,
+    ) -> Result<Self, Error> {
+        let generator = limit.generator(grid, tilted)?;
         if grid.dimension() > 1 && grid.len() > DENSE_POINTS[0] {
             let attempt = Eigentriple::of(&generator, grid, algebra, true);
             if attempt.is_ok() || grid.len() > DENSE_POINTS[1] {
@@ -119,15 +121,10 @@ pub(crate) struct Level {
 
 impl Level {
     fn new(grid: &Grid, triple: &Eigentriple, [eigenvalue, scale, rounding]: [f64; 3]) -> Self {
-        let density = Spectrum::new(grid, triple.left.iter().map(|mass| mass * grid.len() as f64));
-        Self {
-            eigenvalue,
-            scale,
-            rounding,
-            condition: norm(&triple.left) * norm(&triple.right),
-            density,
-            eigenfunction: Spectrum::new(grid, triple.right.iter().copied()),
-        }
+        let density = Spectrum::new(grid, &scaled(grid.len() as f64, &triple.left));
+        let (condition, eigenfunction) =
+            (norm(&triple.left) * norm(&triple.right), Spectrum::new(grid, &triple.right));
+        Self { eigenvalue, scale, rounding, condition, density, eigenfunction }
     }
 
     /// Whether the top third of both eigenvectors' modes holds only rounding.
@@ -154,7 +151,7 @@ impl Level {
         algebra: LinearAlgebra,
         precision: f64,
     ) -> Result<Self, Error> {
-        let (low, high) = range(&propagator.matrix.row_sums());
+        let (low, high) = range(propagator.matrix.row_sums());
         let triple = Eigentriple::of(&DenseOperator::new(propagator.matrix, algebra), grid, algebra, false)?;
         let logarithms = [
             propagator.log_scale + triple.value.ln(),
@@ -163,7 +160,7 @@ impl Level {
         ];
         match logarithms.iter().all(|logarithm| logarithm.is_finite()) {
             true => Ok(Self::new(grid, &triple, logarithms.map(|logarithm| logarithm / time_step))),
-            false => Err(unresolved(QUANTITY, grid, "the operator's eigenvalue is not positive")),
+            false => Err(grid.unresolved(QUANTITY, "the operator's eigenvalue is not positive")),
         }
     }
 }

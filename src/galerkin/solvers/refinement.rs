@@ -23,6 +23,8 @@ const LARGEST_SIDES: [[usize; 3]; 2] = [[1575, 243, 63], [1575, 81, 0]];
 /// How many more resolutions are tried for a result that is usable but could be better.
 const POLISHING_LEVELS: usize = 3;
 
+pub(super) const NOT_SMOOTH: &str = "the model may not be smooth: loosen the tolerance, or use a Population";
+
 /// A search for a resolution at which a quantity has converged.
 pub(crate) struct Refinement<'a> {
     quantity: &'static str,
@@ -54,17 +56,22 @@ pub(crate) struct Checked<T> {
     pub(crate) witness: T,
 }
 
-pub(crate) fn unresolved(quantity: &'static str, grid: &Grid, reason: impl Into<String>) -> Error {
-    Error::Unresolved { quantity, modes: grid.modes(), reason: reason.into() }
-}
+impl<'a> Refinement<'a> {
+    /// For a quantity of a generator on a torus, or of a `step` that tends to it.
+    pub(crate) fn new(
+        quantity: &'static str,
+        limit: &'a Limit<'_>,
+        step: Option<&dyn Propagate>,
+    ) -> Result<Self, Error> {
+        let (setting, torus) = (&limit.setting, limit.setting.torus(quantity)?);
+        let bandwidth = step.map_or_else(|| limit.bandwidth(&torus), |step| step.bandwidth(&torus))?;
+        Ok(Self { quantity, setting, torus, bandwidth, is_discrete: step.is_some() })
+    }
 
-impl Refinement<'_> {
     /// Starts from a basis that also resolves `functions`, which must be periodic.
     pub(crate) fn including(self, functions: &Functions<'_>) -> Result<Self, Error> {
-        Ok(Self {
-            bandwidth: self.bandwidth.max(functions.bandwidth(self.setting, &self.torus, &|_| 1.0)?),
-            ..self
-        })
+        let needed = functions.bandwidth(self.setting, &self.torus, &|_| 1.0)?;
+        Ok(Self { bandwidth: self.bandwidth.max(needed), ..self })
     }
 
     /// Whether the model's functions fit, to within rounding, in half of the modes −N..=N.
@@ -107,7 +114,7 @@ impl Refinement<'_> {
         let grid = finer.with_side(2 * modes + 1);
         let solve = |at: &Grid| match solve(at) {
             Err(Error::Unresolved { quantity, reason, .. }) => {
-                Err(unresolved(quantity, &grid, format!("{reason}; {ADVICE}")))
+                Err(grid.unresolved(quantity, format!("{reason}; {ADVICE}")))
             }
             outcome => outcome,
         };
@@ -126,7 +133,6 @@ impl Refinement<'_> {
         solve: impl Fn(&Grid) -> Result<T, Error>,
         compare: impl Fn(&T, &T) -> Agreement,
     ) -> Result<Checked<T>, Error> {
-        const ADVICE: &str = "the model may not be smooth: loosen the tolerance, or use a Population";
         let (mut previous, mut usable, mut failure, mut polished) = (None, None, None, 0);
         for grid in grids {
             let witness = previous.take();
@@ -145,7 +151,7 @@ impl Refinement<'_> {
                     }
                     usable = Some(checked);
                 } else {
-                    failure = Some(self.disagreement(grid, agreement.required, ADVICE));
+                    failure = Some(self.disagreement(grid, agreement.required, NOT_SMOOTH));
                 }
             }
             polished += usize::from(usable.is_some());
@@ -153,34 +159,13 @@ impl Refinement<'_> {
                 break;
             }
         }
-        usable.ok_or_else(|| failure.unwrap_or_else(|| unresolved(self.quantity, &grids[0], ADVICE)))
+        usable.ok_or_else(|| failure.unwrap_or_else(|| grids[0].unresolved(self.quantity, NOT_SMOOTH)))
     }
 
     fn disagreement(&self, grid: &Grid, excess: f64, advice: &str) -> Error {
-        unresolved(
+        grid.unresolved(
             self.quantity,
-            grid,
             format!("two resolutions differ by {excess:.1e} times the tolerance; {advice}"),
         )
-    }
-}
-
-impl Limit<'_> {
-    pub(crate) fn refinement(&self, quantity: &'static str) -> Result<Refinement<'_>, Error> {
-        let torus = self.setting.torus(quantity)?;
-        Ok(Refinement {
-            quantity,
-            setting: &self.setting,
-            bandwidth: self.bandwidth(&torus)?,
-            torus,
-            is_discrete: false,
-        })
-    }
-}
-
-impl dyn Propagate + '_ {
-    pub(crate) fn refinement(&self, quantity: &'static str) -> Result<Refinement<'_>, Error> {
-        let (setting, torus) = (&self.limit().setting, self.limit().setting.torus(quantity)?);
-        Ok(Refinement { quantity, setting, bandwidth: self.bandwidth(&torus)?, torus, is_discrete: true })
     }
 }

@@ -4,7 +4,7 @@ use super::{
     mesh_level::Problem,
     options::Options,
     principal::{Diagonalised, Level, QUANTITY},
-    refinement::{Agreement, Checked, Refinement, unresolved},
+    refinement::{Agreement, Checked, Refinement},
     windowed::Windowed,
 };
 use crate::{Error, galerkin::bases::grid::Grid};
@@ -30,10 +30,7 @@ impl Problem<'_> {
         if !self.limit.setting.is_torus() {
             return windowed();
         }
-        let refinement = match self.step {
-            Some((step, _)) => step.refinement(QUANTITY)?,
-            None => self.limit.refinement(QUANTITY)?,
-        };
+        let refinement = Refinement::new(QUANTITY, self.limit, self.step.map(|(step, _)| step))?;
         // A fixed N is the user's choice of basis.
         let patience = if options.modes.is_some() { usize::MAX } else { PATIENCE };
         let failures = Cell::new(0);
@@ -54,7 +51,7 @@ impl Problem<'_> {
         if levels.answer.condition * f64::EPSILON > 10.0 * options.reachable(&self.limit.setting) {
             let reason =
                 format!("its condition number is {:.1e}: the noise is too small", levels.answer.condition);
-            return Err(unresolved(QUANTITY, &levels.answer.density.grid, reason));
+            return Err(levels.answer.density.grid.unresolved(QUANTITY, reason));
         }
         Ok(Principal::Fourier(Box::new(levels)))
     }
@@ -70,13 +67,8 @@ impl Problem<'_> {
         let (setting, latest) = (&self.limit.setting, RefCell::new(None::<Level>));
         let level = |grid: &Grid| {
             if let Some((step, time_step)) = self.step {
-                return Level::discrete(
-                    step.propagator(grid, true)?,
-                    grid,
-                    time_step,
-                    self.algebra,
-                    setting.precision,
-                );
+                let propagator = step.propagator(grid, true)?;
+                return Level::discrete(propagator, grid, time_step, self.algebra, setting.precision);
             }
             // Once the model and both eigenvectors fit in the basis to within rounding, a finer one
             // would give the same solution.
@@ -88,7 +80,7 @@ impl Problem<'_> {
             if let Some(level) = latest.take().filter(is_final) {
                 return Ok(level);
             }
-            let solved = Diagonalised::new(self.limit.generator(grid, true)?, self.algebra)?;
+            let solved = Diagonalised::new(self.limit, grid, true, self.algebra)?;
             Ok(latest.borrow_mut().insert(Level::continuous(&solved, setting.precision)).clone())
         };
         let solve = |grid: &Grid| {
@@ -108,10 +100,8 @@ impl Problem<'_> {
         let tolerance = options.reachable(setting);
         refinement.run(options, solve, |a, b| {
             let allowed = tolerance * a.scale.max(b.scale) + a.rounding.max(b.rounding);
-            let vectors = a
-                .density
-                .distance(&b.density, degree)
-                .max(a.eigenfunction.distance(&b.eigenfunction, degree));
+            let densities = a.density.distance(&b.density, degree);
+            let vectors = densities.max(a.eigenfunction.distance(&b.eigenfunction, degree));
             Agreement {
                 required: (a.eigenvalue - b.eigenvalue).abs() / allowed,
                 desired: vectors / tolerance,

@@ -1,7 +1,7 @@
 //! Solves a problem on windows: finds its wells, solves those that could hold λ, and keeps the best.
 
 use super::{
-    mesh_level::{self, MeshLevel, Problem},
+    mesh_level::{MeshLevel, Problem},
     mesh_measure::Law,
     options::Options,
     principal::QUANTITY,
@@ -67,12 +67,8 @@ fn place_density(
 
 impl<'a> Problem<'a> {
     fn pilot(&self, wells: &'a [Well], index: usize, margin: f64) -> Pilot<'a> {
-        Pilot {
-            limit: self.limit,
-            well: &wells[index],
-            rivals: if wells.len() > 1 { wells } else { &[] },
-            margin,
-        }
+        let rivals = if wells.len() > 1 { wells } else { &[] };
+        Pilot { limit: self.limit, well: &wells[index], rivals, margin }
     }
 
     /// Every well whose eigenvalue could be within `margin` of λ, the highest first. No window holds
@@ -88,17 +84,11 @@ impl<'a> Problem<'a> {
             Some((far, state)) if far > eigenvalue => {
                 let state: Vec<String> =
                     state[..self.limit.setting.dimension()].iter().map(|q| format!("{q:.0e}")).collect();
-                let reason = match far > eigenvalue + 1e6 * rate {
-                    true => format!(
-                        "λ is infinite: paths gain weight ever faster on their way to ({})",
-                        state.join(", ")
-                    ),
-                    false => format!(
-                        "paths gain weight fastest by leaving for good, towards ({})",
-                        state.join(", ")
-                    ),
+                let cause = match far > eigenvalue + 1e6 * rate {
+                    true => "λ is infinite: paths gain weight ever faster on their way to",
+                    false => "paths gain weight fastest by leaving for good, towards",
                 };
-                Err(Error::NoEigenvalue { reason })
+                Err(Error::NoEigenvalue { reason: format!("{cause} ({})", state.join(", ")) })
             }
             _ => Ok(()),
         };
@@ -194,7 +184,7 @@ impl<'a> Problem<'a> {
         if stationary.is_err() && wells.escape > levels.answer.eigenvalue {
             let reason = "paths that run off to infinity seem to gain weight faster than those that stay, \
                           so there may be no bound state";
-            return Err(mesh_level::unresolved(QUANTITY, &levels.answer.mesh, reason));
+            return Err(levels.answer.mesh.unresolved(QUANTITY, reason));
         }
         let is_tied = contenders.iter().any(|other| is_same(&other.levels.answer));
         Ok(Windowed { driven: levels, stationary, is_tied, peak: placement.peak, tolerance })
