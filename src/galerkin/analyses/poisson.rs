@@ -28,11 +28,8 @@ impl Diagonalised {
     /// Then u has no part along that eigenvector either.
     pub(crate) fn invert(&self, source: &[f64], transposed: bool) -> Result<Vec<f64>, Error> {
         let (operator, principal) = (self.operator(), &self.principal);
-        let (kernel, dual) = if transposed {
-            (&principal.left, &principal.right)
-        } else {
-            (&principal.right, &principal.left)
-        };
+        let (left, right) = (&principal.left, &principal.right);
+        let (kernel, dual) = if transposed { (left, right) } else { (right, left) };
         let centred = |vector: &[f64]| {
             let mut centred = vector.to_vec();
             add_scaled(&mut centred, -dot(dual, vector), kernel);
@@ -51,7 +48,10 @@ impl Diagonalised {
             add_scaled(&mut image, -dot(dual, vector) / self.generator.rate, kernel);
             image
         };
-        gmres::solve(deflated, precondition, &centred(source))
+        let goal = gmres::Goal { residual: 1e-14, steps: 200 };
+        let (solution, residual) = gmres::solve(deflated, precondition, &centred(source), goal);
+        (residual < 1e-9)
+            .then_some(solution)
             .ok_or_else(|| self.generator.grid.unresolved(QUANTITY, "its residual stays large"))
     }
 }

@@ -9,18 +9,9 @@ pub(crate) struct Goal {
     pub(crate) steps: usize,
 }
 
-/// Solves `apply`(x) = `right`, preconditioned on the right; `None` if the residual stays large.
+/// Solves `apply`(x) = `right`, preconditioned on the right. Returns the best solution on the way to a
+/// goal, and its relative residual.
 pub(crate) fn solve(
-    apply: impl Fn(&[f64]) -> Vec<f64>,
-    precondition: impl Fn(&[f64]) -> Vec<f64>,
-    right: &[f64],
-) -> Option<Vec<f64>> {
-    let (solution, residual) = approach(apply, precondition, right, Goal { residual: 1e-14, steps: 200 });
-    (residual < 1e-9).then_some(solution)
-}
-
-/// The best solution on the way to a goal, and its relative residual.
-pub(crate) fn approach(
     apply: impl Fn(&[f64]) -> Vec<f64>,
     precondition: impl Fn(&[f64]) -> Vec<f64>,
     right: &[f64],

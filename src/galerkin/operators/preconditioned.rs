@@ -85,7 +85,7 @@ impl Operator for Preconditioned<'_> {
             Inverse::Separable(inverse) => inverse.apply(vector),
             Inverse::Chain(inverse) => inverse.apply(vector, transposed),
         };
-        gmres::approach(shifted, rough, vector, INNER).0
+        gmres::solve(shifted, rough, vector, INNER).0
     }
 
     fn norm(&self) -> f64 {

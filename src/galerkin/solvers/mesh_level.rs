@@ -1,6 +1,6 @@
 //! The principal eigenvalue and its two eigenvectors on one mesh.
 
-use super::principal::QUANTITY;
+use super::principal::{QUANTITY, is_principal};
 use crate::{
     Error,
     galerkin::{
@@ -85,7 +85,6 @@ struct Search<'a> {
 }
 
 impl Search<'_> {
-    /// By Perron and Frobenius, only the principal eigenvectors keep one sign; this refuses any other.
     fn run(&self, operator: &dyn Operator, shift: f64, smoothing: usize) -> Result<Triple, Error> {
         let vector = |transposed: bool| {
             let mut starts = vec![self.starts[usize::from(!transposed)].clone()];
@@ -114,9 +113,7 @@ impl Search<'_> {
             let (values, vector) = found
                 .ok_or_else(|| self.mesh.unresolved(QUANTITY, "the eigenvector's residual stays large"))?;
             let vector = scaled(vector.iter().sum::<f64>().signum() / norm(&vector), &vector);
-            let (low, high) = range(&vector);
-            let keeps_sign = low > -1e-2 * high || (transposed && !self.is_smooth);
-            if values[0].im.abs() > 1e3 * f64::EPSILON * self.norm || !keeps_sign {
+            if !is_principal(values[0].im, &vector, self.norm, !transposed || self.is_smooth) {
                 return Err(self.mesh.unresolved(QUANTITY, "the eigenvector that was found changes sign"));
             }
             Ok(vector)

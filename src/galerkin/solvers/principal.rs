@@ -31,9 +31,16 @@ pub(crate) struct Eigentriple {
     pub(crate) right: Vec<f64>,
 }
 
+/// By Perron and Frobenius, only the principal eigenvalue is real and has eigenvectors that keep one sign.
+/// A density may be singular, and then its series does not, so only one that `is_smooth` is held to that.
+pub(super) fn is_principal(imaginary_part: f64, vector: &[f64], norm: f64, is_smooth: bool) -> bool {
+    let (low, high) = range(vector);
+    imaginary_part.abs() <= 1e3 * f64::EPSILON * norm
+        && high.is_finite()
+        && (low > -1e-2 * high || !is_smooth)
+}
+
 impl Eigentriple {
-    /// By Perron and Frobenius, only the principal eigenvectors keep one sign; this refuses any
-    /// other. A discrete step may have a singular density, whose series does not.
     fn of(
         operator: &dyn Operator,
         grid: &Grid,
@@ -46,24 +53,17 @@ impl Eigentriple {
             let (values, vector) =
                 found.ok_or_else(|| grid.unresolved(QUANTITY, "the eigenvector's residual stays large"))?;
             let vector = scaled(vector.iter().sum::<f64>().recip(), &vector);
-            let (low, high) = range(&vector);
-            let keeps_sign = low > -1e-2 * high || (transposed && !smooth_density);
-            match values[0].im.abs() <= 1e3 * f64::EPSILON * operator.norm() && high.is_finite() && keeps_sign
-            {
+            let reason = "the rightmost eigenvalue is spurious, since its eigenvector changes sign";
+            match is_principal(values[0].im, &vector, operator.norm(), !transposed || smooth_density) {
                 true => Ok(vector),
-                false => Err(grid.unresolved(
-                    QUANTITY,
-                    "the rightmost eigenvalue is spurious, since its eigenvector changes sign",
-                )),
+                false => Err(grid.unresolved(QUANTITY, reason)),
             }
         };
         let (right, left) = (vector(false)?, vector(true)?);
         let overlap = dot(&left, &right);
         if overlap * grid.len() as f64 <= 1e-13 {
-            return Err(grid.unresolved(
-                QUANTITY,
-                "the two eigenvectors overlap only within rounding, so it is ill-conditioned",
-            ));
+            let reason = "the two eigenvectors overlap only within rounding, so it is ill-conditioned";
+            return Err(grid.unresolved(QUANTITY, reason));
         }
         let right = scaled(overlap.recip(), &right);
         Ok(Self { value: dot(&left, &operator.apply(&right, false)), left, right })
