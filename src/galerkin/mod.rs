@@ -16,13 +16,8 @@ mod results;
 mod solver;
 mod solvers;
 
-pub use analyses::{
-    leading_terms::LeadingTerms,
-    mixing::Mixing,
-    order_check::OrderCheck,
-    semigroup::{InitialLaw, Semigroup},
-};
-pub use linear::dense::LinearAlgebra;
-pub use operators::discretisation::{Discretisation, ExactFlow};
-pub use results::{fourier_series::FourierSeries, guide::FourierGuide, solution::Solution};
+pub use analyses::{InitialLaw, LeadingTerms, Mixing, OrderCheck, Semigroup};
+pub use linear::LinearAlgebra;
+pub use operators::{Discretisation, ExactFlow};
+pub use results::{FourierGuide, FourierSeries, Solution};
 pub use solver::Galerkin;

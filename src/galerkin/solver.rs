@@ -1,13 +1,10 @@
 //! The entry to the operator back end.
 
 use super::{
-    linear::dense::LinearAlgebra,
-    operators::{
-        discretisation::{Discretisation, Family, limit_of},
-        generator::Limit,
-    },
-    results::solution::Solution,
-    solvers::{mesh_level::Problem, options::Options},
+    linear::LinearAlgebra,
+    operators::{Discretisation, Family, Limit, limit_of},
+    results::Solution,
+    solvers::{Options, Problem},
 };
 use crate::{Error, scheme::ContinuousLimit};
 

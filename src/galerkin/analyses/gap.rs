@@ -4,27 +4,15 @@ use crate::{
     Error,
     galerkin::{
         Galerkin,
-        bases::{
-            grid::Grid,
-            mesh::{Mesh, Truncation},
-        },
+        bases::{Grid, Mesh, Truncation},
         linear::{
+            Matrix, Operator,
             davidson::{self, Sought},
-            dense::Matrix,
-            operator::Operator,
-            vector::largest,
+            largest,
         },
-        location::wells::Wells,
-        operators::{
-            collocation::Collocation,
-            discretisation::{Discretisation, limit_of},
-            generator::Limit,
-            preconditioned::{Inverse, Preconditioned, Separable},
-        },
-        solvers::{
-            enlargement::Layout, principal::Diagonalised, refinement::Refinement, torus::Principal,
-            windowed::Contender,
-        },
+        location::Wells,
+        operators::{Collocation, Discretisation, Inverse, Limit, Preconditioned, Separable, limit_of},
+        solvers::{Contender, Diagonalised, Layout, Principal, Refinement},
     },
     math::sin_2pi,
     scheme::ContinuousLimit,

@@ -4,16 +4,10 @@ use crate::{
     Error,
     galerkin::{
         Galerkin,
-        bases::grid::Grid,
-        linear::{
-            dense::Matrix,
-            vector::{farthest, largest, range},
-        },
-        operators::{
-            discretisation::{Discretisation, Family},
-            propagator::{Propagate, Propagator},
-        },
-        solvers::refinement::Refinement,
+        bases::Grid,
+        linear::{Matrix, farthest, largest, range},
+        operators::{Discretisation, Family, Propagate, Propagator},
+        solvers::Refinement,
     },
     math::{dispatch::vectorised, reduce::sum_by},
 };

@@ -1,8 +1,13 @@
 //! The paper's analyses of a model and of its schemes.
 
-pub(super) mod gap;
-pub(super) mod leading_terms;
-pub(super) mod mixing;
-pub(super) mod order_check;
-pub(super) mod poisson;
-pub(super) mod semigroup;
+mod gap;
+mod leading_terms;
+mod mixing;
+mod order_check;
+mod poisson;
+mod semigroup;
+
+pub use leading_terms::LeadingTerms;
+pub use mixing::Mixing;
+pub use order_check::OrderCheck;
+pub use semigroup::{InitialLaw, Semigroup};

@@ -2,10 +2,7 @@
 
 use crate::{
     Error,
-    galerkin::{
-        Galerkin, operators::discretisation::Discretisation, results::solution::Solution,
-        solvers::mesh_measure::Law,
-    },
+    galerkin::{Galerkin, operators::Discretisation, results::Solution, solvers::Law},
     model::Observable,
     scheme::{ContinuousLimit, Orders},
 };

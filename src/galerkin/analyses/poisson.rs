@@ -4,18 +4,11 @@ use crate::{
     Error,
     galerkin::{
         Galerkin,
-        bases::{grid::Grid, spectrum::Spectrum},
-        linear::{
-            gmres,
-            vector::{add_scaled, divided, dot, largest, multiplied},
-        },
-        operators::{
-            discretisation::{Discretisation, limit_of},
-            generator::Limit,
-            sampling::Functions,
-        },
-        results::fourier_series::FourierSeries,
-        solvers::{principal::Diagonalised, refinement::Refinement},
+        bases::{Grid, Spectrum},
+        linear::{add_scaled, divided, dot, gmres, largest, multiplied},
+        operators::{Discretisation, Functions, Limit, limit_of},
+        results::FourierSeries,
+        solvers::{Diagonalised, Refinement},
     },
     model::{Observable, State},
     scheme::ContinuousLimit,

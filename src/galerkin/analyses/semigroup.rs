@@ -5,10 +5,10 @@ use crate::{
     error::require,
     galerkin::{
         Galerkin,
-        bases::{grid::Grid, window::outer},
-        linear::vector::{dot, largest, range, scaled},
-        operators::{discretisation::Discretisation, propagator::Propagator, sampling::Functions},
-        solvers::refinement::Refinement,
+        bases::{Grid, outer},
+        linear::{dot, largest, range, scaled},
+        operators::{Discretisation, Functions, Propagator},
+        solvers::Refinement,
     },
     model::{Block, Observable, State},
 };

@@ -9,7 +9,7 @@ use super::{
     span::{End, Span},
 };
 use crate::{
-    galerkin::linear::dense::Matrix,
+    galerkin::linear::Matrix,
     math::{cos_2pi, dispatch::vectorised, reduce::sum_by, sin_2pi},
 };
 use std::{f64::consts::PI, ops::Range};

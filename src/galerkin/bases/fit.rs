@@ -9,10 +9,7 @@ use super::{
     window::{Tensor, Window, congruence, times, transpose},
 };
 use crate::{
-    galerkin::linear::{
-        dense::Matrix,
-        vector::{add_scaled, dot, scaled},
-    },
+    galerkin::linear::{Matrix, add_scaled, dot, scaled},
     math::{
         cos_2pi,
         linear::{Kind, eliminate},

@@ -8,10 +8,7 @@ use super::{
 };
 use crate::{
     Error,
-    galerkin::linear::{
-        dense::{Matrix, add_product},
-        vector::{dot, multiplied, norm},
-    },
+    galerkin::linear::{Matrix, add_product, dot, multiplied, norm},
 };
 use faer::MatRef;
 

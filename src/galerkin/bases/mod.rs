@@ -1,10 +1,21 @@
 //! The points that carry a function, and what lies between them.
 
-pub(super) mod axis;
-pub(super) mod fit;
-pub(super) mod grid;
-pub(super) mod legendre;
-pub(super) mod mesh;
-pub(super) mod span;
-pub(super) mod spectrum;
-pub(super) mod window;
+mod axis;
+mod fit;
+mod grid;
+mod legendre;
+mod mesh;
+mod span;
+mod spectrum;
+mod window;
+
+pub(super) use axis::Axis;
+pub(super) use fit::{Datum, Fit, Jet};
+pub(super) use grid::{Grid, MOST_DIMENSIONS, Point};
+pub(super) use mesh::{Mesh, Truncation, along};
+pub(super) use span::{Coordinate, End, Span};
+pub(super) use spectrum::{Bandwidth, Spectrum, degree};
+pub(super) use window::{
+    IDENTITY, Shape, Tensor, Window, congruence, contraction, inner, outer, product, tensor_product, times,
+    transpose,
+};

@@ -1,7 +1,7 @@
 //! A real function on a torus, by its Fourier coefficients.
 
 use super::grid::{Grid, Mode};
-use crate::galerkin::linear::vector::largest;
+use crate::galerkin::linear::largest;
 use rustfft::num_complex::Complex64;
 use std::f64::consts::TAU;
 

@@ -1,8 +1,17 @@
 //! Linear algebra on plain vectors, which knows of no basis and no model.
 
-pub(super) mod banded;
+mod banded;
 pub(super) mod davidson;
-pub(super) mod dense;
+mod dense;
 pub(super) mod gmres;
-pub(super) mod operator;
-pub(super) mod vector;
+mod operator;
+mod vector;
+
+pub(super) use banded::{Banded, Perron};
+pub use dense::LinearAlgebra;
+pub(super) use dense::{Matrix, add_product};
+pub(super) use operator::{DenseOperator, Operator};
+pub(super) use vector::{
+    absolute_dot, add_scaled, divided, dot, farthest, largest, log_sum, multiplied, norm, range, scaled,
+    shares,
+};

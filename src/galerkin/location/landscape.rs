@@ -6,15 +6,8 @@
 
 use crate::{
     galerkin::{
-        bases::{
-            grid::Point,
-            span::Coordinate,
-            window::{inner, times},
-        },
-        operators::{
-            coefficients::{Coefficients, divide},
-            generator::Limit,
-        },
+        bases::{Coordinate, Point, inner, times},
+        operators::{Coefficients, Limit, divide},
     },
     model::Face,
 };

@@ -1,9 +1,13 @@
 //! Finds where the eigenvectors live, with no box, centre or scale from the user.
 
 mod landscape;
-pub(super) mod placement;
+mod placement;
 mod profile;
 mod safeguard;
-pub(super) mod sketch;
-pub(super) mod wells;
+mod sketch;
+mod wells;
 mod whitening;
+
+pub(super) use placement::{Pilot, Placement};
+pub(super) use sketch::{Focus, unresolved};
+pub(super) use wells::{Well, Wells};

@@ -9,13 +9,8 @@ use super::{
 use crate::{
     Error,
     galerkin::{
-        bases::{
-            fit::Fit,
-            grid::Point,
-            span::{Coordinate, End, Span},
-            window::{IDENTITY, Window},
-        },
-        operators::{chain::Chain, generator::Limit},
+        bases::{Coordinate, End, Fit, IDENTITY, Point, Span, Window},
+        operators::{Chain, Limit},
     },
 };
 use std::sync::Arc;

@@ -1,9 +1,9 @@
 //! How an eigenvector falls off along one axis, and the span and the nodes that this calls for.
 
 use crate::galerkin::{
-    bases::{axis::Axis, span::Span},
-    linear::vector::{dot, log_sum, range, shares},
-    operators::chain::Chain,
+    bases::{Axis, Span},
+    linear::{dot, log_sum, range, shares},
+    operators::Chain,
 };
 use std::f64::consts::{FRAC_PI_2, PI};
 

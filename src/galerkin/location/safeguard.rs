@@ -8,15 +8,9 @@
 use crate::{
     Error,
     galerkin::{
-        bases::{
-            fit::Fit,
-            window::{inner, times},
-        },
-        linear::{
-            dense::Matrix,
-            vector::{add_scaled, dot, range, shares},
-        },
-        operators::{chain::Chain, coefficients::Coefficients, generator::Limit},
+        bases::{Fit, inner, times},
+        linear::{Matrix, add_scaled, dot, range, shares},
+        operators::{Chain, Coefficients, Limit},
     },
     math::linear::{Kind, eliminate},
 };

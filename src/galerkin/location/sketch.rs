@@ -4,14 +4,9 @@ use super::{profile::Profile, wells::Well, whitening::Moments};
 use crate::{
     Error,
     galerkin::{
-        bases::{
-            fit::{Datum, Fit},
-            grid::Point,
-            span::{Coordinate, Span},
-            window::{Window, outer},
-        },
-        linear::vector::range,
-        operators::chain::Chain,
+        bases::{Coordinate, Datum, Fit, Point, Span, Window, outer},
+        linear::range,
+        operators::Chain,
     },
 };
 

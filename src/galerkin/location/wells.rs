@@ -2,13 +2,9 @@
 
 use super::landscape::{Height, Landscape, OCTAVES, ladder};
 use crate::galerkin::{
-    bases::{
-        grid::{MOST_DIMENSIONS, Point},
-        span::Coordinate,
-        window::{IDENTITY, tensor_product},
-    },
-    linear::vector::{largest, range},
-    operators::generator::Limit,
+    bases::{Coordinate, IDENTITY, MOST_DIMENSIONS, Point, tensor_product},
+    linear::{largest, range},
+    operators::Limit,
 };
 
 /// The most wells that are followed up, highest first.

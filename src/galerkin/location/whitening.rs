@@ -4,12 +4,11 @@ use super::profile::masses_at;
 use crate::{
     galerkin::{
         bases::{
-            grid::{MOST_DIMENSIONS, Point},
-            span::{Coordinate, Span},
-            window::{IDENTITY, Tensor, Window, congruence, product, times, transpose},
+            Coordinate, IDENTITY, MOST_DIMENSIONS, Point, Span, Tensor, Window, congruence, product, times,
+            transpose,
         },
-        linear::vector::range,
-        operators::chain::Chain,
+        linear::range,
+        operators::Chain,
     },
     math::linear::diagonalise,
 };

@@ -6,12 +6,8 @@ use super::sampling::{Functions, OFF_GRID, Setting};
 use crate::{
     Error,
     galerkin::{
-        bases::{
-            grid::{Grid, Point},
-            spectrum::{Bandwidth, Spectrum, degree},
-            window::inner,
-        },
-        linear::vector::{farthest, largest},
+        bases::{Bandwidth, Grid, Point, Spectrum, degree, inner},
+        linear::{farthest, largest},
     },
     math::{cos_2pi, sin_2pi},
 };

@@ -8,16 +8,8 @@ use super::{coefficients::Coefficients, generator::Limit};
 use crate::{
     Error,
     galerkin::{
-        bases::{
-            fit::Fit,
-            grid::Point,
-            span::{End, Span},
-            window::{Shape, Window, inner, outer},
-        },
-        linear::{
-            banded::{Banded, Perron},
-            vector::range,
-        },
+        bases::{End, Fit, Point, Shape, Span, Window, inner, outer},
+        linear::{Banded, Perron, range},
     },
 };
 

@@ -13,9 +13,7 @@ use super::{
 use crate::{
     Error,
     galerkin::bases::{
-        fit::{Fit, Jet},
-        grid::{MOST_DIMENSIONS, Point},
-        window::{Tensor, Window, congruence, contraction, inner, times, transpose},
+        Fit, Jet, MOST_DIMENSIONS, Point, Tensor, Window, congruence, contraction, inner, times, transpose,
     },
     math::{
         Real,

@@ -7,15 +7,8 @@
 
 use super::coefficients::Coefficients;
 use crate::galerkin::{
-    bases::{
-        mesh::{Mesh, along},
-        span::End,
-        window::{Shape, inner},
-    },
-    linear::{
-        dense::Matrix,
-        vector::{add_scaled, divided, largest, multiplied},
-    },
+    bases::{End, Mesh, Shape, along, inner},
+    linear::{Matrix, add_scaled, divided, largest, multiplied},
 };
 
 /// A coefficient below this share of its peers is what rounding left of 0 in a change of frame.

@@ -9,11 +9,8 @@ use super::{
 use crate::{
     Error,
     galerkin::{
-        bases::{fit::Fit, grid::Grid, mesh::Mesh, spectrum::Bandwidth},
-        linear::{
-            dense::Matrix,
-            vector::{add_scaled, range},
-        },
+        bases::{Bandwidth, Fit, Grid, Mesh},
+        linear::{Matrix, add_scaled, range},
     },
     math::exp,
 };

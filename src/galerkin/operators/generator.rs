@@ -6,15 +6,8 @@ use super::sampling::{Functions, OFF_GRID, Setting, Table, block_at, tabulate};
 use crate::{
     Error,
     galerkin::{
-        bases::{
-            grid::{Grid, Point},
-            spectrum::Bandwidth,
-        },
-        linear::{
-            dense::Matrix,
-            operator::Operator,
-            vector::{add_scaled, largest, multiplied, range},
-        },
+        bases::{Bandwidth, Grid, Point},
+        linear::{Matrix, Operator, add_scaled, largest, multiplied, range},
     },
     math::Real,
     model::{self, Block, Dynamics, Rows},

@@ -10,8 +10,8 @@ use super::{
 use crate::{
     Error,
     galerkin::{
-        bases::{axis::Axis, fit::Fit, grid::Point, mesh::Mesh, window::times},
-        linear::dense::Matrix,
+        bases::{Axis, Fit, Mesh, Point, times},
+        linear::Matrix,
     },
     math::{exp, row::ROW_LEN},
 };

@@ -7,13 +7,8 @@
 use super::{chain::Resolvent, collocation::Collocation};
 use crate::{
     galerkin::{
-        bases::{mesh::along, window::Shape},
-        linear::{
-            dense::Matrix,
-            gmres,
-            operator::Operator,
-            vector::{add_scaled, multiplied, range},
-        },
+        bases::{Shape, along},
+        linear::{Matrix, Operator, add_scaled, gmres, multiplied, range},
     },
     math::linear::diagonalise,
 };

@@ -4,13 +4,8 @@ use super::generator::Limit;
 use crate::{
     Error,
     galerkin::{
-        bases::{
-            fit::Fit,
-            grid::{Grid, Point},
-            mesh::Mesh,
-            spectrum::Bandwidth,
-        },
-        linear::dense::{Matrix, add_product},
+        bases::{Bandwidth, Fit, Grid, Mesh, Point},
+        linear::{Matrix, add_product},
     },
 };
 use faer::MatRef;

@@ -12,16 +12,8 @@ use crate::{
     Error,
     error::require,
     galerkin::{
-        bases::{
-            fit::Fit,
-            grid::{Grid, Point},
-            mesh::Mesh,
-            spectrum::Bandwidth,
-        },
-        linear::{
-            dense::Matrix,
-            vector::{farthest, range},
-        },
+        bases::{Bandwidth, Fit, Grid, Mesh, Point},
+        linear::{Matrix, farthest, range},
     },
     math::{Real, exp, precision, row::ROW_LEN},
     scheme::{

@@ -3,11 +3,8 @@
 use crate::{
     Error, ModelError,
     galerkin::{
-        bases::{
-            grid::{Grid, MOST_DIMENSIONS, Point},
-            span::Coordinate,
-        },
-        linear::vector::{farthest, largest},
+        bases::{Coordinate, Grid, MOST_DIMENSIONS, Point},
+        linear::{farthest, largest},
     },
     math::{Real, precision, row::ROW_LEN},
     model::{Block, Coefficients, Measure, Observable, State},

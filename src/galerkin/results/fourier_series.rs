@@ -8,8 +8,8 @@ use crate::{
     Error, ModelError,
     error::require,
     galerkin::{
-        bases::{spectrum::Spectrum, window::tensor_product},
-        linear::vector::largest,
+        bases::{Spectrum, tensor_product},
+        linear::largest,
     },
     model::{Block, Observable, State, function::value_through_block},
 };

@@ -4,8 +4,8 @@ use super::waves::{Wave, block_of, points_of, superpose, waves};
 use crate::{
     ModelError,
     galerkin::{
-        bases::{fit::Fit, spectrum::Spectrum, window::contraction},
-        linear::vector::largest,
+        bases::{Fit, Spectrum, contraction},
+        linear::largest,
     },
     math::Real,
     model::{AdditiveNoise, Block, Guide, State},

@@ -4,21 +4,10 @@ use super::torus_average::{LEAST_NODES, MOST_POINTS, Mean, NOT_SMOOTH};
 use crate::{
     Error,
     galerkin::{
-        bases::{
-            fit::{Datum, Fit},
-            grid::Point,
-            mesh::Mesh,
-            span::{End, Span},
-            window::{Tensor, inner},
-        },
-        linear::vector::{absolute_dot, add_scaled, dot, largest, range},
-        operators::sampling::{Functions, not_finite},
-        solvers::{
-            mesh_level::MeshLevel,
-            mesh_measure::{Law, Masses, apart},
-            refinement::Checked,
-            windowed::Windowed,
-        },
+        bases::{Datum, End, Fit, Mesh, Point, Span, Tensor, inner},
+        linear::{absolute_dot, add_scaled, dot, largest, range},
+        operators::{Functions, not_finite},
+        solvers::{Checked, Law, Masses, MeshLevel, Windowed, apart},
     },
 };
 use std::sync::Arc;

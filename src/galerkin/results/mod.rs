@@ -1,8 +1,13 @@
 //! What a solved problem offers its user.
 
-pub(super) mod fourier_series;
-pub(super) mod guide;
+mod fourier_series;
+mod guide;
 mod mesh_function;
-pub(super) mod solution;
-pub(super) mod torus_average;
+mod solution;
+mod torus_average;
 mod waves;
+
+pub use fourier_series::FourierSeries;
+pub use guide::FourierGuide;
+pub use solution::Solution;
+pub(super) use torus_average::integrate;

@@ -8,12 +8,9 @@ use super::{
 use crate::{
     Error,
     galerkin::{
-        bases::spectrum::Spectrum,
-        operators::sampling::{Functions, Setting},
-        solvers::{
-            mesh_level::Problem, mesh_measure::Law, options::Options, principal::Level, refinement::Checked,
-            torus::Principal,
-        },
+        bases::Spectrum,
+        operators::{Functions, Setting},
+        solvers::{Checked, Law, Level, Options, Principal, Problem},
     },
     math::Real,
     model::{Block, Measure, Observable, State},

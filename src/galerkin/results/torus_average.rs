@@ -3,10 +3,10 @@
 use crate::{
     Error,
     galerkin::{
-        bases::grid::Grid,
-        linear::vector::{dot, largest, multiplied, range},
-        operators::sampling::{Functions, OFF_GRID},
-        solvers::{mesh_measure::Law, principal::Level, refinement::Checked},
+        bases::Grid,
+        linear::{dot, largest, multiplied, range},
+        operators::{Functions, OFF_GRID},
+        solvers::{Checked, Law, Level},
     },
     math::exp,
 };

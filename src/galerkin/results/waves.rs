@@ -3,7 +3,7 @@
 use crate::{
     Error,
     error::require,
-    galerkin::bases::{grid::Point, spectrum::Spectrum},
+    galerkin::bases::{Point, Spectrum},
     math::{Real, cos_2pi},
     model::{Block, State},
 };

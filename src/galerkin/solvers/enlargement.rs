@@ -10,13 +10,9 @@ use super::{
 use crate::{
     Error,
     galerkin::{
-        bases::{
-            mesh::{Mesh, Truncation},
-            span::End,
-            window::Window,
-        },
-        linear::vector::dot,
-        location::{placement::Placement, sketch::Focus},
+        bases::{End, Mesh, Truncation, Window},
+        linear::dot,
+        location::{Focus, Placement},
     },
 };
 

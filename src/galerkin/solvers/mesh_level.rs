@@ -4,26 +4,15 @@ use super::principal::{QUANTITY, is_principal};
 use crate::{
     Error,
     galerkin::{
-        bases::{
-            axis::Axis,
-            fit::Fit,
-            mesh::{Mesh, Truncation},
-            window::outer,
-        },
+        bases::{Axis, Fit, Mesh, Truncation, outer},
         linear::{
+            DenseOperator, LinearAlgebra, Matrix, Operator, absolute_dot,
             davidson::{self, Sought},
-            dense::{LinearAlgebra, Matrix},
-            operator::{DenseOperator, Operator},
-            vector::{absolute_dot, divided, dot, multiplied, norm, range, scaled},
+            divided, dot, multiplied, norm, scaled,
         },
-        location::{placement::Placement, sketch::Focus},
+        location::{Focus, Placement},
         operators::{
-            chain::Chain,
-            coefficients::Coefficients,
-            collocation::Collocation,
-            generator::Limit,
-            preconditioned::{Inverse, Preconditioned, Separable},
-            propagator::{FAR_TAIL, Propagate},
+            Chain, Coefficients, Collocation, FAR_TAIL, Inverse, Limit, Preconditioned, Propagate, Separable,
         },
     },
 };

@@ -4,9 +4,9 @@ use super::mesh_level::MeshLevel;
 use crate::{
     Error,
     galerkin::{
-        bases::{fit::Fit, grid::Point, window::outer},
-        linear::vector::{absolute_dot, dot, largest, multiplied, range, scaled},
-        operators::{coefficients::Coefficients, generator::Limit},
+        bases::{Fit, Point, outer},
+        linear::{absolute_dot, dot, largest, multiplied, range, scaled},
+        operators::{Coefficients, Limit},
     },
     math::{cos_2pi, exp},
 };

@@ -1,10 +1,19 @@
 //! The principal eigenvectors at one resolution, and the search for a resolution that is enough.
 
-pub(super) mod enlargement;
-pub(super) mod mesh_level;
-pub(super) mod mesh_measure;
-pub(super) mod options;
-pub(super) mod principal;
-pub(super) mod refinement;
-pub(super) mod torus;
-pub(super) mod windowed;
+mod enlargement;
+mod mesh_level;
+mod mesh_measure;
+mod options;
+mod principal;
+mod refinement;
+mod torus;
+mod windowed;
+
+pub(super) use enlargement::Layout;
+pub(super) use mesh_level::{MeshLevel, Problem};
+pub(super) use mesh_measure::{Law, Masses, apart};
+pub(super) use options::Options;
+pub(super) use principal::{Diagonalised, Level};
+pub(super) use refinement::{Checked, Refinement};
+pub(super) use torus::Principal;
+pub(super) use windowed::{Contender, Windowed};

@@ -3,7 +3,7 @@
 use crate::{
     Error,
     error::require,
-    galerkin::{linear::dense::LinearAlgebra, operators::sampling::Setting},
+    galerkin::{linear::LinearAlgebra, operators::Setting},
 };
 
 #[derive(Clone, Copy, Debug)]

@@ -3,17 +3,13 @@
 use crate::{
     Error,
     galerkin::{
-        bases::{grid::Grid, spectrum::Spectrum},
+        bases::{Grid, Spectrum},
         linear::{
+            DenseOperator, LinearAlgebra, Operator,
             davidson::{self, Sought},
-            dense::LinearAlgebra,
-            operator::{DenseOperator, Operator},
-            vector::{dot, norm, range, scaled},
+            dot, norm, range, scaled,
         },
-        operators::{
-            generator::{Generator, Limit},
-            propagator::Propagator,
-        },
+        operators::{Generator, Limit, Propagator},
     },
 };
 

@@ -4,12 +4,8 @@ use super::options::Options;
 use crate::{
     Error,
     galerkin::{
-        bases::{grid::Grid, spectrum::Bandwidth},
-        operators::{
-            generator::Limit,
-            propagator::Propagate,
-            sampling::{Functions, Setting},
-        },
+        bases::{Bandwidth, Grid},
+        operators::{Functions, Limit, Propagate, Setting},
     },
 };
 

@@ -7,7 +7,7 @@ use super::{
     refinement::{Agreement, Checked, Refinement},
     windowed::Windowed,
 };
-use crate::{Error, galerkin::bases::grid::Grid};
+use crate::{Error, galerkin::bases::Grid};
 use std::cell::{Cell, RefCell};
 
 /// Past this condition number, rounding in the eigenvectors nears the default tolerance, and a gauge

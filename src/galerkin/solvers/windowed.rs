@@ -10,12 +10,8 @@ use super::{
 use crate::{
     Error,
     galerkin::{
-        bases::grid::Point,
-        location::{
-            placement::{Pilot, Placement},
-            sketch::unresolved,
-            wells::{Well, Wells},
-        },
+        bases::Point,
+        location::{Pilot, Placement, Well, Wells, unresolved},
     },
 };
 
