@@ -48,7 +48,7 @@ impl MeshFunction {
                 _ => value.signum() * (value.abs().ln() + self.sign * gauge + self.log_factor).exp(),
             }
         };
-        let values: Vec<f64> = states.iter().zip(self.gauge.values(&states)).map(at).collect();
+        let values: Vec<f64> = states.iter().zip(self.gauge.values(states)).map(at).collect();
         match values.iter().position(|value| !value.is_finite()) {
             None => Ok(values),
             Some(index) => Err(not_finite(
