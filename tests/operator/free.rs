@@ -224,6 +224,41 @@ fn a_model_with_no_eigenvalue_says_why() {
     refuses(gyrator(0.3).solve().map(|s| s.eigenvalue()), &["infinite"]);
 }
 
+/// Under the drift b, the well s(s + 1)/2 × sech²q has the eigenvalue (s² − b²)/2. Paths that leave keep
+/// their weight, so it is λ only while it is positive.
+#[test]
+fn an_eigenvalue_below_the_rate_of_escape_is_refused() {
+    let well = |order: f64| move |q: f64| 0.5 * order * (order + 1.0) / q.cosh().powi(2);
+    let refuses = |outcome: Result<Solution<[f64; 1]>, Error>| {
+        let error = assert_fails(outcome, &["paths"]).to_string();
+        assert!(error.contains("leaving for good") || error.contains("run off"), "{error}");
+    };
+    for (order, drift) in [(1.0, 0.8), (1.0, -0.99), (2.0, 1.5)] {
+        assert_solves(&on_line(move |_| drift, well(order)), 0.5 * (order * order - drift * drift));
+    }
+    for (order, drift) in [(1.0, 1.2), (1.0, -1.2), (1.0, 1.05), (2.0, 2.2), (2.0, 4.0)] {
+        let model = on_line(move |_| drift, well(order));
+        refuses(model.solve());
+        refuses(model.in_units([1e-6], [30.0], 1e4).solve());
+    }
+    refuses(Galerkin::new().discrete(&on_line(|_| 1.2, well(1.0)).scheme(0.1)));
+    // A current rewards leaving, with the rate f²/2.
+    assert_solves(&free(well(1.0)).current(|_| [0.8]), 0.5);
+    refuses(free(well(1.0)).current(|_| [1.2]).solve());
+    // The same well, in a form that is not a number beyond q = 355.
+    let overflowing = |q: f64| 4.0 * (2.0 * q).exp() / (1.0 + (2.0 * q).exp()).powi(2);
+    assert_solves(&on_line(|_| 0.8, overflowing), 0.18);
+    refuses(on_line(|_| 1.2, overflowing).solve());
+    // The well has the eigenvalue −5, and its vectors vanish in the moat around it. Beyond that W = −2.
+    refuses(on_line(|_| 3.0, |q| -2.0 - (0.5 * q * q - 2.0) * (-(q / 30.0).powi(8)).exp()).solve());
+}
+
+#[test]
+fn a_well_that_paths_all_but_never_leave_keeps_its_eigenvalue() {
+    assert_solves(&on_line(|q| -q + 0.02 * q.powi(3), |_| 0.0), 0.0);
+    assert_solves(&on_line(|q| 1.0 - 11.0 / q.cosh().powi(2), |_| 0.0), 0.0);
+}
+
 #[test]
 fn bad_models_and_calls_that_need_a_torus_are_named() -> Outcome {
     assert_fails(free(|q| -q * q + q.sqrt()).solve(), &["W", "not finite"]);
@@ -253,6 +288,40 @@ fn a_model_may_fail_far_from_its_paths() -> Outcome {
     let scheme = FeynmanKacScheme::new(line(0.0), Heun, Trapezoid::new(w), 0.01)?;
     assert_near(Galerkin::new().continuous(&scheme)?.eigenvalue(), quartic::EIGENVALUE, 1e-10);
     Ok(())
+}
+
+#[test]
+fn a_model_may_fail_wherever_there_is_no_weight() -> Outcome {
+    let within = |reach: f64, w: fn(f64) -> f64| free(move |q| if q.abs() < reach { w(q) } else { f64::NAN });
+    for reach in [6.0, 4.0, 3.5] {
+        assert_solves(&within(reach, quartic::weight), quartic::EIGENVALUE);
+    }
+    let harmonic = within(7.0, |q| -0.5 * q * q);
+    assert_near(assert_solves(&harmonic, -0.5).average(observable(|[q]| q * q))?, 1.0, 1e-8);
+    assert_near(Galerkin::new().spectral_gap(&harmonic.scheme(0.01))?, 1.0, 1e-8);
+    let step = Galerkin::new().discrete(&harmonic.scheme(0.1))?;
+    assert_near(step.eigenvalue(), oscillator_eigenvalue(1.0, 0.1), 1e-10);
+    let table = |q: f64| if q.abs() < 4.0 { Ok(-q.powi(4)) } else { Err("out of the table's range") };
+    let scheme = FeynmanKacScheme::new(line(0.0), Heun, Trapezoid::new(table), 0.01)?;
+    assert_near(Galerkin::new().continuous(&scheme)?.eigenvalue(), quartic::EIGENVALUE, 1e-10);
+    // The corners of any window lie outside this disc.
+    let disc = |[x, y]: [f64; 2]| if x * x + y * y < 49.0 { [-x - y, x - y] } else { [f64::NAN; 2] };
+    assert_solves(&Model::new(disc, |[x, _]| x), 0.25);
+    Ok(())
+}
+
+#[test]
+fn a_failure_under_the_weight_is_fatal_to_what_rests_on_it() {
+    let within = |reach: f64| free(move |q| if q.abs() < reach { -0.5 * q * q } else { f64::NAN });
+    for reach in [1.0, 3.0, 4.0] {
+        assert_fails(within(reach).solve(), &["W", "not finite"]);
+    }
+    assert_fails(
+        free(|q| if (q - 0.4).abs() < 0.01 { f64::NAN } else { -q * q }).solve(),
+        &["W", "not finite"],
+    );
+    // Beyond 5.2 the driven measure has a mass of 2·10⁻¹³, and ν_W one of 2·10⁻⁷.
+    assert_fails(assert_solves(&within(5.2), -0.5).average(observable(|[q]| q * q)), &["ν_W", "not finite"]);
 }
 
 #[test]

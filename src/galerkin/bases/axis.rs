@@ -9,7 +9,7 @@ use super::{
     span::{End, Span},
 };
 use crate::{
-    galerkin::linear::dense::Matrix,
+    galerkin::linear::Matrix,
     math::{cos_2pi, dispatch::vectorised, reduce::sum_by, sin_2pi},
 };
 use std::{f64::consts::PI, ops::Range};
@@ -92,8 +92,7 @@ impl Axis {
                 *entry = factor * row[j] / roots[j];
             }
         }
-        let mut second = Matrix::product(all.view().transpose(), all.view());
-        second.entries.iter_mut().for_each(|entry| *entry = -*entry);
+        let second = Matrix::product(all.view().transpose(), all.view()).scaled(-1.0);
         let entries = all.entries[kept.start * kept.len()..kept.end * kept.len()].to_vec();
         [Matrix { columns: kept.len(), entries }, second]
     }

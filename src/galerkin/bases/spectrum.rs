@@ -1,7 +1,7 @@
 //! A real function on a torus, by its Fourier coefficients.
 
 use super::grid::{Grid, Mode};
-use crate::galerkin::linear::vector::largest;
+use crate::galerkin::linear::largest;
 use rustfft::num_complex::Complex64;
 use std::f64::consts::TAU;
 
@@ -31,7 +31,7 @@ pub(crate) fn degree(mode: Mode) -> usize {
 }
 
 impl Spectrum {
-    pub(crate) fn new(grid: &Grid, values: impl IntoIterator<Item = f64>) -> Self {
+    pub(crate) fn new(grid: &Grid, values: &[f64]) -> Self {
         Self { grid: grid.clone(), coefficients: grid.analyse(values) }
     }
 

@@ -1,7 +1,7 @@
 //! Fits a window and a gauge to the eigenvectors of a coarse chain, over and over until both settle.
 
 use super::{
-    profile::Profile,
+    profile::{Profile, masses_at},
     safeguard,
     sketch::{Focus, HELD, SLACK, Sketch, unresolved},
     wells::Well,
@@ -9,13 +9,8 @@ use super::{
 use crate::{
     Error,
     galerkin::{
-        bases::{
-            fit::Fit,
-            grid::Point,
-            span::{Coordinate, End, Span},
-            window::{IDENTITY, Window},
-        },
-        operators::{chain::Chain, generator::Limit},
+        bases::{Coordinate, End, Fit, IDENTITY, Point, Span, Window},
+        operators::{Chain, Limit},
     },
 };
 use std::sync::Arc;
@@ -98,7 +93,10 @@ impl Pilot<'_> {
         let window = Window::new(setting.coordinates.iter().enumerate().map(span).collect());
         let gauge = Fit::zero(&window);
         let sparse = Chain::new(self.limit, &window, &gauge, &vec![7; window.dimension()])?;
-        self.limit.functions.require_periodic(setting, &sparse.states)?;
+        let sound = sparse.states.iter().zip(&sparse.locals).filter(|(_, local)| !local.is_continued);
+        self.limit
+            .functions
+            .require_periodic(setting, &sound.map(|(state, _)| *state).collect::<Vec<_>>())?;
         for (axis, coordinate) in setting.coordinates.iter().enumerate() {
             if coordinate.has_face() && sparse.locals.iter().all(|local| local.covariance[axis][axis] == 0.0)
             {
@@ -132,6 +130,14 @@ impl Pilot<'_> {
                 safeguard::enforce(self.limit, &mut chain, &mut gauge, [target, rate], calm_rounds == 0)?;
             }
             let mut sketch = Sketch::new(chain, &gauge, focus, target + CHAIN_ERROR * rate)?;
+            // The chain is rough, so it refuses only a failure in the bulk. A mesh judges the tails.
+            let Chain { states, locals, .. } = &sketch.chain;
+            self.limit.require_weightless_failures(
+                states,
+                locals,
+                &masses_at(&sketch.depths),
+                (-2.0 * BULK).exp(),
+            )?;
             let has_rival = self.include_rivals(&mut sketch, &mut met);
             let (profiles, data, trapped) = (sketch.profiles(), sketch.data(), sketch.trapped());
             let round = Round::of(&sketch, &profiles);
@@ -182,7 +188,7 @@ impl Pilot<'_> {
     /// beyond a barrier.
     fn include_rivals(&self, sketch: &mut Sketch, met: &mut [bool]) -> bool {
         let coordinates = &self.limit.setting.coordinates;
-        let doubt = 0.2 * CHAIN_ERROR * sketch.moments.rates(coordinates.len()).iter().sum::<f64>();
+        let doubt = 0.2 * CHAIN_ERROR * sketch.moments.total_rate();
         let mut has_rival = false;
         for (rival, met) in self.rivals.iter().zip(met) {
             let depth = sketch.depth_at(rival, coordinates);
@@ -258,13 +264,11 @@ impl Round {
     fn of(sketch: &Sketch, profiles: &[Profile]) -> Self {
         let (dimension, mut reached) = (profiles.len(), 1f64);
         for (span, profile) in sketch.chain.window.spans.iter().zip(profiles) {
-            for (_, edge) in span.ends().into_iter().zip(profile.edges()).filter(|(end, _)| *end == End::Cut)
-            {
-                reached = reached.min(edge / HELD[dimension - 1]);
+            for side in span.sides(End::Cut) {
+                reached = reached.min(profile.edges()[side] / HELD[dimension - 1]);
             }
         }
-        let (slowest, fastest) =
-            (sketch.moments.rate(dimension), sketch.moments.rates(dimension).iter().sum());
+        let (slowest, fastest) = (sketch.moments.slowest(), sketch.moments.total_rate());
         Self { eigenvalue: sketch.eigenvalue, slowest, fastest, reached }
     }
 }
@@ -289,14 +293,11 @@ fn diagnose(rounds: &[Round]) -> Error {
             "no window holds them: their tails may fall too slowly, or some direction lack noise",
         );
     }
-    let reason = match late
-        .iter()
-        .any(|round| round.eigenvalue - rounds[0].eigenvalue > 1e4 * rounds[0].fastest)
-    {
-        true => "λ is infinite: it grows without bound with the region that paths may visit",
-        false => {
-            "nothing confines the weighted paths, so the eigenvectors spread over any region that they are given"
-        }
+    let has_soared = |round: &Round| round.eigenvalue - rounds[0].eigenvalue > 1e4 * rounds[0].fastest;
+    let reason = if late.iter().any(has_soared) {
+        "λ is infinite: it grows without bound with the region that paths may visit"
+    } else {
+        "nothing confines the weighted paths, so the eigenvectors spread over any region that they are given"
     };
     Error::NoEigenvalue { reason: reason.into() }
 }

@@ -2,12 +2,9 @@
 
 use super::landscape::{Height, Landscape, OCTAVES, ladder};
 use crate::galerkin::{
-    bases::{
-        grid::{MOST_DIMENSIONS, Point},
-        span::Coordinate,
-        window::IDENTITY,
-    },
-    operators::generator::Limit,
+    bases::{Coordinate, IDENTITY, MOST_DIMENSIONS, Point, tensor_product},
+    linear::{largest, range},
+    operators::Limit,
 };
 
 /// The most wells that are followed up, highest first.
@@ -19,6 +16,8 @@ const PERIOD_PARTS: usize = 4;
 const CEILING_RATES: f64 = 3.0;
 /// Other wells are sought closely up to this many lengths away, and sparsely beyond.
 const NEIGHBOURHOOD: f64 = 4096.0;
+/// So many states at the end of a line show what paths meet beyond it, since the model may oscillate.
+const TAIL: usize = 24;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Well {
@@ -49,10 +48,12 @@ impl Well {
 pub(crate) struct Wells {
     /// At least one, the highest first.
     pub(crate) found: Vec<Well>,
-    /// A rate of growth that paths reach by staying far away, and the state that shows it.
+    /// A rate of growth that paths reach by staying far away or by moving ever further, and the state that shows it.
     pub(crate) horizon: Option<(f64, Point)>,
-    /// The highest rate of growth of paths that the drift itself carries off, or −∞.
+    /// The highest rate of growth of paths that the drift itself may carry off, or −∞.
     pub(crate) outflow: f64,
+    /// The same where the drift leads inwards along no axis, so that it does not merely turn them.
+    pub(crate) escape: f64,
 }
 
 impl Wells {
@@ -64,28 +65,15 @@ impl Wells {
             *entry = if (high - low).is_finite() { 0.5 * (low + high) } else { 0f64.clamp(low, high) };
         }
         let first = landscape.well(landscape.climb(start, false));
-        let (mut others, mut horizon) = (Vec::new(), None::<(f64, Point)>);
-        let mut outflow = f64::NEG_INFINITY;
+        let (mut others, none) = (Vec::new(), f64::NEG_INFINITY);
+        let mut wells = Self { found: Vec::new(), horizon: None, outflow: none, escape: none };
         let distances: Vec<f64> =
             ladder(0.25, NEIGHBOURHOOD, 16.0).chain(ladder(NEIGHBOURHOOD, 1e15, 3.0)).collect();
         for direction in landscape.rays(&first, &start) {
             let line = landscape.scan(first.state, &direction, &distances);
-            others.extend(
-                landscape.peaks(first.state, &direction, &line).into_iter().map(|(_, height)| height),
-            );
-            for (distance, end) in [line.first(), line.last()].into_iter().flatten() {
-                let velocity = end.local.velocity();
-                let outwards =
-                    |axis: usize| velocity[axis] * direction[axis] * distance / first.lengths[axis].powi(2);
-                if distance.abs() > NEIGHBOURHOOD && (0..coordinates.len()).map(outwards).sum::<f64>() >= 0.0
-                {
-                    outflow = outflow.max(end.local.potentials().iter().sum());
-                }
-                let rate = landscape.far_rate(&first, end).filter(|_| distance.abs() > NEIGHBOURHOOD);
-                if let Some(rate) = rate.filter(|&rate| horizon.is_none_or(|(best, _)| rate > best)) {
-                    horizon = Some((rate, end.state));
-                }
-            }
+            others.extend(landscape.peaks(first.state, &direction, &line));
+            wells.look_beyond(&landscape, &first, &direction, line.iter().take(TAIL).collect());
+            wells.look_beyond(&landscape, &first, &direction, line.iter().rev().take(TAIL).collect());
         }
         // A well may cling to a face, nearer to it than one step of a line from elsewhere.
         for (axis, coordinate) in
@@ -94,9 +82,7 @@ impl Wells {
             for limit in coordinate.limits().into_iter().filter(|limit| limit.is_finite()) {
                 let (mut origin, direction) = (first.state, &IDENTITY[axis]);
                 origin[axis] = limit;
-                let line = landscape.scan(origin, direction, &landscape.distances(direction, 2.0));
-                others
-                    .extend(landscape.peaks(origin, direction, &line).into_iter().map(|(_, height)| height));
+                others.extend(landscape.search(origin, direction, &landscape.distances(direction, 2.0)));
             }
         }
         let mut found = vec![first];
@@ -113,22 +99,56 @@ impl Wells {
             }
             // A well that differs from the first in two coordinates lies on an axis of a third one.
             for well in found.clone().iter().skip(1).take(MOST_RELAYS) {
-                for axis in (0..coordinates.len())
-                    .filter(|&axis| !matches!(coordinates[axis], Coordinate::Periodic(_)))
-                {
+                for axis in (0..coordinates.len()).filter(|&axis| !coordinates[axis].is_periodic()) {
                     let direction = IDENTITY[axis].map(|share| share * well.lengths[axis]);
-                    let peaks = landscape.peaks(
-                        well.state,
-                        &direction,
-                        &landscape.scan(well.state, &direction, &distances),
-                    );
-                    landscape.admit(&mut found, peaks.into_iter().map(|(_, height)| height).collect());
+                    landscape.admit(&mut found, landscape.search(well.state, &direction, &distances));
                 }
             }
         }
         found.sort_by(|a, b| b.height.total_cmp(&a.height));
         found.truncate(MOST_WELLS);
-        Self { found, horizon, outflow }
+        Self { found, ..wells }
+    }
+
+    /// Notes what paths gain at one end of a line through `well`. The `tail` begins with its last state.
+    fn look_beyond(
+        &mut self,
+        landscape: &Landscape<'_>,
+        well: &Well,
+        line: &Point,
+        tail: Vec<&(f64, Height)>,
+    ) {
+        let Some((distance, end)) = tail.first() else { return };
+        let (direction, is_far) =
+            (line.map(|entry| entry * distance.signum()), distance.abs() > NEIGHBOURHOOD);
+        // A line stops short at a face, or where the model fails. Only a face stops the paths.
+        if !is_far && landscape.is_on_face(&landscape.moved(end.state, line, *distance), |_| true) {
+            return;
+        }
+        let outwards = |there: &Height| {
+            [0, 1, 2].map(|axis| there.local.velocity()[axis] * direction[axis] / well.lengths[axis].powi(2))
+        };
+        for (_, there) in &tail {
+            let speeds = outwards(there);
+            if speeds.iter().all(|&speed| speed >= 0.0) && speeds.iter().any(|&speed| speed > 0.0) {
+                self.escape = self.escape.max(there.local.potential());
+            }
+        }
+        if !is_far {
+            return;
+        }
+        if outwards(end).iter().sum::<f64>() >= 0.0 {
+            self.outflow = self.outflow.max(end.local.potential());
+        }
+        // A path that leaves passes through the whole tail, and is credited with the worst of it.
+        let passed = range(tail.iter().map(|(_, there)| there.moving(&direction))).0;
+        let staying = landscape.far_rate(well, end, &|there| there.value);
+        let leaving = landscape.far_rate(well, end, &|there| there.moving(&direction).min(passed));
+        for rate in staying.into_iter().chain(leaving) {
+            if self.horizon.is_none_or(|(best, _)| rate > best) {
+                self.horizon = Some((rate, end.state));
+            }
+        }
     }
 }
 
@@ -145,14 +165,11 @@ impl Landscape<'_> {
     }
 
     /// Climbs from the highest of some peaks on lines, and adds the wells that they lead to.
-    fn admit(&self, found: &mut Vec<Well>, mut peaks: Vec<Height>) {
-        peaks.retain(|peak| self.is_new(found, &peak.state));
-        peaks.sort_by(|a, b| b.value.total_cmp(&a.value));
-        for peak in peaks.iter().take(2 * MOST_WELLS) {
-            self.add(
-                found,
-                if self.coordinates().len() == 1 { peak.state } else { self.climb(peak.state, true) },
-            );
+    fn admit(&self, found: &mut Vec<Well>, mut peaks: Vec<(f64, Height)>) {
+        peaks.retain(|(_, peak)| self.is_new(found, &peak.state));
+        peaks.sort_by(|(_, a), (_, b)| b.value.total_cmp(&a.value));
+        for (_, Height { state, .. }) in peaks.into_iter().take(2 * MOST_WELLS) {
+            self.add(found, if self.coordinates().len() == 1 { state } else { self.climb(state, true) });
         }
     }
 
@@ -174,11 +191,10 @@ impl Landscape<'_> {
     fn climb(&self, mut state: Point, stays_near: bool) -> Point {
         let dimension = self.coordinates().len();
         let search = |state: Point, direction: &Point| {
-            let line =
-                self.scan(state, direction, &self.distances(direction, if stays_near { 2.0 } else { 6.0 }));
+            let distances = self.distances(direction, if stays_near { 2.0 } else { 6.0 });
             let merit =
                 |(distance, height): &(f64, Height)| if stays_near { -distance.abs() } else { height.value };
-            let peaks = self.peaks(state, direction, &line).into_iter();
+            let peaks = self.search(state, direction, &distances).into_iter();
             peaks.max_by(|a, b| merit(a).total_cmp(&merit(b))).map_or(state, |(_, height)| height.state)
         };
         let mut directions = IDENTITY[..dimension].to_vec();
@@ -203,7 +219,7 @@ impl Landscape<'_> {
     /// A direction without its periodic components.
     fn unwrapped(&self, mut direction: Point) -> Point {
         for (entry, coordinate) in direction.iter_mut().zip(self.coordinates()) {
-            if matches!(coordinate, Coordinate::Periodic(_)) {
+            if coordinate.is_periodic() {
                 *entry = 0.0;
             }
         }
@@ -215,16 +231,7 @@ impl Landscape<'_> {
     fn rays(&self, well: &Well, start: &Point) -> Vec<Point> {
         let dimension = self.coordinates().len();
         let reach: i32 = if dimension == 2 { 2 } else { 1 };
-        let mut shares = vec![[0; MOST_DIMENSIONS]];
-        for axis in 0..dimension {
-            let with = |mut share: [i32; MOST_DIMENSIONS]| {
-                (-reach..=reach).map(move |entry| {
-                    share[axis] = entry;
-                    share
-                })
-            };
-            shares = shares.into_iter().flat_map(with).collect();
-        }
+        let mut shares = tensor_product(&vec![(-reach..=reach).collect::<Vec<i32>>(); dimension]);
         shares.retain(|share| *share > [0; MOST_DIMENSIONS] && share.iter().any(|entry| entry.abs() == 1));
         let scaled = |share: &[i32; 3]| [0, 1, 2].map(|axis| f64::from(share[axis]) * well.lengths[axis]);
         let mut rays: Vec<Point> = shares.iter().map(scaled).collect();
@@ -236,10 +243,10 @@ impl Landscape<'_> {
         rays
     }
 
-    /// A lower bound on the rate of paths that stay around a far state: within half its distance from the
+    /// A lower bound on the `rate` of paths that keep near a far state: within half its distance from the
     /// well, or within the well's length across. There is none where a drift cannot be opposed.
-    fn far_rate(&self, well: &Well, end: &Height) -> Option<f64> {
-        let (mut lowest, mut cost) = (end.value - 1e6 * end.noise, 0.0);
+    fn far_rate(&self, well: &Well, end: &Height, rate: &dyn Fn(&Height) -> f64) -> Option<f64> {
+        let (mut lowest, mut cost) = (rate(end) - 1e6 * end.noise, 0.0);
         for (axis, direction) in IDENTITY[..self.coordinates().len()].iter().enumerate() {
             let room = well.lengths[axis].max(0.5 * (end.state[axis] - well.state[axis]).abs());
             // Further out the model may overflow, and a path can keep to the near side.
@@ -249,7 +256,7 @@ impl Landscape<'_> {
             {
                 let there = there.filter(|there| there.unopposed == [0.0; MOST_DIMENSIONS])?;
                 let variance = Some(there.local.covariance[axis][axis]).filter(|&variance| variance > 0.0)?;
-                lowest = lowest.min(there.value - 1e6 * there.noise);
+                lowest = lowest.min(rate(&there) - 1e6 * there.noise);
                 cost += (CEILING_RATES * variance / room + there.local.drift[axis].abs()) / room;
             }
         }
@@ -274,13 +281,8 @@ impl Landscape<'_> {
                 let known = (0..dimension).filter(|&other| lengths[other].is_finite());
                 let nearby: Vec<Point> =
                     known.map(|other| self.moved(state, &IDENTITY[other], lengths[other])).collect();
-                let changes = self
-                    .0
-                    .probe(&nearby)
-                    .into_iter()
-                    .flatten()
-                    .map(|there| there.drift[axis] - local.drift[axis]);
-                let speed = changes.fold(0.0, |speed, change| change.abs().max(speed));
+                let locals = self.0.probe(&nearby).into_iter().flatten();
+                let speed = largest(locals.map(|there| there.drift[axis] - local.drift[axis]));
                 let length = speed / rate + (local.covariance[axis][axis] / rate).sqrt();
                 lengths[axis] = if length > 0.0 { length } else { f64::INFINITY };
             }
@@ -305,15 +307,11 @@ impl Landscape<'_> {
     /// Along one axis, the distance d at which U has changed by a/d², and that at which it levels off.
     fn measure(&self, here: &Height, axis: usize) -> (f64, f64) {
         let distances = self.distances(&IDENTITY[axis], 2.0);
-        let side = |sign: f64| {
-            let states: Vec<Point> =
-                distances.iter().map(|d| self.moved(here.state, &IDENTITY[axis], sign * d)).collect();
-            self.heights(&states)
-        };
+        let side = |sign: f64| self.along(here.state, &IDENTITY[axis], distances.iter().map(|d| sign * d));
         let (below, above) = (side(-1.0), side(1.0));
         let (mut core, mut bends) = (f64::INFINITY, Vec::new());
         for (index, &distance) in distances.iter().enumerate() {
-            let sides = [below[index], above[index]];
+            let sides = [below[index].1, above[index].1];
             let variance =
                 sides.iter().flatten().map(|there| there.local.covariance[axis][axis]).fold(0.0, f64::max);
             let changes = sides.map(|there| {

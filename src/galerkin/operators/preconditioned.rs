@@ -7,13 +7,8 @@
 use super::{chain::Resolvent, collocation::Collocation};
 use crate::{
     galerkin::{
-        bases::{mesh::along, window::Shape},
-        linear::{
-            dense::Matrix,
-            gmres,
-            operator::Operator,
-            vector::{add_scaled, range},
-        },
+        bases::{Shape, along},
+        linear::{Matrix, Operator, add_scaled, gmres, multiplied, range},
     },
     math::linear::diagonalise,
 };
@@ -37,10 +32,9 @@ impl Separable {
         for axis in 0..shape.0.len() {
             let Matrix { columns, entries } = generator.mean_field(axis, masses);
             let (values, entries) = diagonalise(columns, entries);
-            let rows = Matrix { columns, entries };
             let top = range(&values).1;
             sums.iter_mut().zip(shape.digits(axis)).for_each(|(sum, digit)| *sum += top - values[digit]);
-            vectors.push(rows);
+            vectors.push(Matrix { columns, entries });
         }
         Self { shape, vectors, inverses: sums.iter().map(|sum| sum.recip()).collect() }
     }
@@ -54,9 +48,7 @@ impl Separable {
     }
 
     fn apply(&self, vector: &[f64]) -> Vec<f64> {
-        let mut modes = self.transform(vector.to_vec(), false);
-        modes.iter_mut().zip(&self.inverses).for_each(|(mode, inverse)| *mode *= inverse);
-        self.transform(modes, true)
+        self.transform(multiplied(&self.transform(vector.to_vec(), false), &self.inverses), true)
     }
 }
 
@@ -88,7 +80,7 @@ impl Operator for Preconditioned<'_> {
             Inverse::Separable(inverse) => inverse.apply(vector),
             Inverse::Chain(inverse) => inverse.apply(vector, transposed),
         };
-        gmres::approach(shifted, rough, vector, INNER).0
+        gmres::solve(shifted, rough, vector, INNER).0
     }
 
     fn norm(&self) -> f64 {

@@ -1,22 +1,18 @@
 //! Grows a mesh, in extent and in resolution, until two in a row agree.
 
 use super::{
-    mesh_level::{DENSE_NODES, MeshLevel, Problem, unresolved},
+    mesh_level::{DENSE_NODES, MeshLevel, Problem},
     mesh_measure::Law,
     options::Options,
     principal::QUANTITY,
-    refinement::Checked,
+    refinement::{Checked, NOT_SMOOTH},
 };
 use crate::{
     Error,
     galerkin::{
-        bases::{
-            mesh::{Mesh, Truncation},
-            span::End,
-            window::Window,
-        },
-        linear::vector::dot,
-        location::{placement::Placement, sketch::Focus},
+        bases::{End, Mesh, Truncation, Window},
+        linear::dot,
+        location::{Focus, Placement},
     },
 };
 
@@ -183,6 +179,10 @@ impl Problem<'_> {
             let wanted = tolerance * 0.03f64.powi(polished.saturating_sub(usize::from(dimension > 1)) as i32);
             (layout, previous, failures) = (layout.enlarged(&truncations, wanted), Some(level), 0);
         }
+        // A model that is continued has a kink. If that kept the meshes apart, its failure is the cause to name.
+        if let (None, Some(last)) = (&usable, &previous) {
+            last.sample(self.limit, last.nodal(Law::Driven), tolerance + (10.0 * last.truncation()).powi(2))?;
+        }
         usable.ok_or(failure)
     }
 
@@ -195,8 +195,7 @@ impl Problem<'_> {
         audits: bool,
         truncations: &mut [Truncation],
     ) -> Result<(), Error> {
-        const ADVICE: &str = "the model may not be smooth: loosen the tolerance, or use a Population";
-        let refuse = |reason: String| Err(unresolved(QUANTITY, &level.mesh, format!("{reason}; {ADVICE}")));
+        let refuse = |reason: String| Err(level.mesh.unresolved(QUANTITY, format!("{reason}; {NOT_SMOOTH}")));
         let allowed = tolerance * level.scale + level.rounding.max(witness.rounding);
         let excess = (level.eigenvalue - witness.eigenvalue).abs() / allowed;
         // The error of λ is about the square of the vectors'. Agreement with less than that is chance.

@@ -2,18 +2,16 @@
 
 use super::{
     mesh_level::{MeshLevel, Problem},
+    mesh_measure::Law,
     options::Options,
+    principal::QUANTITY,
     refinement::Checked,
 };
 use crate::{
     Error,
     galerkin::{
-        bases::grid::Point,
-        location::{
-            placement::{Pilot, Placement},
-            sketch::unresolved,
-            wells::{Well, Wells},
-        },
+        bases::Point,
+        location::{Pilot, Placement, Well, Wells, unresolved},
     },
 };
 
@@ -58,21 +56,15 @@ fn place_density(
                 .into(),
         }),
         Err(error) if may_escape => Err(error),
-        Err(Error::NoEigenvalue { .. } | Error::NotFinite { .. }) => {
-            Ok(Err(unresolved("no window was found for it")))
-        }
+        Err(Error::NoEigenvalue { .. }) => Ok(Err(unresolved("no window was found for it"))),
         outcome => Ok(outcome),
     }
 }
 
 impl<'a> Problem<'a> {
     fn pilot(&self, wells: &'a [Well], index: usize, margin: f64) -> Pilot<'a> {
-        Pilot {
-            limit: self.limit,
-            well: &wells[index],
-            rivals: if wells.len() > 1 { wells } else { &[] },
-            margin,
-        }
+        let rivals = if wells.len() > 1 { wells } else { &[] };
+        Pilot { limit: self.limit, well: &wells[index], rivals, margin }
     }
 
     /// Every well whose eigenvalue could be within `margin` of λ, the highest first. No window holds
@@ -88,17 +80,11 @@ impl<'a> Problem<'a> {
             Some((far, state)) if far > eigenvalue => {
                 let state: Vec<String> =
                     state[..self.limit.setting.dimension()].iter().map(|q| format!("{q:.0e}")).collect();
-                let reason = match far > eigenvalue + 1e6 * rate {
-                    true => format!(
-                        "λ is infinite: paths gain weight ever faster on their way to ({})",
-                        state.join(", ")
-                    ),
-                    false => format!(
-                        "paths gain weight fastest by leaving for good, towards ({})",
-                        state.join(", ")
-                    ),
+                let cause = match far > eigenvalue + 1e6 * rate {
+                    true => "λ is infinite: paths gain weight ever faster on their way to",
+                    false => "paths gain weight fastest by leaving for good, towards",
                 };
-                Err(Error::NoEigenvalue { reason })
+                Err(Error::NoEigenvalue { reason: format!("{cause} ({})", state.join(", ")) })
             }
             _ => Ok(()),
         };
@@ -168,19 +154,34 @@ impl<'a> Problem<'a> {
             (best.eigenvalue - other.eigenvalue).abs()
                 <= 10.0 * (tolerance * best.scale.max(other.scale) + best.rounding + other.rounding)
         };
-        let stationary = if placement.holds_density {
+        let found = if placement.holds_density {
             Ok(levels.clone())
         } else {
             let place = place_density(&self.pilot(&wells.found, well, 0.0), &placement, &wells)?;
-            match place.and_then(|place| self.refine(&Options { modes: None, ..*options }, &place)) {
-                Ok(found) if is_same(&found.answer) => Ok(found),
-                Ok(_) => Err("a window that holds ν_W gives another eigenvalue".into()),
-                Err(error @ (Error::Unresolved { .. } | Error::TooLarge { .. })) => {
-                    Err(format!("where ν_W lives, {error}"))
-                }
-                Err(error) => return Err(error),
-            }
+            place.and_then(|place| self.refine(&Options { modes: None, ..*options }, &place))
         };
+        // ν may reach further than the driven measure, to where the model fails.
+        let audited = found.and_then(|found| {
+            found.answer.sample(self.limit, found.answer.nodal(Law::Stationary), 10.0 * tolerance)?;
+            Ok(found)
+        });
+        let stationary = match audited {
+            Ok(found) if is_same(&found.answer) => Ok(found),
+            Ok(_) => Err("a window that holds ν_W gives another eigenvalue".into()),
+            Err(
+                error @ (Error::Unresolved { .. }
+                | Error::TooLarge { .. }
+                | Error::NotFinite { .. }
+                | Error::Model(_)),
+            ) => Err(format!("where ν_W lives, {error}")),
+            Err(error) => return Err(error),
+        };
+        // λ is at least the rate of the paths that leave, and only a ν that is a probability rules them out.
+        if stationary.is_err() && wells.escape > levels.answer.eigenvalue {
+            let reason = "paths that run off to infinity seem to gain weight faster than those that stay, \
+                          so there may be no bound state";
+            return Err(levels.answer.mesh.unresolved(QUANTITY, reason));
+        }
         let is_tied = contenders.iter().any(|other| is_same(&other.levels.answer));
         Ok(Windowed { driven: levels, stationary, is_tied, peak: placement.peak, tolerance })
     }

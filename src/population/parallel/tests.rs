@@ -1,8 +1,11 @@
-//! Small populations of long states, which are cut in two blocks.
+//! Small populations of long states, which are cut in two blocks, and runs inside a user's pool.
 
 use super::{Network, Streams, Transport};
 use crate::{math::row::ROW_LEN, prelude::*};
-use std::sync::{Arc, Barrier, Mutex};
+use std::sync::{
+    Arc, Barrier, Mutex,
+    atomic::{AtomicUsize, Ordering},
+};
 
 const DIMENSION: usize = 21;
 const METHODS: [Resampling; 4] =
@@ -112,5 +115,35 @@ fn batches_hand_out_each_gaussian_once() {
             source(&mut row, len);
             assert!(row[..len].iter().all(|gaussian| seen.insert(gaussian.to_bits())), "{len}");
         }
+    }
+}
+
+#[test]
+fn a_users_loop_has_at_most_two_runs_alive_on_a_thread() {
+    const THREADS: usize = 4;
+    let line = Diffusion::new(Euclidean, |q: f64| -q, 1.0).unwrap();
+    let scheme = FeynmanKacScheme::new(line, Heun, Trapezoid::new(|q: f64| q), 0.1).unwrap();
+    // A slow block keeps the thread that shared it out waiting, with time to take up another run.
+    let slow = |_: &Block<f64>, _: &mut Block<f64>| std::thread::sleep(std::time::Duration::from_micros(200));
+    let population =
+        |seed: u64| Population::new(8_192).seed(seed).burn_in(0.0).duration(0.5).observe(Batched(slow));
+    let (alive, most) = ([const { AtomicUsize::new(0) }; THREADS], AtomicUsize::new(0));
+    let run = &|seed: u64| {
+        let alive = &alive[rayon::current_thread_index().unwrap()];
+        most.fetch_max(alive.fetch_add(1, Ordering::SeqCst) + 1, Ordering::SeqCst);
+        let run = population(seed).run(&scheme).unwrap();
+        alive.fetch_sub(1, Ordering::SeqCst);
+        run.eigenvalue().value()
+    };
+    let (users, mut values) =
+        (rayon::ThreadPoolBuilder::new().num_threads(THREADS).build().unwrap(), [0.0; 48]);
+    users.in_place_scope(|scope| {
+        (0..).zip(&mut values).for_each(|(seed, value)| scope.spawn(move |_| *value = run(seed)));
+    });
+    let most = most.into_inner();
+    assert!(most <= 2, "{most}");
+    for seed in [0, 23, 47] {
+        let alone = population(seed).threads(1).run(&scheme).unwrap();
+        assert_eq!(values[seed as usize], alone.eigenvalue().value());
     }
 }
