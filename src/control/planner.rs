@@ -27,6 +27,8 @@ pub(crate) struct MeasurementOptions {
     pub(crate) tolerances: Vec<f64>,
     pub(crate) order: u32,
     pub(crate) checks_order: bool,
+    /// The runs in which the model may fail before that is the user's to see.
+    pub(crate) most_failures: u32,
     pub(crate) dimension: usize,
     pub(crate) time_step: f64,
     /// The step's decorrelation and the slowest time, if they are known and no pilot is needed.
@@ -139,9 +141,7 @@ impl Planner {
     fn needs_shorter_step(&self, sample: &Result<Sample, Error>) -> bool {
         match sample {
             Ok(sample) => sample.needs_shorter_step(),
-            Err(error) if is_failure(error) => {
-                !self.is_over && self.failures <= self.tuning.runs.most_failures
-            }
+            Err(error) if is_failure(error) => !self.is_over && self.failures <= self.options.most_failures,
             Err(error) => matches!(error, Error::Diverged { .. } | Error::Extinct { .. }),
         }
     }

@@ -54,7 +54,7 @@ impl Level {
     }
 
     /// The variance of a target at unit replica-time.
-    pub(super) fn variance(&self, target: usize) -> f64 {
+    fn variance(&self, target: usize) -> f64 {
         self.value(target).std_error().powi(2) * self.replica_time()
     }
 }
@@ -112,6 +112,15 @@ impl Table {
         [[0.0, fine[0], fine[1]], [full[0], full[1], full[2]]]
     }
 
+    /// A target at one level. Rare events that a far longer level has met add to the error of one that has not.
+    fn value(&self, level: usize, target: usize) -> Estimate {
+        let (own, time) = (self.levels[level].value(target), self.levels[level].replica_time());
+        let longer =
+            self.levels.iter().filter(|other| other.replica_time() > self.tuning.lending_ratio * time);
+        let variance = longer.map(|other| other.variance(target)).fold(0.0, f64::max);
+        own.with_error(own.std_error().max((variance / time).sqrt()))
+    }
+
     pub(super) fn replica_time(&self) -> f64 {
         self.levels.iter().map(Level::replica_time).sum()
     }
@@ -128,8 +137,7 @@ impl Table {
                 ..ErrorBudget::unmeasured(noisy)
             });
         }
-        let ([short, full], values) =
-            (self.weights(), self.levels.each_ref().map(|level| level.value(target)));
+        let ([short, full], values) = (self.weights(), [0, 1, 2].map(|level| self.value(level, target)));
         let combine = |weights: [f64; 3]| Estimate::linear(weights.into_iter().zip(values));
         let beside = |other: [f64; 3]| combine(std::array::from_fn(|level| full[level] - other[level]));
         // The last term removed bounds those left out.
@@ -209,7 +217,9 @@ impl Table {
         let tuning = self.tuning;
         let weights = self.weights()[1];
         let strength = |level: usize| {
-            weights[level].abs().max(tuning.least_weight) * self.levels[level].variance(target).sqrt()
+            weights[level].abs().max(tuning.least_weight)
+                * self.value(level, target).std_error()
+                * self.levels[level].replica_time().sqrt()
         };
         let total: f64 = (0..3).map(|level| strength(level) / self.levels[level].time_step.sqrt()).sum();
         std::array::from_fn(|level| {

@@ -45,6 +45,9 @@ pub(crate) fn follow(executor: &mut Executor<'_>, continuation: Continuation<'_>
     let structure = structure_at(executor, points, first.time_step);
     if structure.looks_unbounded() {
         return Some(Exploration::empty(NoGuide::Unbounded, executor.work()));
+    } else if structure.has_plateau() {
+        // The state may be followed to below the rate of replicas that leave it.
+        return None;
     }
     let (tolerance, allowance) =
         (settings.tolerance, tuning.curve.learning_work.min(tuning.learning.share * settings.budget));
@@ -66,7 +69,7 @@ pub(crate) fn follow(executor: &mut Executor<'_>, continuation: Continuation<'_>
                 tuning.curve.brief_scouting
             },
             learning: Some(options),
-            holding: (scope == Scope::Full).then_some(options),
+            holding: Some(options),
             annealing: may_run.then_some(options),
             tolerance,
             repeats: structure.is_loose(),

@@ -3,9 +3,12 @@
 use super::{Exploration, Metastable, basin::Basin, guidance::Guidance, scouts, tether};
 use crate::{
     executor::Executor,
-    guide::{NoGuide, fit::Structure},
+    guide::{
+        NoGuide,
+        fit::{Probe, Structure},
+    },
 };
-use ndarray::{ArrayView1, Axis};
+use ndarray::{ArrayView1, ArrayView2, Axis};
 
 /// The guided state near the start. Replicas are held there first if they can leave for good, and else
 /// afterwards, if no guide was found or they have left a place that may be better.
@@ -27,18 +30,25 @@ pub(super) fn learn(
         (exploration.is_unbound, is_decided) = (release.is_unbound, release.is_decided);
         release.state.filter(|state| guidance.refusal.is_none() && state.most() + state.deviation >= bar)
     };
-    let learnt = if guidance.structure.is_open() || has_drifted_off(&guidance.structure, first, start.view())
-    {
+    let has_drifted = has_drifted_off(&guidance.structure, first, start.view());
+    let learnt = if guidance.structure.is_open() || has_drifted {
         // Replicas on their way out say nothing of what they leave, but they may do better out there.
-        match hold(executor, f64::NEG_INFINITY) {
-            Some(held) if !held.has_fallen_from(executor, first) => return Ok(held),
-            Some(_) => {
-                exploration.is_unbound = true;
-                Err(NoGuide::DoesNotPay)
-            }
-            None if exploration.is_unbound => Err(NoGuide::DoesNotPay),
-            None => guidance.learn(executor, first),
+        let held = hold(executor, f64::NEG_INFINITY);
+        exploration.is_open = has_drifted || held.is_some() || exploration.is_unbound || !is_decided;
+        let learnt = if exploration.is_unbound {
+            Err(NoGuide::DoesNotPay)
+        } else {
+            held.map_or_else(|| guidance.learn(executor, first), Ok)
+        };
+        if let Ok(state) = &learnt
+            && let Some(escaped) = escape(executor, &guidance.structure, state)
+        {
+            // Its margin is mostly for events that it has not met, and those are the held state's.
+            let bound = escaped.rate() - escaped.deviation;
+            exploration.raise_bound(bound);
+            exploration.is_unbound = state.most() < bound;
         }
+        if exploration.is_unbound { Err(NoGuide::DoesNotPay) } else { learnt }
     } else {
         let learnt = guidance.learn(executor, first);
         let home = learnt.as_ref().unwrap_or(first);
@@ -57,6 +67,26 @@ pub(super) fn learn(
         && resting_rate > home.most()
         && has_left(executor, guidance, home, (top.view(), resting_rate));
     learnt
+}
+
+/// The state of replicas that the drift carries off from a `held` one, if they do not come back. An
+/// eigenfunction may confine, and still grow more slowly than they do.
+fn escape(executor: &mut Executor<'_>, structure: &Structure, held: &Metastable) -> Option<Metastable> {
+    let (effort, flat) = (scouts::screening(executor), executor.flat());
+    executor.tilt = 0.0;
+    let unweighted = Metastable::visit(executor, Some(&flat), &held.replicas, held.time_step, effort);
+    executor.tilt = 1.0;
+    let (unweighted, origin) = (unweighted?.replicas.live(), held.points.row(0));
+    let reach = |points: ArrayView2<'_, f64>| (&points - &origin).mapv(f64::abs).mean();
+    // Selection would favour the stragglers.
+    let is_ahead = |&row: &usize| reach(unweighted.row(row).insert_axis(Axis(0))) >= reach(unweighted.view());
+    let leaders = unweighted.select(Axis(0), &(0..unweighted.nrows()).filter(is_ahead).collect::<Vec<_>>());
+    let escaped =
+        Metastable::visit(executor, Some(&flat), &scouts::evenly_weighted(leaders)?, held.time_step, effort)?;
+    let (ends, basin) =
+        (escaped.replicas.states().view(), Basin::new(executor, structure, held.points.view())?);
+    // Those that the drift brings back, however slowly, are only on their way.
+    (!basin.holds(executor, structure, ends) && reach(ends) > reach(escaped.points.view())).then_some(escaped)
 }
 
 fn has_left(

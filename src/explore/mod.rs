@@ -48,6 +48,8 @@ pub(crate) struct Exploration {
     pub(crate) is_unbound: bool,
     /// Whether scouts found other wells, of which a tighter tolerance may need more.
     pub(crate) has_wells: bool,
+    /// Whether replicas can leave for good. What binds them must then be judged anew for each model.
+    pub(crate) is_open: bool,
 }
 
 impl Exploration {
@@ -65,6 +67,7 @@ impl Exploration {
             lower_bound: f64::NEG_INFINITY,
             is_unbound: false,
             has_wells: false,
+            is_open: false,
         }
     }
 

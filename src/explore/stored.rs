@@ -43,6 +43,7 @@ impl Exploration {
                 ("is doubtful", self.is_doubtful.into()),
                 ("least rate", self.lower_bound),
                 ("is unbound", self.is_unbound.into()),
+                ("is open", self.is_open.into()),
                 ("has wells", self.has_wells.into()),
                 ("least tolerance", settings.tolerance / tightening),
                 (
@@ -65,6 +66,7 @@ impl From<&schema::Exploration> for Exploration {
             scouting_work: figure(figures, "scouting work", 0.0),
             has_runaway: flag(figures, "has runaway", false),
             is_doubtful: flag(figures, "is doubtful", false),
+            is_open: flag(figures, "is open", false),
             has_wells: flag(figures, "has wells", false),
             is_unbound: flag(figures, "is unbound", false),
             lower_bound: figure(figures, "least rate", f64::NEG_INFINITY),

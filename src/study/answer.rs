@@ -23,6 +23,7 @@ pub struct Answer {
     pub(super) breakdown: Breakdown,
     pub(super) averages: Vec<Estimate>,
     pub(super) average_breakdowns: Vec<Breakdown>,
+    pub(super) meets_tolerance: bool,
     pub(super) work: f64,
     pub(super) runs: Vec<Run>,
     pub(super) learning: Learning,
@@ -67,13 +68,14 @@ impl Answer {
             .with(Warning::HiddenState, scouting.rivals > 0 || best.is_doubtful || is_unmixed);
         let (tolerance, averages) =
             (executor.settings.tolerance, averages.iter().zip(&executor.settings.averages));
+        let eigenvalue = best.report(tolerance);
+        let estimates: Vec<Estimate> =
+            averages.clone().map(|(budget, asked)| budget.report(asked.tolerance).warned(doubt)).collect();
         Self {
-            eigenvalue: best.report(tolerance),
+            eigenvalue,
+            meets_tolerance: eigenvalue.is_reliable() && estimates.iter().all(Estimate::is_reliable),
             breakdown: Breakdown::new(&best.budget, tolerance),
-            averages: averages
-                .clone()
-                .map(|(budget, asked)| budget.report(asked.tolerance).warned(doubt))
-                .collect(),
+            averages: estimates,
             average_breakdowns: averages
                 .map(|(budget, asked)| Breakdown::new(budget, asked.tolerance))
                 .collect(),
@@ -112,9 +114,10 @@ impl Answer {
         self.breakdown.parts[2]
     }
 
-    /// Whether λ and every average are reliable, with total errors within their tolerances.
+    /// Whether λ and every average are reliable, with total errors within their tolerances. An
+    /// answer that an earlier release stored keeps its verdict, which looked only at the size of the errors.
     pub fn meets_tolerance(&self) -> bool {
-        self.averages.iter().chain([&self.eigenvalue]).all(Estimate::is_reliable)
+        self.meets_tolerance
     }
 
     /// The replica-steps taken, with learning, scouts, pilots and burn-in.

@@ -3,7 +3,7 @@
 use crate::{
     control::beyond_noise,
     math::linear::{Kind, eliminate},
-    stats::{Estimate, Warnings},
+    stats::{Estimate, Warnings, quadrature_sum},
 };
 
 /// A measured value of λ or of λ′ at one tilt.
@@ -75,8 +75,9 @@ impl<'a> Stencil<'a> {
         let noisy = apply(&weights, |knot| knot.noisy);
         let warnings =
             self.knots.iter().fold(Warnings::default(), |all, knot| all.union(knot.noisy.warnings));
-        let error =
-            noisy.std_error().hypot(beyond_noise(apply(&weights, |knot| knot.bias))).hypot(truncation);
+        let error = [beyond_noise(apply(&weights, |knot| knot.bias)), truncation]
+            .into_iter()
+            .fold(noisy.std_error(), quadrature_sum);
         Some(noisy.with_error(error).warned(warnings))
     }
 }

@@ -4,7 +4,7 @@ use super::{Answer, Learning, Scouting, answer::Breakdown};
 use crate::{
     guide::{LearntGuide, NoGuide},
     population::Run,
-    stats::Estimate,
+    stats::{Estimate, Warning},
     stored::{Extended, v1},
 };
 
@@ -13,16 +13,42 @@ pub(super) type Stored = Extended<v1::Answer<Run, Addition>>;
 /// A variant never changes once it is released, and new ones come last.
 #[derive(Clone, serde::Serialize, serde::Deserialize)]
 pub(super) enum Addition {
-    Average { value: v1::Estimate, parts: [v1::Estimate; 3], tolerance: f64 },
-    Learning { guide: Result<LearntGuide, NoGuide>, gain: Option<f64>, work: f64 },
-    Scouting { moved_to: Option<Vec<f64>>, rivals: usize, has_runaway: bool, work: f64 },
+    Average {
+        value: v1::Estimate,
+        parts: [v1::Estimate; 3],
+        tolerance: f64,
+    },
+    Learning {
+        guide: Result<LearntGuide, NoGuide>,
+        gain: Option<f64>,
+        work: f64,
+    },
+    Scouting {
+        moved_to: Option<Vec<f64>>,
+        rivals: usize,
+        has_runaway: bool,
+        work: f64,
+    },
     CheckpointFailure(String),
-    Bound { lower_bound: Option<f64>, is_unbound: bool },
+    Bound {
+        lower_bound: Option<f64>,
+        is_unbound: bool,
+    },
+    /// The tolerance is not met although no estimate is short of it.
+    Unreliable,
 }
 
 /// Each part as the error bar of a zero, which can be stored when it is infinite.
 fn stored_parts(breakdown: Breakdown) -> [v1::Estimate; 3] {
     breakdown.parts.map(|error| Estimate::linear([]).with_error(error).into())
+}
+
+fn is_short(answer: &Answer) -> bool {
+    answer
+        .averages
+        .iter()
+        .chain([&answer.eigenvalue])
+        .any(|estimate| estimate.warnings.contains(Warning::ShortOfTolerance))
 }
 
 fn breakdown(parts: [v1::Estimate; 3], tolerance: f64) -> Breakdown {
@@ -31,6 +57,7 @@ fn breakdown(parts: [v1::Estimate; 3], tolerance: f64) -> Breakdown {
 
 impl From<Answer> for Stored {
     fn from(answer: Answer) -> Self {
+        let is_unreliable = !answer.meets_tolerance && !is_short(&answer);
         let average = |(value, breakdown): (Estimate, Breakdown)| Addition::Average {
             value: value.into(),
             parts: stored_parts(breakdown),
@@ -50,6 +77,7 @@ impl From<Answer> for Stored {
             }
         }
         added.extend(answer.checkpoint_failure.map(Addition::CheckpointFailure));
+        added.extend(is_unreliable.then_some(Addition::Unreliable));
         let (parts, tolerance) = (stored_parts(answer.breakdown), answer.breakdown.tolerance);
         Extended(v1::Answer {
             eigenvalue: answer.eigenvalue.into(),
@@ -69,6 +97,7 @@ impl From<Stored> for Answer {
             breakdown: breakdown(stored.parts, stored.tolerance),
             averages: Vec::new(),
             average_breakdowns: Vec::new(),
+            meets_tolerance: true,
             work: stored.work,
             runs: stored.runs,
             learning: Learning::none(NoGuide::TurnedOff, 0.0),
@@ -82,6 +111,7 @@ impl From<Stored> for Answer {
                     answer.average_breakdowns.push(breakdown(parts, tolerance));
                 }
                 Addition::Learning { guide, gain, work } => answer.learning = Learning { guide, gain, work },
+                Addition::Unreliable => answer.meets_tolerance = false,
                 Addition::CheckpointFailure(cause) => answer.checkpoint_failure = Some(cause),
                 Addition::Scouting { moved_to, rivals, has_runaway, work } => {
                     answer.scouting = Scouting { moved_to, rivals, has_runaway, work, ..answer.scouting }
@@ -91,6 +121,7 @@ impl From<Stored> for Answer {
                 }
             }
         }
+        answer.meets_tolerance &= !is_short(&answer);
         answer
     }
 }

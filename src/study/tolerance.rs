@@ -152,13 +152,13 @@ impl<'a, X: State> Tolerance<'a, X> {
         Self { settings: Settings { scouts: false, ..self.settings }, ..self }
     }
 
-    /// Leaves out a check, as [`Population::waive`] does.
+    /// Leaves out a check, as [`Population::waive`](crate::Population::waive) does.
     pub fn waive(self, check: Check) -> Self {
         Self { settings: Settings { waived: self.settings.waived.with(check), ..self.settings }, ..self }
     }
 
     /// Asks also for the average of `observable` at the ends of long weighted paths, to its own
-    /// tolerance. The measure is that of the scheme, as in [`Population::observe`], whatever guide is learnt.
+    /// tolerance. The measure is that of the scheme, as in [`Population::observe`](crate::Population::observe), whatever guide is learnt.
     ///
     /// ```
     /// use feynman_kac::prelude::*;
@@ -178,7 +178,7 @@ impl<'a, X: State> Tolerance<'a, X> {
     }
 
     /// Asks also for the average in the middles of long weighted paths, as in
-    /// [`Population::observe_driven`]. The search chooses the lag.
+    /// [`Population::observe_driven`](crate::Population::observe_driven). The search chooses the lag.
     #[doc(alias = "pure")]
     pub fn observe_driven(mut self, observable: impl Observable<X> + 'a, tolerance: f64) -> Self {
         self.observables.push(erase(observable));

@@ -46,6 +46,8 @@ tuning! {
         root_odds: f64 = 0.06,
         /// The coarsest level gets the work of at least this weight. It is cheap, and tells orders apart.
         least_weight: f64 = 0.15,
+        /// Richardson's weights never make one level so many times as long as another. The search for rare events does.
+        lending_ratio: f64 = 10.0,
         /// The time-step bias may take 30% of the squared tolerance. Halving the step doubles the work,
         /// while this costs the noise less than half as much again.
         step_share: f64 = 0.55,

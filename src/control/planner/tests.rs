@@ -10,6 +10,7 @@ fn options(tolerance: f64) -> MeasurementOptions {
         tolerances: vec![tolerance],
         order: 2,
         checks_order: true,
+        most_failures: 0,
         dimension: 1,
         time_step: 0.1,
         scales: None,

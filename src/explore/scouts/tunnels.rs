@@ -235,8 +235,7 @@ pub(super) fn bridge(
     )?;
     learner.enrich(tuning.bridging_level - 2);
     let mut state = learner.finish(executor, &mut |_, _| false);
-    let is_steady = learner.is_steady;
-    let Some(tunnel) = tunnel else { return is_steady.then_some(state) };
+    let Some(tunnel) = tunnel else { return learner.is_steady.then_some(state) };
     let side = |point: ArrayView1<'_, f64>| {
         let place = tunnel.place(point);
         i8::from(place > 1.0 - WELL_SHARE) - i8::from(place < WELL_SHARE)
@@ -265,5 +264,6 @@ pub(super) fn bridge(
         }
         state = learner.state.clone();
     }
-    balanced.or(is_steady.then_some(state))
+    // A guide that spans the wells with the wrong weights can be further off than one for either well.
+    balanced
 }

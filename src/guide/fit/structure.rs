@@ -96,7 +96,11 @@ impl Structure {
 
     /// Whether nothing but a finite cost keeps replicas from leaving along some variable.
     pub(crate) fn is_open(&self) -> bool {
-        self.is_loose() || self.far_fields.contains(&FarField::Level)
+        self.is_loose() || self.has_plateau()
+    }
+
+    pub(crate) fn has_plateau(&self) -> bool {
+        self.far_fields.contains(&FarField::Level)
     }
 
     /// Whether no variable depends on a coordinate.

@@ -12,7 +12,7 @@ use std::ops::RangeInclusive;
 /// The tilts that a stencil of the interpolation takes.
 const FEWEST_TILTS: usize = 6;
 
-/// λ at one tilt, and the state in which it was found.
+/// λ at one tilt, and the state in which it was found, if that can be carried to another.
 #[derive(Clone, Debug)]
 pub(super) struct Point {
     pub(super) tilt: f64,
@@ -115,7 +115,10 @@ impl Sweep {
         match finding {
             Finding::Solved(point) if is_known => {
                 let rise = point.eigenvalue.value() - self.points[place].eigenvalue.value();
-                self.points[place] = *point;
+                // Each value is a state's, so the larger is the nearer to λ.
+                if rise > 0.0 || !self.points[place].eigenvalue.is_reliable() && rise > -self.tolerance {
+                    self.points[place] = *point;
+                }
                 if rise > self.tolerance {
                     self.revisit_beside(place);
                 }

@@ -121,7 +121,7 @@ fn solve_tilt(
     Ok(Finding::Solved(Box::new(Point {
         tilt,
         eigenvalue: best.report(executor.settings.tolerance),
-        state: best.state,
+        state: best.state.filter(|_| !exploration.is_open),
     })))
 }
 
