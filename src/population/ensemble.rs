@@ -14,7 +14,7 @@ use ref_cast::{RefCastCustom, ref_cast_custom};
 use std::{fmt, ops::ControlFlow};
 
 /// Weighted replicas and their running statistics, for a caller who steps and inspects them.
-/// [`Population::ensemble`] makes one.
+/// [`Population::ensemble`](crate::Population::ensemble) makes one.
 ///
 /// It borrows no scheme. Under another scheme, such as a new Δt or tilt, the replicas go on from
 /// where they are, and the statistics begin again with a new burn-in. A clone of a scheme counts
@@ -187,7 +187,7 @@ impl<'a, X: State> Ensemble<'a, X> {
     }
 
     /// Saves the run now, replacing any file at `path` atomically. `scheme` is the one that it is
-    /// running under. [`Population::checkpoint`] resumes it.
+    /// running under. [`Population::checkpoint`](crate::Population::checkpoint) resumes it.
     ///
     /// # Errors
     /// [`Error::Checkpoint`] if the file cannot be written, and [`Error::InvalidArgument`] for

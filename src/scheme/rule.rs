@@ -73,7 +73,8 @@ pub trait WeightRule<S: Dynamics>: Send + Sync {
     }
 }
 
-/// A rule that tends to ∫W dt + ∫f∘dq as Δt → 0, so that its limit can be solved.
+/// A rule that tends to ∫W dt + ∫f∘dq as Δt → 0, so that its limit can be solved. The integral is
+/// Stratonovich's, so a rule for an Itô integral ∫f·dq adds −½ σσᵀ:∇f to W.
 ///
 /// # Errors
 /// Each method may return the model's own error.

@@ -3,8 +3,8 @@
 use super::{Probe, Structure, cloud::gaussian, lay_out, tails::is_confining, update};
 use crate::{
     guide::{
-        Family, LearntGuide, Richness,
-        ansatz::{Ansatz, Axis, Form},
+        LearntGuide, Richness,
+        ansatz::{Ansatz, Axis, Family, Form},
         doob::{Doob, Generator, Outline, Values, generator_of},
         features::{Batch, Jet, Layout, Variable},
     },
