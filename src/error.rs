@@ -239,6 +239,11 @@ impl From<ModelError> for Error {
 }
 
 impl Error {
+    /// Whether a function of the model gave no value, as far as this rank can tell.
+    pub(crate) fn is_failure(&self) -> bool {
+        matches!(self, Self::NotFinite { .. } | Self::Model(_) | Self::OtherRank { .. })
+    }
+
     pub(crate) fn invalid(name: &'static str, value: impl fmt::Debug, expected: impl Into<String>) -> Self {
         Self::InvalidArgument { name, value: format!("{value:?}"), expected: expected.into() }
     }

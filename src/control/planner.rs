@@ -69,11 +69,6 @@ pub(crate) struct Planner {
     runs: Vec<usize>,
 }
 
-/// Whether a function of the model gave no value.
-fn is_failure(error: &Error) -> bool {
-    matches!(error, Error::NotFinite { .. } | Error::Model(_))
-}
-
 impl Planner {
     pub(crate) fn new(options: MeasurementOptions, tuning: Tuning, budget: f64) -> Self {
         let (work_left, time_step) = (budget / options.cost, options.time_step);
@@ -122,7 +117,7 @@ impl Planner {
         self.work_planned -= self.work_left.min(f64::MAX) - work_left.min(f64::MAX);
         self.work_left = work_left;
         self.is_over = is_last || work_left < self.sizing.fewest_replicas;
-        self.failures += u32::from(sample.as_ref().is_err_and(is_failure));
+        self.failures += u32::from(sample.as_ref().is_err_and(Error::is_failure));
         let table = match self.table.take() {
             None => self.record_pilot(sample)?,
             Some(table) => Some(self.record_level(table, sample)?),
@@ -131,8 +126,7 @@ impl Planner {
         Ok(())
     }
 
-    /// Whether the model has failed. That may be where there is no weight, which a run avoids by a shorter step
-    /// and by resampling at each.
+    /// Whether the model has failed.  That may be where there is no weight, which a shorter step avoids.
     pub(crate) fn has_met_failure(&self) -> bool {
         self.failures > 0
     }
@@ -141,7 +135,7 @@ impl Planner {
     fn needs_shorter_step(&self, sample: &Result<Sample, Error>) -> bool {
         match sample {
             Ok(sample) => sample.needs_shorter_step(),
-            Err(error) if is_failure(error) => !self.is_over && self.failures <= self.options.most_failures,
+            Err(error) if error.is_failure() => !self.is_over && self.failures <= self.options.most_failures,
             Err(error) => matches!(error, Error::Diverged { .. } | Error::Extinct { .. }),
         }
     }

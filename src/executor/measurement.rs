@@ -9,7 +9,7 @@ use crate::{
         doob::{Doob, Launch, Switching},
         fit::{Probe, cloud::thinned, tails::has_strayed},
     },
-    population::{ResampleWhen, Run, Snapshot},
+    population::{Run, Snapshot},
     stats::{Estimate, Warning, Warnings},
 };
 use std::{
@@ -80,6 +80,7 @@ impl Executor<'_> {
     pub(crate) fn measure(&mut self, measurement: &mut Measurement, reserve: f64) -> Result<(), Error> {
         self.limit = self.settings.budget - reserve;
         let outcome = self.follow(measurement);
+        self.has_met_failure |= measurement.planner.has_met_failure();
         self.limit = self.settings.budget;
         outcome
     }
@@ -111,14 +112,14 @@ impl Executor<'_> {
         Ok(())
     }
 
-    /// The outcome of a run, with a panic of the model as a failure like any other. Ranks do not go on after one.
+    /// The outcome of a run, with a panic of the model as a failure like any other.
     fn caught<R>(
         &mut self,
         run: impl FnOnce(&mut Self) -> Result<R, Error>,
     ) -> (Result<R, Error>, Option<Box<dyn Any + Send>>) {
         match catch_unwind(AssertUnwindSafe(|| run(self))) {
             Ok(outcome) => (outcome, None),
-            Err(panic) if self.is_observing || self.team.transport().is_some() => resume_unwind(panic),
+            Err(panic) if self.is_observing => resume_unwind(panic),
             Err(panic) => {
                 self.is_nested = false;
                 (Err(Error::Model("a function panicked".into())), Some(panic))
@@ -161,9 +162,6 @@ impl Executor<'_> {
                 Launch { doob, averages: averages.clone(), ..this.launch(stream, replicas, time_step) };
             launch.options.start = measurement.warm.clone().map_or(launch.options.start, Into::into);
             launch.options.burn_in = task.burn_in;
-            if measurement.planner.has_met_failure() {
-                launch.options.resample_when = ResampleWhen::Always;
-            }
             launch.options.duration = Some(task.steps.clamp(1.0, 1e14).ceil() * time_step);
             launch
         };

@@ -21,7 +21,7 @@ use crate::{
         doob::{Generator, Launch, Running, View},
     },
     math::row::ROW_LEN,
-    population::{Options, Run, Team, derived_seed},
+    population::{Options, ResampleWhen, Run, Team, derived_seed},
     stats::Estimate,
 };
 use std::{
@@ -81,7 +81,7 @@ pub(crate) struct Executor<'a> {
     is_silent: bool,
     /// Whether the observer is being called. Its panics are not the model's.
     is_observing: bool,
-    /// Whether the model has panicked, and whether it has failed in a run in any way.
+    /// Whether the model has panicked, and whether it has done that or failed in a run.
     is_fragile: bool,
     pub(crate) has_met_failure: bool,
     /// Whether another run is being inspected.
@@ -211,6 +211,10 @@ impl<'a> Executor<'a> {
         let mut options =
             Options { start: start.clone(), threads: *threads, waived: *waived, ..Options::new(replicas) };
         options.streams.seed = derived_seed(self.settings.own_seed(), stream as u64);
+        if self.has_met_failure {
+            // Between resamplings, replicas with no weight wander to where the model fails.
+            options.resample_when = ResampleWhen::Always;
+        }
         // One block cannot be shared, and repeating it on every rank is faster than waiting for one.
         options.transport = self.team.transport().filter(|_| replicas > ROW_LEN);
         Launch {

@@ -10,7 +10,7 @@ use crate::{
         features::Batch,
         fit::Probe,
     },
-    population::{ResampleWhen, Run, Snapshot, derived_seed},
+    population::{Run, Snapshot, derived_seed},
     tuning::Tuning,
 };
 use ndarray::{Array1, Array2, ArrayView2, Axis};
@@ -47,7 +47,7 @@ impl Executor<'_> {
             Ok(outcome) => outcome.ok(),
             Err(panic) if self.is_observing && self.team.transport().is_none() => resume_unwind(panic),
             Err(_) => {
-                (self.is_observing, self.is_fragile) = (false, true);
+                (self.is_observing, self.is_fragile, self.has_met_failure) = (false, true, true);
                 None
             }
         }
@@ -89,9 +89,6 @@ impl Executor<'_> {
         launch.options.start = start.cloned().map_or(launch.options.start, Into::into);
         launch.options.burn_in = Some(burn_in_steps as f64 * time_step);
         launch.options.duration = Some((samples * spacing) as f64 * time_step);
-        if self.has_met_failure || self.is_fragile {
-            launch.options.resample_when = ResampleWhen::Always;
-        }
         let mut coordinates = Vec::new();
         let (run, end) = self.guarded(|this| {
             let (mut running, cadence) = (this.begin(launch)?, this.cadence(replicas, Some(spacing)));
@@ -100,7 +97,7 @@ impl Executor<'_> {
                     coordinates.extend(view.snapshot().live());
                 }
             });
-            this.has_met_failure |= matches!(run, Err(Error::NotFinite { .. } | Error::Model(_)));
+            this.has_met_failure |= run.as_ref().is_err_and(Error::is_failure);
             Ok((run?, running.view().snapshot()))
         })?;
         self.time_step = time_step;

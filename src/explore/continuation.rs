@@ -6,6 +6,7 @@ use super::{
     guidance,
     learner::{Learner, LearningOptions},
     scouts::{self, ScoutOptions},
+    state::{Effort, screening},
     structure_at,
 };
 use crate::{
@@ -57,7 +58,7 @@ pub(crate) fn follow(executor: &mut Executor<'_>, continuation: Continuation<'_>
         let refusal = if has_leaked { NoGuide::Unbounded } else { NoGuide::Failed };
         return (has_leaked || known.is_some()).then(|| Exploration::empty(refusal, executor.work()));
     };
-    let mut exploration = Exploration { states, ..Exploration::empty(NoGuide::Failed, 0.0) };
+    let mut exploration = Exploration { states, refusal: None, ..Exploration::empty(NoGuide::Failed, 0.0) };
     if settings.scouts && scope != Scope::None {
         let may_run = scope == Scope::Full
             && executor.outline().has_current
@@ -103,10 +104,7 @@ fn carry_over(
         continuation.known.iter().map(|known| known.replicas.states().clone()).collect();
     let (mut states, mut has_leaked) = (Vec::new(), false);
     // A neighbour's replicas and guide are close, so the shortest runs serve.
-    let effort = super::state::Effort {
-        steps: executor.tuning().learning.fewest_steps,
-        ..scouts::screening(executor)
-    };
+    let effort = Effort { steps: executor.tuning().learning.fewest_steps, ..screening(executor) };
     // A rate above this belongs to no state that has been found.
     let mut ceiling = continuation.known.map_or(f64::NEG_INFINITY, Metastable::most);
     for neighbour in continuation.neighbours {

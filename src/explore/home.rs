@@ -1,6 +1,13 @@
 //! The state near the start, which a population may leave although it grows fastest.
 
-use super::{Exploration, Metastable, basin::Basin, guidance::Guidance, scouts, tether};
+use super::{
+    Exploration, Metastable,
+    basin::Basin,
+    guidance::Guidance,
+    scouts,
+    state::{evenly_weighted, screening},
+    tether,
+};
 use crate::{
     executor::Executor,
     guide::{
@@ -72,7 +79,7 @@ pub(super) fn learn(
 /// The state of replicas that the drift carries off from a `held` one, if they do not come back. An
 /// eigenfunction may confine, and still grow more slowly than they do.
 fn escape(executor: &mut Executor<'_>, structure: &Structure, held: &Metastable) -> Option<Metastable> {
-    let (effort, flat) = (scouts::screening(executor), executor.flat());
+    let (effort, flat) = (screening(executor), executor.flat());
     executor.tilt = 0.0;
     let unweighted = Metastable::visit(executor, Some(&flat), &held.replicas, held.time_step, effort);
     executor.tilt = 1.0;
@@ -82,7 +89,7 @@ fn escape(executor: &mut Executor<'_>, structure: &Structure, held: &Metastable)
     let is_ahead = |&row: &usize| reach(unweighted.row(row).insert_axis(Axis(0))) >= reach(unweighted.view());
     let leaders = unweighted.select(Axis(0), &(0..unweighted.nrows()).filter(is_ahead).collect::<Vec<_>>());
     let escaped =
-        Metastable::visit(executor, Some(&flat), &scouts::evenly_weighted(leaders)?, held.time_step, effort)?;
+        Metastable::visit(executor, Some(&flat), &evenly_weighted(leaders)?, held.time_step, effort)?;
     let (ends, basin) =
         (escaped.replicas.states().view(), Basin::new(executor, structure, held.points.view())?);
     // Those that the drift brings back, however slowly, are only on their way.

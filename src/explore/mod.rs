@@ -40,6 +40,8 @@ pub(crate) struct Exploration {
     pub(crate) scouting_work: f64,
     /// Whether a scout ran away, or found a rising rate where the model fails.
     pub(crate) has_runaway: bool,
+    /// Whether the model failed in a run.
+    has_met_failure: bool,
     /// Whether a better state was seen that there was no budget to confirm.
     pub(crate) is_doubtful: bool,
     /// The most that λ is known to be at least, from settled guided runs and tethered ones.
@@ -63,6 +65,7 @@ impl Exploration {
             learning_work,
             scouting_work: 0.0,
             has_runaway: false,
+            has_met_failure: false,
             is_doubtful: false,
             lower_bound: f64::NEG_INFINITY,
             is_unbound: false,
@@ -80,10 +83,12 @@ impl Exploration {
         let settings = executor.settings;
         #[cfg(feature = "serde")]
         if let Some(saved) = executor.saved_exploration().filter(|saved| stored::serves(saved, settings)) {
-            return saved.into();
+            let saved = Self::from(saved);
+            executor.has_met_failure = saved.has_met_failure;
+            return saved;
         }
         let mut exploration = explore(executor);
-        exploration.has_runaway |= std::mem::take(&mut executor.has_met_failure);
+        exploration.has_met_failure = executor.has_met_failure;
         #[cfg(feature = "serde")]
         {
             let work = executor.work();

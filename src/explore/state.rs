@@ -12,7 +12,7 @@ use crate::{
     stats::Warning,
     tuning::LearningTuning,
 };
-use ndarray::{Array2, ArrayView2};
+use ndarray::{Array1, Array2, ArrayView2};
 
 /// The size of a short run.
 #[derive(Clone, Copy, Debug)]
@@ -21,6 +21,17 @@ pub(super) struct Effort {
     pub(super) steps: u64,
     /// The points wanted.
     pub(super) points: usize,
+}
+
+/// The run that decides whether a maximum deserves a guide.
+pub(super) fn screening(executor: &Executor<'_>) -> Effort {
+    let (learning, replicas) = (executor.tuning().learning, executor.tuning().scouts.replicas);
+    Effort { replicas, steps: learning.first_steps, points: learning.fewest_points / 2 }
+}
+
+pub(super) fn evenly_weighted(states: Array2<f64>) -> Option<Snapshot> {
+    let log_weights = Array1::zeros(states.nrows());
+    Snapshot::new(states, log_weights).ok()
 }
 
 #[derive(Clone, Debug)]

@@ -21,13 +21,7 @@ impl Exploration {
         let was_passed_over = self.has_wells
             || self.is_unbound
             || matches!(self.refusal, Some(NoGuide::NotNeeded | NoGuide::DoesNotPay));
-        let tightening = if was_passed_over {
-            tuning.slight_change
-        } else if self.refusal.is_none() {
-            tuning.guide_range
-        } else {
-            f64::INFINITY
-        };
+        let tightening = if was_passed_over { tuning.slight_change } else { tuning.guide_range };
         let was_short = self.is_doubtful || matches!(self.refusal, Some(NoGuide::NoTime | NoGuide::Failed));
         let any_guide = || self.states.iter().find_map(|state| state.guide.clone()).ok_or(NoGuide::Failed);
         schema::Exploration {
@@ -43,6 +37,7 @@ impl Exploration {
                 ("is doubtful", self.is_doubtful.into()),
                 ("least rate", self.lower_bound),
                 ("is unbound", self.is_unbound.into()),
+                ("has met failure", self.has_met_failure.into()),
                 ("is open", self.is_open.into()),
                 ("has wells", self.has_wells.into()),
                 ("least tolerance", settings.tolerance / tightening),
@@ -66,6 +61,7 @@ impl From<&schema::Exploration> for Exploration {
             scouting_work: figure(figures, "scouting work", 0.0),
             has_runaway: flag(figures, "has runaway", false),
             is_doubtful: flag(figures, "is doubtful", false),
+            has_met_failure: flag(figures, "has met failure", false),
             is_open: flag(figures, "is open", false),
             has_wells: flag(figures, "has wells", false),
             is_unbound: flag(figures, "is unbound", false),

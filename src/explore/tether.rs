@@ -8,7 +8,7 @@
 use super::{
     Metastable,
     learner::{Learner, LearningOptions},
-    scouts::{evenly_weighted, screening},
+    state::{evenly_weighted, screening},
     structure_at,
 };
 use crate::{

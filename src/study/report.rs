@@ -108,8 +108,8 @@ impl Scouting {
         self.has_runaway
     }
 
-    /// The most that λ was seen to be at least, by guided and tethered runs, after their own errors. No
-    /// value below it is called reliable.
+    /// The most that λ was seen to be at least, by guided and tethered runs, after their own errors. A
+    /// value that is over three errors below it is not called reliable.
     pub fn lower_bound(&self) -> Option<f64> {
         self.lower_bound
     }

@@ -62,8 +62,12 @@ pub(super) fn options(
         order: if matches!(targets, Targets::Eigenvalue) { orders.eigenvalue() } else { orders.averages() }
             .max(1),
         checks_order: !executor.settings.waived.contains(Check::Order),
-        // An observable's failure shows only at the end of a run, and no step cures it.
-        most_failures: if matches!(targets, Targets::Eigenvalue) { tuning.runs.most_failures } else { 0 },
+        // A first failure among averages is an observable's, which shows late and which no step cures.
+        most_failures: if matches!(targets, Targets::Eigenvalue) || executor.has_met_failure {
+            tuning.runs.most_failures
+        } else {
+            0
+        },
         dimension: outline.dimension,
         time_step: if guided.is_some() { guided_step } else { time_step },
         scales: guided.map(|state| [decorrelation, state.slowest_time]),

@@ -52,6 +52,10 @@ fn a_model_may_fail_where_there_is_no_weight() -> Outcome {
         let oscillator = line(|_| 0.0, |q| if q.abs() < 7.0 { -0.5 * q * q } else { f64::NAN })?;
         assert_solves(&oscillator, -0.5, (1e-3, 1e8), |search| search.seed(seed));
     }
+    let quartic = line(|_| 0.0, |q| if q.abs() < 4.0 { quartic::weight(q) } else { f64::NAN })?;
+    let observed =
+        assert_solves(&quartic, quartic::EIGENVALUE, (1e-3, 1e8), |search| search.observe(|q: f64| q, 1e-2));
+    assert_holds(observed.averages()[0], 0.0, 1e-2);
     let table = line(|_| 0.0, |q| if q.abs() < 4.0 { quartic::weight(q) } else { panic!("off the table") })?;
     assert!(assert_solves(&table, quartic::EIGENVALUE, (1e-3, 1e8), identity).scouting().saw_runaway());
     Ok(())

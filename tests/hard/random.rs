@@ -1,4 +1,4 @@
-//! The generator of random problems, checked without a search.
+//! The generator of random problems, and a slice of its benchmark.
 
 use crate::catalogue::random::Problem;
 use feynman_kac::ndarray::{Array1, ArrayView1};
@@ -80,4 +80,18 @@ fn psi_and_the_model_have_the_periods_of_the_domain() {
             }
         }
     }
+}
+
+#[test]
+fn the_first_problems_on_a_line_have_errors_that_hold() -> Result<(), feynman_kac::Error> {
+    for problem in (0..).map(Problem::new).filter(|problem| problem.dimension() == 1).take(10) {
+        let lambda = problem.solve(&problem.search().threads(1))?.eigenvalue();
+        let (miss, error) = ((lambda.value() - problem.eigenvalue).abs(), lambda.std_error());
+        assert!(
+            miss <= 4.0 * error && error < 10.0 * problem.tolerance,
+            "{lambda} in {}, {problem}",
+            problem.seed
+        );
+    }
+    Ok(())
 }

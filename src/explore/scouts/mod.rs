@@ -18,19 +18,12 @@ use crate::{
         Exploration, Metastable,
         basin::Basin,
         learner::{Learner, LearningOptions},
-        state::Effort,
+        state::{evenly_weighted, screening},
     },
     guide::fit::{Probe, Structure},
-    population::Snapshot,
 };
-use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis};
+use ndarray::{Array2, ArrayView1, ArrayView2, Axis};
 use tunnels::{Tunnel, bridge};
-
-/// The run that decides whether a maximum deserves a guide.
-pub(super) fn screening(executor: &Executor<'_>) -> Effort {
-    let (learning, replicas) = (executor.tuning().learning, executor.tuning().scouts.replicas);
-    Effort { replicas, steps: learning.first_steps, points: learning.fewest_points / 2 }
-}
 
 /// What the scouts may do.
 #[derive(Clone, Copy)]
@@ -130,11 +123,6 @@ fn is_reachable(executor: &mut Executor<'_>, home: &Metastable, point: ArrayView
     };
     let way = Array2::from_shape_fn((STOPS, point.len()), stop);
     executor.ask(|model| Ok(model.is_open(way.view()))) == Some(true)
-}
-
-pub(super) fn evenly_weighted(states: Array2<f64>) -> Option<Snapshot> {
-    let log_weights = Array1::zeros(states.nrows());
-    Snapshot::new(states, log_weights).ok()
 }
 
 impl Search<'_> {

@@ -3,13 +3,13 @@
 //! They are found by annealing: the weight is exaggerated until the population runs, and then lowered by stages while a guide
 //! keeps it running.
 
-use super::screening;
 use crate::{
     executor::Executor,
     explore::{
         Metastable,
         basin::Basin,
         learner::{Learner, LearningOptions},
+        state::screening,
     },
     guide::fit::{Probe, Structure},
 };

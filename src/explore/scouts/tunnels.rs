@@ -4,13 +4,13 @@
 //! and report that well's rate with a tiny error. So the gain is estimated from the model alone, and
 //! counts as an error until a run shows that the guide weighs the wells as the model does.
 
-use super::{evenly_weighted, screening};
 use crate::{
     executor::{Executor, ShortRun},
     explore::{
         Metastable,
         basin::Basin,
         learner::{Learner, LearningOptions},
+        state::{evenly_weighted, screening},
     },
     guide::{
         features::Spread,
