@@ -173,6 +173,8 @@ pub(super) fn compare(
         (best.budget.total(), 0f64, best.is_home(), Scouting::of(exploration));
     best.is_doubtful =
         exploration.is_doubtful || exploration.lower_bound - best.budget.value() > distinct * error;
+    // A weight that varied at first and never again has been left behind.
+    best.is_doubtful |= error == 0.0 && exploration.plain_variance > 0.0;
     best.is_unbounded = exploration.refusal == Some(NoGuide::Unbounded) && !best.budget.is_sound();
     let is_one_well = |rate: &Rate| rate.state.as_ref().is_some_and(|state| is_one_well(executor, state));
     for other in &rates {

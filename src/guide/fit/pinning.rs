@@ -121,7 +121,10 @@ fn try_moves(
     for (index, &[here, there, halfway]) in rates.as_chunks::<3>().0.iter().enumerate() {
         let is_level =
             there.is_finite() && (there - halfway).abs() < tuning.level_share * (there - here).abs();
-        levels[index % 2] += usize::from(is_level && rows.row(3 * index + 1) != rows.row(3 * index + 2));
+        levels[index % 2] += usize::from(
+            (is_level || there.is_finite() && there == halfway)
+                && rows.row(3 * index + 1) != rows.row(3 * index + 2),
+        );
         // A move that a face has undone cannot escape, and a sample on a plateau cannot fall from it.
         if there < here || there == f64::NEG_INFINITY || rows.row(3 * index) == rows.row(3 * index + 1) {
             falls += 1;
