@@ -74,7 +74,7 @@ pub(super) fn require_one_model<F: Real>(
         }
         Some(functions)
     };
-    let own = respond();
+    let own = respond().filter(|own| !own.iter().flatten().any(|x| x.is_nan()));
     // A failure is left for the run to meet, and to report with its step and state.
     if replicas.network.any(own.is_none()) {
         return Ok(());

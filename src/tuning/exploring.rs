@@ -135,7 +135,9 @@ tuning! {
         /// The most of those that get a guide, which costs ten times as much.
         most_learnt: usize = 3,
         /// The best well may be a step away in each of some dozens of coordinates.
-        most_relays: usize = 32,
+        most_relays: usize = 64,
+        /// A model that has shown one better well is apt to have another, which one search may miss.
+        second_chances: u32 = 2,
         /// A population that has not come to rest after so many further runs is running away.
         most_waits: usize = 3,
         /// No well outgrows another by this logarithm in one step. Only a hole in a potential does.

@@ -1,7 +1,7 @@
 //! States that grow fastest although a population leaves them, and models with no bound state.
 
 use crate::{
-    catalogue::{focus, occupation, quartic, wind},
+    catalogue::{bistable, focus, occupation, quartic, wind},
     support::*,
 };
 use feynman_kac::prelude::*;
@@ -84,5 +84,17 @@ fn a_state_that_no_path_reaches_does_not_count() -> Outcome {
     let scheme =
         FeynmanKacScheme::new(dynamics, Heun, Trapezoid::new(|[x, y]: [f64; 2]| -(x * y).powi(2)), 0.02)?;
     assert_solves(&scheme, quartic::EIGENVALUE, (1e-3, 1e8), identity);
+    Ok(())
+}
+
+/// The momentum spreads widely and changes slowly, while the force on a running replica turns fast.
+#[test]
+fn a_washboard_that_rests_or_runs() -> Outcome {
+    let point = bistable::STRONG;
+    let dynamics = Diffusion::new(Domain::mixed(bistable::PERIODS)?, bistable::drift, bistable::SIGMA)?;
+    let scheme = FeynmanKacScheme::new(dynamics, Heun, Trapezoid::new(move |q| point.weight(q)), 0.05)?;
+    for seed in 0..6 {
+        assert_solves(&scheme, point.eigenvalue, (3e-4, 2e8), |search| search.seed(seed));
+    }
     Ok(())
 }

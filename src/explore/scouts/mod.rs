@@ -84,18 +84,22 @@ pub(super) fn search(
         exploration,
     };
     // A better well is a new base, since the best may lie several steps away, one in each coordinate.
-    let mut base = home.clone();
+    let (mut base, mut chances) = (home.clone(), 0);
     for relay in 0.. {
         search.search_around(executor, &base);
         let best = search.others.iter().max_by(|a, b| a.rate().total_cmp(&b.rate()));
         let Some(best) = best.filter(|best| best.least() > base.most()) else {
-            break;
+            if chances == 0 || executor.work() > options.deadline {
+                break;
+            }
+            chances -= 1;
+            continue;
         };
-        if relay == tuning.most_relays || executor.work() > options.deadline {
+        if relay >= tuning.most_relays || executor.work() > options.deadline {
             search.exploration.is_doubtful |= relay > 0;
             break;
         }
-        base = best.clone();
+        (base, chances) = (best.clone(), tuning.second_chances);
     }
     if let Some(learning) = options.annealing.filter(|_| executor.work() < options.deadline)
         && (search.basins[0].has_gap() || executor.outline().domain.period(0).is_none())

@@ -18,6 +18,9 @@ use crate::{
     },
 };
 
+/// A component of the drift with this share of its variance is judged by itself. The worst of many would be noise.
+const LARGE_SHARE: f64 = 0.05;
+
 /// The worse of the decorrelations of the drift and of the values that the weight rule uses. Under a
 /// guide W is watched in place of those, since what a good guide leaves of them is a fine residual of
 /// no weight.
@@ -66,12 +69,11 @@ pub(super) fn decorrelation<F: Real>(
         .iter()
         .map(|pairs| change(pairs, precision::<F>()))
         .map(|(change, variance)| change / variance);
-    let drift = drifts
-        .0
-        .iter()
-        .map(|pairs| change(pairs, precision::<F>()))
-        .fold((0.0, 0.0), |sum, part| (sum.0 + part.0, sum.1 + part.1));
-    Ok(changes.chain([drift.0 / drift.1]).fold(0.0, f64::max))
+    let parts: Vec<(f64, f64)> = drifts.0.iter().map(|pairs| change(pairs, precision::<F>())).collect();
+    let whole = parts.iter().fold((0.0, 0.0), |sum, part| (sum.0 + part.0, sum.1 + part.1));
+    // A slow component with a wide spread must not hide a fast one.
+    let large = parts.into_iter().filter(|part| part.1 > LARGE_SHARE * whole.1);
+    Ok(changes.chain(large.chain([whole]).map(|(change, variance)| change / variance)).fold(0.0, f64::max))
 }
 
 /// For each function, its values before and after a step.
