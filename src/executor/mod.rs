@@ -155,9 +155,9 @@ impl<'a> Executor<'a> {
 
     /// Forecasts that the search will take so much more work.
     pub(crate) fn expect(&mut self, work: f64) {
-        let planned = self.work() + work;
-        if planned.min(self.settings.budget).is_finite() {
-            self.progress.planned_work = planned.min(self.settings.budget);
+        let planned = (self.work() + work).min(self.settings.budget);
+        if planned.is_finite() {
+            self.progress.planned_work = planned;
         }
     }
 

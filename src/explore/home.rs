@@ -86,7 +86,8 @@ fn escape(executor: &mut Executor<'_>, structure: &Structure, held: &Metastable)
     let (unweighted, origin) = (unweighted?.replicas.live(), held.points.row(0));
     let reach = |points: ArrayView2<'_, f64>| (&points - &origin).mapv(f64::abs).mean();
     // Selection would favour the stragglers.
-    let is_ahead = |&row: &usize| reach(unweighted.row(row).insert_axis(Axis(0))) >= reach(unweighted.view());
+    let mean_reach = reach(unweighted.view());
+    let is_ahead = |&row: &usize| reach(unweighted.row(row).insert_axis(Axis(0))) >= mean_reach;
     let leaders = unweighted.select(Axis(0), &(0..unweighted.nrows()).filter(is_ahead).collect::<Vec<_>>());
     let escaped =
         Metastable::visit(executor, Some(&flat), &evenly_weighted(leaders)?, held.time_step, effort)?;

@@ -12,7 +12,6 @@ use crate::{
     population::{Snapshot, responses::first_difference},
 };
 use ndarray::Array2;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 
 /// The most states of a witness, and the most coordinates.
 const MOST_STATES: usize = 256;
@@ -54,11 +53,6 @@ fn domain_checksum(domain: &Domain, dimension: usize) -> u32 {
     hasher.finalize()
 }
 
-/// None if the model fails, even by a panic.
-fn responses(generator: &dyn Generator, states: &Array2<f64>) -> Vec<Vec<f64>> {
-    catch_unwind(AssertUnwindSafe(|| generator.responses(states.view()))).unwrap_or_default()
-}
-
 impl Witness {
     /// At live replicas from all over a snapshot.
     pub(super) fn new(generator: &dyn Generator, replicas: &Snapshot) -> Self {
@@ -70,12 +64,12 @@ impl Witness {
     /// At the same states, `factor` times as far from their centre. An answer also rests on what scouts saw there.
     pub(super) fn spread(&self, generator: &dyn Generator, factor: f64) -> Option<Self> {
         let states = spread_out(&generator.outline().domain, self.states.view(), factor);
-        let responses = responses(generator, &states);
+        let responses = generator.responses(states.view());
         (!responses.is_empty()).then_some(Self { states, responses })
     }
 
     fn verify(&self, generator: &dyn Generator) -> Result<(), CheckpointFault> {
-        let (current, precision) = (responses(generator, &self.states), generator.outline().precision);
+        let (current, precision) = (generator.responses(self.states.view()), generator.outline().precision);
         let setting = "model, integrator, weight rule or observable";
         if current.len() != self.responses.len() {
             let [saved, current] =
