@@ -19,6 +19,8 @@ pub(crate) struct ErrorBudget {
     pub(crate) flaws: Flaws,
     /// Whether the measurement was given up, since no amount of work would help.
     pub(crate) is_given_up: bool,
+    /// Whether an independent run agrees with it.
+    pub(crate) is_confirmed: bool,
 }
 
 impl ErrorBudget {
@@ -32,6 +34,7 @@ impl ErrorBudget {
             is_off_order: false,
             flaws: Flaws::default(),
             is_given_up: false,
+            is_confirmed: false,
         }
     }
 
@@ -62,7 +65,8 @@ impl ErrorBudget {
         let is_short = self.total() > tolerance;
         let warnings = Warnings::default()
             .with(Warning::ShortOfTolerance, is_short || self.is_given_up)
-            .with(Warning::NotAsymptotic, is_short && self.is_off_order);
+            .with(Warning::NotAsymptotic, is_short && self.is_off_order)
+            .with(Warning::Unconfirmed, !(self.is_confirmed || is_short || self.is_given_up));
         self.noisy.with_error(self.total()).warned(warnings)
     }
 
@@ -85,7 +89,12 @@ mod tests {
     use super::*;
 
     fn budget(noise: f64, time_step: f64, population: f64) -> ErrorBudget {
-        ErrorBudget { time_step, population, ..ErrorBudget::unmeasured(Estimate::new(1.0, noise).unwrap()) }
+        ErrorBudget {
+            time_step,
+            population,
+            is_confirmed: true,
+            ..ErrorBudget::unmeasured(Estimate::new(1.0, noise).unwrap())
+        }
     }
 
     #[test]

@@ -1,7 +1,7 @@
 //! The choices of a measurement: given the runs so far, which comes next, and how large.
 //!
 //! A pilot finds the step and the correlation time, unless a guide's samples have told them. A
-//! Richardson table is then filled by stages, and halved whenever its step is to blame.
+//! Richardson table is then filled by stages, and halved whenever its step is to blame. One more run then confirms it.
 
 #[cfg(feature = "serde")]
 mod resuming;
@@ -10,6 +10,7 @@ mod tests;
 
 use super::{
     ErrorBudget, Flaws, Sample, Task,
+    confirmation::Verdict,
     sizing::Sizing,
     step::{self, FinestStep},
     table::{Level, Table},
@@ -35,6 +36,8 @@ pub(crate) struct MeasurementOptions {
     pub(crate) scales: Option<[f64; 2]>,
     pub(crate) lag: f64,
     pub(crate) least_replicas: f64,
+    /// Whether to give up at the first sign of a poor guide, as a better one can be had.
+    pub(crate) gives_way: bool,
     /// The work of a run over its replicas × steps.
     pub(crate) cost: f64,
     /// Events that no replica meets may move a target by this over the replica-time.
@@ -58,10 +61,17 @@ pub(crate) struct Planner {
     /// The levels to extend and the replica-times that they lack, the next one last.
     queue: Vec<(usize, f64)>,
     target: usize,
-    /// In units of the options' cost.
+    /// In units of the options' cost, and without the `reserve` for the confirmation.
     work_left: f64,
+    reserve: f64,
     work_planned: f64,
     is_over: bool,
+    /// Whether no run at all may follow, not even a confirmation.
+    is_last: bool,
+    /// The confirming run, if it comes next; what the latest said of each target; and how many have failed.
+    confirmation: Option<Task>,
+    verdicts: Vec<Verdict>,
+    refutations: u32,
     /// What the user is told, if the measurement was given up.
     cause: Option<Warnings>,
     /// The best that is known of each target, and the places of the runs behind the first.
@@ -71,7 +81,8 @@ pub(crate) struct Planner {
 
 impl Planner {
     pub(crate) fn new(options: MeasurementOptions, tuning: Tuning, budget: f64) -> Self {
-        let (work_left, time_step) = (budget / options.cost, options.time_step);
+        let reserve = (tuning.runs.confirming_share * budget / options.cost).min(f64::MAX);
+        let (work_left, time_step) = (budget / options.cost - reserve, options.time_step);
         let mut planner = Self {
             tuning,
             sizing: Sizing::new(tuning.runs, options.dimension, work_left, options.lag),
@@ -82,7 +93,12 @@ impl Planner {
             queue: Vec::new(),
             target: 0,
             work_left,
+            reserve,
             work_planned: 0.0,
+            is_last: false,
+            confirmation: None,
+            verdicts: vec![Verdict::OPEN; options.tolerances.len()],
+            refutations: 0,
             is_over: false,
             cause: None,
             budgets: vec![None; options.tolerances.len()],
@@ -90,7 +106,7 @@ impl Planner {
             options,
         };
         if let Some([decorrelation, slowest_time]) = planner.options.scales {
-            planner.sizing.follow_guide(slowest_time, time_step);
+            planner.sizing.follow_guide(slowest_time, time_step, work_left);
             planner.sizing.require_replicas(planner.options.least_replicas);
             let table = planner.begin_table(Level { time_step, samples: Vec::new() }, decorrelation);
             planner.advance(table);
@@ -101,7 +117,7 @@ impl Planner {
     /// The next run, or `None` when the measurement has finished.
     pub(crate) fn next(&self) -> Option<Task> {
         let Some(table) = &self.table else { return Some(self.sizing.pilot(self.finest.time_step)) };
-        let &(level, replica_time) = self.queue.last()?;
+        let Some(&(level, replica_time)) = self.queue.last() else { return self.confirmation };
         Some(self.sizing.task(table.levels[level].time_step, replica_time, self.work_left))
     }
 
@@ -113,13 +129,16 @@ impl Planner {
         work_left: f64,
         is_last: bool,
     ) -> Result<(), Error> {
-        let work_left = work_left / self.options.cost;
+        let work_left = work_left / self.options.cost - self.reserve;
         self.work_planned -= self.work_left.min(f64::MAX) - work_left.min(f64::MAX);
         self.work_left = work_left;
-        self.is_over = is_last || work_left < self.sizing.fewest_replicas;
+        (self.is_last, self.is_over) = (is_last, is_last || work_left < self.sizing.fewest_replicas);
         self.failures += u32::from(sample.as_ref().is_err_and(Error::is_failure));
         let table = match self.table.take() {
             None => self.record_pilot(sample)?,
+            Some(table) if self.confirmation.take().is_some() => {
+                Some(self.record_confirmation(table, sample)?)
+            }
             Some(table) => Some(self.record_level(table, sample)?),
         };
         table.into_iter().for_each(|table| self.advance(table));
@@ -147,7 +166,9 @@ impl Planner {
 
     /// The best that is known of a target.
     pub(crate) fn budget(&self, target: usize) -> Option<ErrorBudget> {
-        let budget = self.budgets[target]?;
+        let (mut budget, verdict) = (self.budgets[target]?, self.verdicts[target]);
+        budget.widen((verdict.error.powi(2) - budget.total().powi(2)).max(0.0).sqrt());
+        budget.is_confirmed = verdict.agrees;
         let Some(cause) = self.cause.filter(|_| target >= self.target) else { return Some(budget) };
         let noisy = budget.noisy.warned(cause);
         Some(ErrorBudget { noisy, flaws: Flaws::of(noisy.warnings), is_given_up: true, ..budget })
@@ -193,6 +214,7 @@ impl Planner {
 
     fn record_level(&mut self, mut table: Table, sample: Result<Sample, Error>) -> Result<Table, Error> {
         let Some((level, _)) = self.queue.pop() else { return Ok(table) };
+        self.verdicts.iter_mut().for_each(|verdict| verdict.agrees = false);
         if self.needs_shorter_step(&sample) {
             // A level that is too coarse must leave the table, which may take several halvings.
             (0..=level).for_each(|_| self.halve(&mut table));
@@ -207,6 +229,66 @@ impl Planner {
             self.queue.clear();
         }
         Ok(table)
+    }
+
+    /// If the confirmation fails, a new table begins at its step, with longer and larger runs.
+    fn record_confirmation(
+        &mut self,
+        mut table: Table,
+        sample: Result<Sample, Error>,
+    ) -> Result<Table, Error> {
+        let sample = if self.needs_shorter_step(&sample) { None } else { Some(sample?) };
+        for (target, budget) in self.budgets.iter().enumerate() {
+            if let Some((sample, budget)) = sample.as_ref().zip(budget.as_ref()) {
+                let foretold = (table.forecast(target), budget);
+                self.verdicts[target] = Verdict::of(
+                    &self.tuning.errors,
+                    (sample, target),
+                    foretold,
+                    self.options.tolerances[target],
+                );
+            }
+        }
+        if !self.is_confirmed() {
+            self.refutations += 1;
+            self.is_last |= self.is_over || self.refutations >= self.tuning.runs.most_refutations;
+            self.is_over = self.is_last;
+            if !self.is_over && self.options.gives_way {
+                self.give_up(Warnings::default().with(Warning::Unconfirmed, true));
+            } else if !self.is_over {
+                self.halve(&mut table);
+                table.levels.iter_mut().for_each(|level| level.samples.clear());
+                table.levels[2].samples.extend(sample);
+                self.sizing.enlarge();
+                self.reserve =
+                    self.tuning.runs.confirming_share * (self.work_left + self.reserve).min(f64::MAX);
+                self.target = 0;
+            }
+        }
+        Ok(table)
+    }
+
+    fn is_confirmed(&self) -> bool {
+        self.verdicts.iter().all(|verdict| verdict.agrees)
+    }
+
+    /// The run that tests a finished table, if there is reason and budget for one.
+    fn plan_confirmation(&self, table: &Table) -> Option<Task> {
+        let is_complete = table.levels.iter().all(|level| !level.samples.is_empty());
+        if self.is_confirmed() || self.is_last || self.cause.is_some() || !is_complete {
+            return None;
+        }
+        // Its noise should match each target's total error.
+        let replica_time = |(target, budget): (usize, &Option<ErrorBudget>)| {
+            budget.map_or(0.0, |budget| table.levels[2].variance(target) / budget.total().powi(2))
+        };
+        let replica_time = self.budgets.iter().enumerate().map(replica_time).fold(0.0, f64::max);
+        let task = self.sizing.confirmation(
+            0.5 * table.levels[2].time_step,
+            replica_time,
+            self.work_left + self.reserve,
+        );
+        (task.steps >= self.tuning.runs.fewest_steps).then_some(task)
     }
 
     fn give_up(&mut self, cause: Warnings) {
@@ -230,7 +312,10 @@ impl Planner {
             let is_met = |budget: ErrorBudget| {
                 budget.total() <= tolerance && !budget.is_given_up && !budget.flaws.are_curable()
             };
-            if self.budget(self.target).is_some_and(is_met) {
+            if self.budgets[self.target].is_some_and(is_met)
+                && self.cause.is_none()
+                && self.is_current(&table)
+            {
                 self.target += 1;
             } else if self.is_over {
                 break;
@@ -238,11 +323,21 @@ impl Planner {
                 self.plan(&mut table);
             }
         }
-        self.table = Some(table);
         // A run that the budget would cut short adds nothing to an estimate that exists.
-        if self.budgets.iter().all(is_known) && self.next().is_some_and(|task| task.work() > self.work_left) {
+        let is_too_long = |&(level, replica_time): &(usize, f64)| {
+            self.sizing.task(table.levels[level].time_step, replica_time, self.work_left).work()
+                > self.work_left
+        };
+        if self.budgets.iter().all(is_known) && self.queue.last().is_some_and(is_too_long) {
             self.queue.clear();
         }
+        self.confirmation = self.queue.is_empty().then(|| self.plan_confirmation(&table)).flatten();
+        self.table = Some(table);
+    }
+
+    /// Whether what is known comes from this table, and not from one that has been refuted.
+    fn is_current(&self, table: &Table) -> bool {
+        self.refutations == 0 || table.levels.iter().all(|level| !level.samples.is_empty())
     }
 
     /// Updates what is known of a target. A table that has just descended may know less than it did before.
@@ -251,6 +346,10 @@ impl Planner {
         budget.widen(quadrature_sum(self.options.unseen / table.replica_time(), self.options.floor));
         if budget.total().is_finite() || !is_known(&self.budgets[target]) {
             self.budgets[target] = Some(budget);
+            // What a failed confirmation said was of the table before.
+            if !self.verdicts[target].agrees && !self.is_last {
+                self.verdicts[target] = Verdict::OPEN;
+            }
             if target == 0 {
                 self.runs =
                     table.levels.iter().flat_map(|level| &level.samples).map(|sample| sample.index).collect();
@@ -264,7 +363,10 @@ impl Planner {
             |level: &Level| level.samples.is_empty() || Flaws::of(level.warnings()).are_curable();
         if let Some(index) = table.levels.iter().rposition(is_wanting) {
             let level = &table.levels[index];
-            if !level.samples.is_empty() && !self.sizing.cure(Flaws::of(level.warnings()), &level.samples) {
+            let flaws = Flaws::of(level.warnings());
+            let gives_way = self.options.gives_way
+                && (flaws.has_heavy_tails || self.sizing.cures >= self.tuning.runs.patient_cures);
+            if !level.samples.is_empty() && (gives_way || !self.sizing.cure(flaws, &level.samples)) {
                 return self.give_up(level.warnings());
             }
             // A flawed run gives way only to a longer one.

@@ -95,7 +95,7 @@ impl Sample {
         all.without(Warning::PopulationBias)
     }
 
-    pub(super) fn flaws(&self) -> Flaws {
+    pub(crate) fn flaws(&self) -> Flaws {
         Flaws::of(self.warnings())
     }
 

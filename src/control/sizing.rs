@@ -13,6 +13,8 @@ pub(crate) struct Task {
     pub(crate) steps: f64,
     /// The lag of driven averages.
     pub(crate) lag: f64,
+    /// Whether it tests the result of the others, and so begins apart from them.
+    pub(crate) is_confirmation: bool,
 }
 
 impl Task {
@@ -30,7 +32,7 @@ pub(super) struct Sizing {
     pub(super) fewest_replicas: f64,
     most_replicas: f64,
     lag: f64,
-    cures: u32,
+    pub(super) cures: u32,
 }
 
 impl Sizing {
@@ -58,6 +60,7 @@ impl Sizing {
             burn_in: None,
             steps: self.pilot_steps,
             lag: self.lag,
+            is_confirmation: false,
         }
     }
 
@@ -78,10 +81,21 @@ impl Sizing {
         self.duration = (self.tuning.duration_times * pilot.correlation_time).max(8.0 * self.burn_in);
     }
 
-    pub(super) fn follow_guide(&mut self, slowest_time: f64, time_step: f64) {
+    pub(super) fn follow_guide(&mut self, slowest_time: f64, time_step: f64, budget: f64) {
         let RunTuning { fewest_replicas: pack, fewest_steps, guided_work, .. } = self.tuning;
-        self.burn_in = self.tuning.guided_burn_in_times * slowest_time;
-        self.duration = self.tuning.guided_duration_times * slowest_time;
+        // Runs that are short beside that time may still do, since E barely feels it. If not, they say so.
+        let times_for = |work: f64| work / pack * time_step / slowest_time;
+        let [fewest, usual, most] = [
+            self.tuning.fewest_duration_times,
+            self.tuning.usual_duration_times,
+            self.tuning.guided_duration_times,
+        ];
+        let times = times_for(guided_work)
+            .clamp(usual, most)
+            .min(times_for(self.tuning.first_run_share * budget))
+            .max(fewest);
+        self.burn_in = self.tuning.guided_burn_in_times.min(0.25 * times) * slowest_time;
+        self.duration = times * slowest_time;
         let replicas = (guided_work / (self.duration / time_step).max(fewest_steps)).max(pack);
         self.fewest_replicas = self.fewest_replicas.min(pack * (replicas / pack).floor());
     }
@@ -103,7 +117,40 @@ impl Sizing {
         let replicas = replicas
             .min(work_left / (steps + self.burn_in / time_step + 2.0))
             .max(self.fewest_replicas.min(2.0 * self.tuning.fewest_replicas));
-        Task { time_step, replicas, burn_in: Some(self.burn_in), steps, lag: self.lag }
+        Task {
+            time_step,
+            replicas,
+            burn_in: Some(self.burn_in),
+            steps,
+            lag: self.lag,
+            is_confirmation: false,
+        }
+    }
+
+    /// A run of about this replica-time that lasts twice as long as the others, even if it then has fewer replicas.
+    pub(super) fn confirmation(&self, time_step: f64, replica_time: f64, work_left: f64) -> Task {
+        let RunTuning { fewest_replicas: pack, fewest_steps, confirming_replicas, .. } = self.tuning;
+        let (burn_in, steps) = (2.0 * self.burn_in, 2.0 * (self.duration / time_step).max(fewest_steps));
+        let (pack, burn_in_steps) = (pack.min(self.fewest_replicas), burn_in / time_step + 2.0);
+        let wanted = (replica_time / (steps * time_step)).max(confirming_replicas * self.fewest_replicas);
+        let replicas =
+            wanted.min(self.most_replicas).min(work_left / (steps + burn_in_steps)).max(pack).floor();
+        let steps =
+            steps.max(replica_time / (replicas * time_step)).min(work_left / replicas - burn_in_steps);
+        Task {
+            time_step,
+            replicas,
+            burn_in: Some(burn_in),
+            steps: steps.floor(),
+            lag: self.lag,
+            is_confirmation: true,
+        }
+    }
+
+    /// Makes later runs longer and larger, after a confirmation has failed.
+    pub(super) fn enlarge(&mut self) {
+        (self.burn_in, self.duration) = (2.0 * self.burn_in, 2.0 * self.duration);
+        self.require_replicas(2.0 * self.fewest_replicas);
     }
 
     /// Makes later runs longer or larger, as the `flaws` of `samples` ask. Returns false if that has been tried.

@@ -6,6 +6,7 @@ use crate::{
     stats::{Estimate, Warning, Warnings, quadrature_sum},
     tuning::ErrorTuning,
 };
+use ndarray::s;
 
 /// The runs at one time step.
 #[derive(Clone, Debug)]
@@ -54,7 +55,7 @@ impl Level {
     }
 
     /// The variance of a target at unit replica-time.
-    fn variance(&self, target: usize) -> f64 {
+    pub(super) fn variance(&self, target: usize) -> f64 {
         self.value(target).std_error().powi(2) * self.replica_time()
     }
 }
@@ -101,9 +102,21 @@ impl Table {
             && self.levels.iter().flat_map(|level| &level.samples).any(|sample| sample.is_irregular)
     }
 
+    fn removed_order(&self) -> u32 {
+        if self.is_irregular() { 1 } else { self.order }
+    }
+
+    /// What the levels foretell of a target at half the finest step.
+    pub(super) fn forecast(&self, target: usize) -> f64 {
+        let design = richardson::design(self.removed_order(), 3, &[4.0, 2.0, 1.0, 0.5]);
+        let weights = richardson::weights(&design.slice(s![..3, ..]).to_owned(), &[]);
+        let weights = design.row(3).dot(&weights.expect("steps that halve are far apart"));
+        (0..3).map(|level| weights[level] * self.value(level, target).value()).sum()
+    }
+
     /// Richardson's weights that remove the declared order, and those that also remove the next.
     fn weights(&self) -> [[f64; 3]; 2] {
-        let order = if self.is_irregular() { 1 } else { self.order };
+        let order = self.removed_order();
         let limit = |steps: &[f64]| {
             let weights = richardson::weights(&richardson::design(order, steps.len(), steps), &[]);
             weights.expect("steps that halve are far apart").row(0).to_vec()
@@ -169,6 +182,7 @@ impl Table {
             population: quadrature_sum(population.value(), population.std_error()),
             flaws: Flaws::of(noisy.warnings),
             is_given_up: false,
+            is_confirmed: false,
             is_off_order: slow.is_some() || self.is_irregular(),
         })
     }

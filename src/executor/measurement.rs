@@ -3,14 +3,14 @@
 use super::{Executor, switching::Ends};
 use crate::{
     Error,
-    control::{Planner, Sample, Task},
+    control::{Flaws, Planner, Sample, Task},
     guide::{
         LearntGuide,
         doob::{Doob, Launch, Switching},
         fit::{Probe, cloud::thinned, tails::has_strayed},
     },
     population::{Run, Snapshot},
-    stats::{Estimate, Warning, Warnings},
+    stats::{Estimate, Warning, Warnings, quadrature_sum},
 };
 use std::{
     any::Any,
@@ -36,17 +36,22 @@ pub(crate) struct Measurement {
     pub(crate) guide: Option<LearntGuide>,
     /// If E is so flat that the law of the replicas does not matter, the range that a run's rate must lie in.
     pub(crate) flat: Option<RangeInclusive<f64>>,
+    /// If it is small beside the tolerance, the standard deviation of E, which bounds what a slow mode can do.
+    pub(crate) slow_error: Option<f64>,
     /// If not, a rare large weight is only a visit to the guide's tails.
     pub(crate) may_be_singular: bool,
     /// The replicas of the latest sound run, from which the next starts. With none it is the user's start.
     pub(crate) warm: Option<Snapshot>,
+    /// Those with which the measurement began, and from which a confirmation starts.
+    pub(crate) origin: Option<Snapshot>,
     pub(crate) runs: Vec<Run>,
 }
 
 impl Measurement {
     /// An estimate without the warnings that are known beforehand not to apply.
     fn excused(&self, mut estimate: Estimate) -> Estimate {
-        if self.flat.is_some() {
+        if let Some(error) = self.slow_error.filter(|_| Flaws::of(estimate.warnings).is_short) {
+            estimate = estimate.with_error(quadrature_sum(estimate.std_error(), error));
             estimate.warnings = estimate.warnings.without(Warning::TooShort).without(Warning::NotStationary);
         }
         if !self.may_be_singular {
@@ -91,7 +96,7 @@ impl Executor<'_> {
         self.forecast(measurement);
         while let Some(task) = measurement.planner.next() {
             #[cfg(feature = "serde")]
-            let (task, began) = (self.saved_task().unwrap_or(task), self.work());
+            let (task, began) = (self.saved_task(task).unwrap_or(task), self.work());
             let (outcome, panic) = self.caught(|this| this.perform(measurement, task));
             let sample = outcome.map(|(run, end, ends)| self.judge(measurement, task, (run, end), ends));
             let is_cut = sample.as_ref().is_ok_and(|sample| {
@@ -160,7 +165,9 @@ impl Executor<'_> {
         let launch = |this: &Self, stream: usize| {
             let mut launch =
                 Launch { doob, averages: averages.clone(), ..this.launch(stream, replicas, time_step) };
-            launch.options.start = measurement.warm.clone().map_or(launch.options.start, Into::into);
+            let start =
+                measurement.origin.as_ref().filter(|_| task.is_confirmation).or(measurement.warm.as_ref());
+            launch.options.start = start.cloned().map_or(launch.options.start, Into::into);
             launch.options.burn_in = task.burn_in;
             launch.options.duration = Some(task.steps.clamp(1.0, 1e14).ceil() * time_step);
             launch
@@ -213,7 +220,8 @@ impl Executor<'_> {
             (Some(range), _) => !range.contains(&sample.targets[0][0].value()),
             (None, guide) => guide.as_ref().is_some_and(|guide| has_strayed(self, guide, points.view())),
         };
-        if !sample.needs_shorter_step() {
+        // A replica that strays at the finest step of all shows where the guide must be learnt again.
+        if !sample.needs_shorter_step() || (task.is_confirmation && !sample.flaws().has_long_step) {
             if task.burn_in.is_none() {
                 sample.decorrelation = self.decorrelation(measurement.guide.as_ref(), task.time_step, &end);
             }

@@ -5,6 +5,7 @@
 
 #[cfg(feature = "serde")]
 pub(crate) mod journal;
+mod lens;
 mod measurement;
 mod probing;
 mod settings;
@@ -16,14 +17,12 @@ pub(crate) use settings::{Average, LEAST_BUDGET, Settings};
 
 use crate::{
     Error,
-    guide::{
-        LearntGuide,
-        doob::{Generator, Launch, Running, View},
-    },
+    guide::doob::{Generator, Launch, Running, View},
     math::row::ROW_LEN,
     population::{Options, ResampleWhen, Run, Team, derived_seed},
     stats::Estimate,
 };
+use lens::Lens;
 use std::{
     ops::ControlFlow,
     time::{Duration, Instant},
@@ -86,10 +85,7 @@ pub(crate) struct Executor<'a> {
     pub(crate) has_met_failure: bool,
     /// Whether another run is being inspected.
     is_nested: bool,
-    /// The factor on W and f under any guide, with which annealing exaggerates the weight.
-    pub(crate) tilt: f64,
-    /// What is added to W under any guide, to hold the replicas at a place.
-    pub(crate) tether: Option<LearntGuide>,
+    pub(crate) lens: Lens,
     /// The step of the latest short run, which gives finite differences their scale.
     time_step: f64,
     #[cfg(feature = "serde")]
@@ -123,8 +119,7 @@ impl<'a> Executor<'a> {
                 is_fragile: false,
                 has_met_failure: false,
                 is_nested: false,
-                tilt: 1.0,
-                tether: None,
+                lens: Lens::CLEAR,
                 time_step: generator.outline().time_step,
                 #[cfg(feature = "serde")]
                 journal: journal::Journal::open(settings, generator, &team)?,
@@ -187,6 +182,14 @@ impl<'a> Executor<'a> {
         self.is_silent = true;
         let result = job(self);
         self.is_silent = false;
+        result
+    }
+
+    /// Does a `job` that may change the lens, and then restores it.
+    pub(crate) fn with_lens<R>(&mut self, job: impl FnOnce(&mut Self) -> R) -> R {
+        let lens = self.lens.clone();
+        let result = job(self);
+        self.lens = lens;
         result
     }
 

@@ -7,13 +7,14 @@ use crate::{
     guide::{
         LearntGuide,
         doob::{Doob, Generator, Launch, Outline, Values},
-        features::Batch,
+        features::{Batch, Covariance},
         fit::Probe,
     },
+    model::Rows,
     population::{Run, Snapshot, derived_seed},
     tuning::Tuning,
 };
-use ndarray::{Array1, Array2, ArrayView2, Axis};
+use ndarray::{Array1, Array2, ArrayView2, Axis, s};
 use rand_core::SeedableRng;
 use rand_pcg::Pcg64Mcg;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
@@ -37,6 +38,11 @@ pub(crate) struct ShortRun<'a> {
 }
 
 impl Executor<'_> {
+    /// Makes the probes that follow a measurement the same whether or not the search was resumed.
+    pub(crate) fn begin_probing(&mut self, time_step: f64) {
+        (self.probes, self.time_step) = ((self.runs as u64) << 32, time_step);
+    }
+
     /// What the model says to a `question`, unless it fails.
     pub(crate) fn ask<R>(&mut self, question: impl FnOnce(&dyn Generator) -> Result<R, Error>) -> Option<R> {
         self.guarded(|this| question(this.generator))
@@ -53,11 +59,6 @@ impl Executor<'_> {
         }
     }
 
-    /// `tether` is a copy of the executor's own, which cannot be borrowed while it runs.
-    fn doob<'g>(&self, guide: &'g LearntGuide, tether: &'g Option<LearntGuide>, time_step: f64) -> Doob<'g> {
-        Doob { tilt: self.tilt, tether: tether.as_ref(), ..Doob::new(guide, time_step) }
-    }
-
     /// The decorrelation across a step from `start`; infinite if the step fails.
     pub(crate) fn decorrelation(
         &mut self,
@@ -66,8 +67,9 @@ impl Executor<'_> {
         start: &Snapshot,
     ) -> f64 {
         self.progress.work += 2.0 * start.log_weights().len() as f64;
-        let tether = self.tether.clone();
-        let doob = guide.map(|guide| self.doob(guide, &tether, time_step));
+        let (steered, start) =
+            (guide.map(|guide| self.lens.steered(guide)), &self.lens.users_replicas(start));
+        let doob = steered.as_ref().map(|steered| steered.doob(time_step));
         self.ask(|generator| generator.decorrelation(doob, time_step, start)).unwrap_or(f64::INFINITY)
     }
 
@@ -75,30 +77,33 @@ impl Executor<'_> {
     pub(crate) fn starting_point(&mut self) -> Option<Array1<f64>> {
         let stream = self.new_stream();
         let launch = self.launch(stream, 1, self.outline().time_step);
-        self.guarded(|this| Ok(this.begin(launch)?.view().snapshot().states().row(0).to_owned()))
+        self.guarded(|this| {
+            Ok(this.lens.seen(this.begin(launch)?.view().snapshot()).states().row(0).to_owned())
+        })
     }
 
     /// The results of a short run, its last replicas, and the live ones at each sampling.
     pub(crate) fn sample(&mut self, request: ShortRun<'_>) -> Option<(Run, Snapshot, Array2<f64>)> {
         let ShortRun { guide, start, time_step, replicas, burn_in_steps, samples, spacing } = request;
-        let (stream, tether) = (self.new_stream(), self.tether.clone());
+        let (stream, steered) = (self.new_stream(), guide.map(|guide| self.lens.steered(guide)));
         let mut launch = Launch {
-            doob: guide.map(|guide| self.doob(guide, &tether, time_step)),
+            doob: steered.as_ref().map(|steered| steered.doob(time_step)),
             ..self.launch(stream, replicas, time_step)
         };
-        launch.options.start = start.cloned().map_or(launch.options.start, Into::into);
+        launch.options.start =
+            start.map_or(launch.options.start, |start| self.lens.users_replicas(start).into());
         launch.options.burn_in = Some(burn_in_steps as f64 * time_step);
         launch.options.duration = Some((samples * spacing) as f64 * time_step);
         let mut coordinates = Vec::new();
         let (run, end) = self.guarded(|this| {
             let (mut running, cadence) = (this.begin(launch)?, this.cadence(replicas, Some(spacing)));
-            let run = this.finish((&mut *running, replicas), cadence, &mut |_, view| {
+            let run = this.finish((&mut *running, replicas), cadence, &mut |this, view| {
                 if view.steps() > burn_in_steps {
-                    coordinates.extend(view.snapshot().live());
+                    coordinates.extend(this.lens.seen(view.snapshot()).live());
                 }
             });
             this.has_met_failure |= run.as_ref().is_err_and(Error::is_failure);
-            Ok((run?, running.view().snapshot()))
+            Ok((run?, this.lens.seen(running.view().snapshot())))
         })?;
         self.time_step = time_step;
         let shape = (coordinates.len() / self.outline().dimension, self.outline().dimension);
@@ -133,8 +138,8 @@ impl Probe for Executor<'_> {
     }
 
     fn values(&mut self, guide: &LearntGuide, points: ArrayView2<'_, f64>) -> Values {
-        let (mut values, tether) = (Values::unknown(points), self.tether.clone());
-        let doob = self.doob(guide, &tether, self.time_step);
+        let (mut values, steered) = (Values::unknown(points), self.lens.steered(guide));
+        let (doob, points) = (steered.doob(self.time_step), self.lens.users_points(points));
         // A panic ends the whole call, since one is enough to print.
         self.ask(|generator| {
             let batches = points.axis_chunks_iter(Axis(0), BATCH_LEN).enumerate();
@@ -143,7 +148,10 @@ impl Probe for Executor<'_> {
         });
         self.progress.work += points.nrows() as f64;
         self.poll();
-        values
+        match &self.lens.frame {
+            Some(frame) => frame.values(values),
+            None => values,
+        }
     }
 
     fn for_each_batch(
@@ -151,12 +159,33 @@ impl Probe for Executor<'_> {
         points: ArrayView2<'_, f64>,
         visit: &mut dyn FnMut(usize, &Batch<'_>),
     ) -> Option<()> {
-        self.ask(|generator| {
-            let mut batches = points.axis_chunks_iter(Axis(0), BATCH_LEN).enumerate();
-            batches.try_for_each(|(index, points)| {
-                generator.with_batch(points, &mut |batch| visit(index * BATCH_LEN, batch))
-            })
-        })
+        // In a frame the noise is constant, so the model need only be asked for it at any one point.
+        let covariance = match (&self.lens.frame, points.nrows()) {
+            (Some(_), 1..) => Some(Covariance::Diagonal(Rows::from_points(
+                self.unguided(points.slice(s![..1, ..])).variances.view(),
+            ))),
+            _ => None,
+        };
+        for (index, points) in points.axis_chunks_iter(Axis(0), BATCH_LEN).enumerate() {
+            let visit = &mut |batch: &Batch<'_>| visit(index * BATCH_LEN, batch);
+            match &covariance {
+                Some(a) => visit(&Batch {
+                    states: &Rows::from_points(points),
+                    own: &Rows::filled(points.nrows(), 0, 0.0),
+                    covariance: Some(a),
+                }),
+                None => self.ask(|generator| generator.with_batch(points, visit))?,
+            }
+            self.poll();
+            if self.is_stopped {
+                return None;
+            }
+        }
+        Some(())
+    }
+
+    fn rounding(&self) -> f64 {
+        self.lens.frame.as_ref().map_or(self.outline().rounding(), |frame| frame.rounding)
     }
 
     fn stream(&mut self) -> Pcg64Mcg {

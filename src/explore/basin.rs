@@ -106,23 +106,27 @@ impl Basin {
     ) -> bool {
         let tuning = executor.tuning().scouts;
         let Some(values) = variables(executor, structure, point) else { return false };
-        let is_nearer_than_centre = |sample: &ArrayView1<'_, f64>| {
-            let terms = self
-                .spreads
-                .iter()
-                .zip(sample)
-                .zip(values.row(0))
-                .filter(|((spread, _), _)| spread.width > 0.0);
+        // In many variables no point has a fair share near it, so it is compared with the samples themselves.
+        let mut typical: Vec<f64> =
+            thinned(self.values.view(), 16).outer_iter().map(|sample| self.share_near(sample)).collect();
+        typical.sort_by(f64::total_cmp);
+        self.holds(executor, structure, point)
+            && !self.is_hole(values.row(0), tuning.hole_widths)
+            && self.share_near(values.row(0)) > tuning.fair_share.min(0.5 * typical[typical.len() / 2])
+    }
+
+    /// The share of the samples that are nearer to some `variables` than to their centre.
+    fn share_near(&self, variables: ArrayView1<'_, f64>) -> f64 {
+        let is_nearer = |sample: &ArrayView1<'_, f64>| {
+            let terms =
+                self.spreads.iter().zip(sample).zip(variables).filter(|((spread, _), _)| spread.width > 0.0);
             let gain = |((spread, &sample), &z): ((&Spread, &f64), &f64)| {
                 (spread.gap(sample, spread.centre).powi(2) - spread.gap(sample, z).powi(2))
                     / spread.width.powi(2)
             };
             terms.map(gain).sum::<f64>() >= 0.0
         };
-        self.holds(executor, structure, point)
-            && !self.is_hole(values.row(0), tuning.hole_widths)
-            && self.values.outer_iter().filter(is_nearer_than_centre).count() as f64
-                > tuning.fair_share * self.values.nrows() as f64
+        self.values.outer_iter().filter(is_nearer).count() as f64 / self.values.nrows() as f64
     }
 
     /// Whether most of these points are inside.

@@ -3,7 +3,7 @@
 use super::{
     Exploration, Metastable,
     basin::Basin,
-    guidance,
+    guidance, in_natural_axes,
     learner::{Learner, LearningOptions},
     scouts::{self, ScoutOptions},
     state::{Effort, screening},
@@ -38,11 +38,26 @@ pub(crate) struct Continuation<'a> {
 /// holds. With a known state, the exploration has states only if another may be better.
 pub(crate) fn follow(executor: &mut Executor<'_>, continuation: Continuation<'_>) -> Option<Exploration> {
     let (Continuation { known, neighbours, scope }, settings) = (continuation, executor.settings);
-    let (first, tuning) = (known.or(neighbours.first().copied())?, settings.tuning);
-    let points = first.replicas.states().view();
-    if !settings.learns || guidance::obstacle_at(executor, points, first.time_step).is_some() {
+    let first = known.or(neighbours.first().copied())?;
+    if !settings.learns
+        || guidance::obstacle_at(executor, first.replicas.states().view(), first.time_step).is_some()
+    {
         return None;
     }
+    let states = known.into_iter().chain(neighbours.iter().copied()).cloned().collect();
+    in_natural_axes(executor, states, true, |executor, states| {
+        let neighbours: Vec<&Metastable> = states[usize::from(known.is_some())..].iter().collect();
+        follow_here(
+            executor,
+            Continuation { known: known.and(states.first()), neighbours: &neighbours, scope },
+        )
+    })
+}
+
+fn follow_here(executor: &mut Executor<'_>, continuation: Continuation<'_>) -> Option<Exploration> {
+    let (Continuation { known, neighbours, scope }, settings) = (continuation, executor.settings);
+    let (first, tuning) = (known.or(neighbours.first().copied())?, settings.tuning);
+    let points = first.replicas.states().view();
     let structure = structure_at(executor, points, first.time_step);
     if structure.looks_unbounded() {
         return Some(Exploration::empty(NoGuide::Unbounded, executor.work()));

@@ -57,15 +57,14 @@ pub(super) struct Guidance {
     pub(super) refusal: Option<NoGuide>,
     /// Whether replicas can be steered, as tethers and annealing need, even if no guide is to be measured with.
     pub(super) may_steer: bool,
-    /// The first look, if it can be believed, and what the noise of a plain measurement would then cost.
+    /// The first look, if it can be believed.
     pub(super) plain: Option<Metastable>,
-    plain_work: f64,
 }
 
 impl Guidance {
-    pub(super) fn new(executor: &mut Executor<'_>, first: &Metastable) -> Self {
+    pub(super) fn new(executor: &mut Executor<'_>, first: &Metastable, in_model: Option<NoGuide>) -> Self {
         let (settings, tuning) = (executor.settings, executor.tuning().learning);
-        let in_model = obstacle_at(executor, first.points.view(), first.time_step);
+
         let structure = structure_at(executor, first.points.view(), first.time_step);
         let impediment = in_model
             .or((settings.budget < tuning.least_budget).then_some(NoGuide::NoTime))
@@ -90,7 +89,6 @@ impl Guidance {
             refusal: obstacle(executor).or(impediment),
             may_steer: impediment.is_none(),
             plain: is_believed.then_some(plain),
-            plain_work,
         }
     }
 
@@ -103,7 +101,10 @@ impl Guidance {
         let (tuning, given) = (executor.tuning().learning, executor.settings.guide.as_ref());
         if let Some(reason) = self.refusal {
             return Err(reason);
-        } else if self.plain_work < tuning.needless_work && given.is_none() {
+        } else if first.is_exact(executor.outline().precision)
+            && !executor.outline().has_current
+            && given.is_none()
+        {
             return Err(NoGuide::NotNeeded);
         }
         let effort = Effort {
@@ -111,8 +112,12 @@ impl Guidance {
             steps: tuning.fewest_steps,
             points: first.points.nrows(),
         };
+        let given = match &executor.lens.frame {
+            Some(frame) => given.and_then(|guide| frame.inward.guide(guide)),
+            None => given.cloned(),
+        };
         let given = given.and_then(|guide| {
-            Metastable::visit(executor, Some(guide), &first.replicas, first.time_step, effort)
+            Metastable::visit(executor, Some(&guide), &first.replicas, first.time_step, effort)
         });
         let start = given.filter(|state| state.deviation < first.deviation).unwrap_or_else(|| first.clone());
         let (learner, mut state) = self.fit(executor, first, start).ok_or(NoGuide::Failed)?;

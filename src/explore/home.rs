@@ -6,7 +6,7 @@ use super::{
     guidance::Guidance,
     scouts,
     state::{evenly_weighted, screening},
-    tether,
+    tether::{self, Hold},
 };
 use crate::{
     executor::Executor,
@@ -31,8 +31,13 @@ pub(super) fn learn(
     let (top, resting_rate) = scouts::climb_from(executor, first, start.view());
     let mut is_decided = true;
     let mut hold = |executor: &mut Executor<'_>, bar: f64| {
-        let release =
-            (resting_rate > bar).then(|| tether::hold(executor, top.view(), first, bar, guidance.options))?;
+        let release = (resting_rate > bar).then(|| {
+            tether::hold(
+                executor,
+                Hold { place: top.view(), base: first, bar, spares_pinned: bar.is_infinite() },
+                guidance.options,
+            )
+        })?;
         exploration.raise_bound(release.lower_bound);
         (exploration.is_unbound, is_decided) = (release.is_unbound, release.is_decided);
         release.state.filter(|state| guidance.refusal.is_none() && state.most() + state.deviation >= bar)
@@ -80,9 +85,10 @@ pub(super) fn learn(
 /// eigenfunction may confine, and still grow more slowly than they do.
 fn escape(executor: &mut Executor<'_>, structure: &Structure, held: &Metastable) -> Option<Metastable> {
     let (effort, flat) = (screening(executor), executor.flat());
-    executor.tilt = 0.0;
-    let unweighted = Metastable::visit(executor, Some(&flat), &held.replicas, held.time_step, effort);
-    executor.tilt = 1.0;
+    let unweighted = executor.with_lens(|executor| {
+        executor.lens.tilt = 0.0;
+        Metastable::visit(executor, Some(&flat), &held.replicas, held.time_step, effort)
+    });
     let (unweighted, origin) = (unweighted?.replicas.live(), held.points.row(0));
     let reach = |points: ArrayView2<'_, f64>| (&points - &origin).mapv(f64::abs).mean();
     // Selection would favour the stragglers.

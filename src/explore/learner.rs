@@ -6,7 +6,11 @@ use crate::{
     guide::{
         LearntGuide, Richness,
         features::{Layout, Spread},
-        fit::{Probe, Sides, Structure, cloud::joined, lay_out, riccati, tails, update},
+        fit::{
+            Probe, Sides, Structure,
+            cloud::{joined, thinned},
+            lay_out, riccati, tails, update,
+        },
     },
     tuning::LearningTuning,
 };
@@ -125,9 +129,15 @@ impl<'a> Learner<'a> {
         self.options.tolerance = tolerance;
     }
 
-    /// Raises the level of the features to at least `level`.
-    pub(super) fn enrich(&mut self, level: usize) {
-        self.level = self.level.max(level);
+    /// Raises the level of the features to `level`, as far as fits stay cheap.
+    pub(super) fn enrich(&mut self, executor: &Executor<'_>, level: usize) {
+        while self.level < level && self.is_cheap(executor, self.level + 1) {
+            self.level += 1;
+        }
+    }
+
+    fn is_cheap(&self, executor: &Executor<'_>, level: usize) -> bool {
+        self.size(executor, level).is_some_and(|[parameters, _]| parameters <= self.tuning.cheap_parameters)
     }
 
     /// The slowest time of the samples.
@@ -151,6 +161,9 @@ impl<'a> Learner<'a> {
                 .ansatz()
                 .family(&self.layout, richness)
                 .filter(|family| !family.degrees().is_empty())?;
+            // The samples may be enough for the next level.
+            let wanted = (tuning.points_per_parameter * family.degrees().len()).max(tuning.fewest_points);
+            let points = joined(thinned(self.state.points.view(), 3 * wanted / 2), self.anchors.view());
             for fitted in
                 update(executor, (&self.layout, &*family), &guide, (points.view(), self.sides), time)?
             {
@@ -205,7 +218,12 @@ impl<'a> Learner<'a> {
             state.guide.as_ref(),
             joined(state.points.view(), self.anchors.view()).view(),
         )?;
-        self.is_steady = are_alike(&self.tuning, &self.layout.spreads, &layout.spreads);
+        // Replicas under such a guide would spread further if there were more of them.
+        let is_too_narrow = state
+            .guide
+            .as_ref()
+            .is_some_and(|guide| tails::is_too_narrow(executor, &layout, guide, state.points.view()));
+        self.is_steady = !is_too_narrow && are_alike(&self.tuning, &self.layout.spreads, &layout.spreads);
         (self.state, self.layout) = (state, layout);
         Some(())
     }
@@ -276,6 +294,7 @@ impl<'a> Learner<'a> {
                 break;
             }
             let times = self.time / self.slowest_time();
+            self.lower_bound = self.lower_bound.max(self.state.lower_bound());
             if !self.round(executor) {
                 failures += 1;
                 // Too poor a basis fails too, as when a quadratic cannot follow two wells.
@@ -289,6 +308,18 @@ impl<'a> Learner<'a> {
                 return state.clone();
             }
             let is_exact = state.is_exact(executor.outline().precision);
+            // Features that gain nothing would only shift the slow modes at random as τ grows, as over many wells.
+            let is_poor = self.progress > tuning.fruitless && !self.structure.is_linear;
+            let wants_more = self.level < self.options.least_level && self.is_cheap(executor, self.level + 1);
+            if is_poor
+                && times <= tuning.newton_times
+                && (self.level == 0 || self.is_cheap(executor, self.level + 2))
+            {
+                self.level += 1;
+                self.time /= if self.level > 1 { tuning.time_growth } else { 1.0 };
+            } else if is_poor && !self.is_steady && self.is_cheap(executor, self.level + 2) {
+                self.level += 1;
+            }
             if !self.is_steady && !is_exact {
                 best = None;
                 continue;
@@ -306,9 +337,7 @@ impl<'a> Learner<'a> {
             let is_flat = state.deviation <= tuning.flat * self.options.tolerance;
             let is_closing = self.level == 0 && self.progress < tuning.closing && !is_flat;
             if is_exact
-                || ((is_flat || self.level >= self.options.least_level)
-                    && !is_closing
-                    && self.is_good_enough(has_converged, spent))
+                || ((is_flat || !wants_more) && !is_closing && self.is_good_enough(has_converged, spent))
             {
                 self.has_leaked = false;
                 break;
@@ -320,15 +349,12 @@ impl<'a> Learner<'a> {
                     0
                 };
                 at_last_level = at_last_level.min(state.deviation);
-                if (stalls >= tuning.most_stalls && self.level >= self.options.least_level)
+                if (stalls >= tuning.most_stalls && !wants_more)
                     || self.size(executor, self.level + 1).is_none()
                 {
                     break;
                 }
                 self.level += 1;
-            } else if self.level == 0 && self.progress > tuning.fruitless && !self.structure.is_linear {
-                // New features are safest to add while τ is short.
-                self.level = 1;
             }
         }
         self.is_steady = best.is_some();

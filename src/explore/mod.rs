@@ -5,6 +5,7 @@ mod continuation;
 pub(crate) mod guidance;
 mod home;
 mod learner;
+mod refinement;
 mod scouts;
 mod state;
 #[cfg(feature = "serde")]
@@ -18,18 +19,19 @@ use crate::{
     executor::Executor,
     guide::{
         NoGuide,
-        fit::{Probe, Structure},
+        fit::{Frame, Probe, Structure},
     },
 };
 use guidance::Guidance;
 use learner::LearningOptions;
 use scouts::ScoutOptions;
 use state::Effort;
+use std::sync::Arc;
 
 /// All that comes before a measurement.
 #[derive(Clone, Debug)]
 pub(crate) struct Exploration {
-    /// The states that may be the best, the likeliest first. With none, nothing is known.
+    /// The states that may be the best, the surest first. With none, nothing is known.
     pub(crate) states: Vec<Metastable>,
     /// The first look, if it was long enough and its weights even enough to be believed.
     pub(crate) plain: Option<Metastable>,
@@ -52,6 +54,8 @@ pub(crate) struct Exploration {
     pub(crate) has_wells: bool,
     /// Whether replicas can leave for good. What binds them must then be judged anew for each model.
     pub(crate) is_open: bool,
+    /// How often the first state's guide has been learnt again.
+    refinements: u32,
 }
 
 impl Exploration {
@@ -71,6 +75,7 @@ impl Exploration {
             is_unbound: false,
             has_wells: false,
             is_open: false,
+            refinements: 0,
         }
     }
 
@@ -88,24 +93,28 @@ impl Exploration {
             return saved;
         }
         let mut exploration = explore(executor);
-        exploration.has_met_failure = executor.has_met_failure;
+        exploration.save(executor);
+        exploration
+    }
+
+    fn save(&mut self, executor: &mut Executor<'_>) {
+        self.has_met_failure = executor.has_met_failure;
         #[cfg(feature = "serde")]
         {
-            let work = executor.work();
-            executor.save_exploration(|| exploration.stored(work, settings));
+            let (work, settings) = (executor.work(), executor.settings);
+            executor.save_exploration(|| self.stored(work, settings));
         }
-        exploration
     }
 
     fn raise_bound(&mut self, lower_bound: f64) {
         self.lower_bound = self.lower_bound.max(lower_bound);
     }
 
-    /// Keeps the states that may be within `tolerance` of the best, the likeliest first.
+    /// Keeps the states that may be within `tolerance` of the best, the surest first.
     fn shortlist(&mut self, tolerance: f64) {
         let bar = self.states.iter().map(Metastable::least).fold(f64::NEG_INFINITY, f64::max) - tolerance;
         self.states.retain(|state| state.most() >= bar || !state.margin.is_finite());
-        self.states.sort_by(|a, b| b.rate().total_cmp(&a.rate()));
+        self.states.sort_by(|a, b| b.least().total_cmp(&a.least()));
     }
 }
 
@@ -122,19 +131,62 @@ pub(crate) fn from_start(executor: &mut Executor<'_>) -> Exploration {
             executor.work() - began,
         );
     };
-    let guidance = Guidance::new(executor, &first);
+    let obstacle = guidance::obstacle_at(executor, first.points.view(), first.time_step);
+    let explore = |executor: &mut Executor<'_>, states: &[Metastable]| {
+        Some(from_first_look(executor, &states[0], obstacle, began))
+    };
+    in_natural_axes(executor, vec![first], obstacle.is_none(), explore)
+        .unwrap_or_else(|| Exploration::empty(NoGuide::Failed, 0.0))
+}
+
+/// Does a `job` from some `states` in the model's natural axes, if it `may_turn`, and gives what it finds in the user's.
+fn in_natural_axes(
+    executor: &mut Executor<'_>,
+    mut states: Vec<Metastable>,
+    may_turn: bool,
+    job: impl FnOnce(&mut Executor<'_>, &[Metastable]) -> Option<Exploration>,
+) -> Option<Exploration> {
+    let first = &states[0];
+    let points = if first.points.is_empty() { first.replicas.states() } else { &first.points };
+    let may_turn = may_turn && executor.settings.axes.is_none();
+    let Some(frame) =
+        may_turn.then(|| Frame::find(executor, points.view(), first.time_step)).flatten().map(Arc::new)
+    else {
+        return job(executor, &states);
+    };
+    states.iter_mut().for_each(|state| *state = state.changed(&frame.inward));
+    let mut exploration = executor.with_lens(|executor| {
+        executor.lens.frame = Some(frame.clone());
+        job(executor, &states)
+    })?;
+    exploration
+        .states
+        .iter_mut()
+        .chain(&mut exploration.plain)
+        .for_each(|state| *state = state.changed(&frame.outward));
+    Some(exploration)
+}
+
+/// `obstacle` is what keeps the model from having a Doob transform.
+fn from_first_look(
+    executor: &mut Executor<'_>,
+    first: &Metastable,
+    obstacle: Option<NoGuide>,
+    began: f64,
+) -> Exploration {
+    let (settings, guidance) = (executor.settings, Guidance::new(executor, first, obstacle));
     executor.expect(guidance.options.allowance);
     let mut exploration = Exploration {
         plain: guidance.plain.clone(),
         plain_variance: first.variance,
         ..Exploration::empty(NoGuide::Failed, 0.0)
     };
-    let learnt = home::learn(executor, &guidance, &first, &mut exploration);
+    let learnt = home::learn(executor, &guidance, first, &mut exploration);
     (exploration.refusal, exploration.learning_work) =
         (learnt.as_ref().err().copied(), executor.work() - began);
     let home = learnt.unwrap_or_else(|_| first.clone());
     if settings.scouts && !executor.is_over() {
-        let options = scout_options(executor, &guidance, (&first, &home), &exploration, began);
+        let options = scout_options(executor, &guidance, (first, &home), &exploration, began);
         scouts::search(executor, &guidance.structure, home, options, &mut exploration);
         exploration.scouting_work = executor.work() - began - exploration.learning_work;
     } else {

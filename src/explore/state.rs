@@ -6,7 +6,7 @@ use crate::{
     executor::{Executor, ShortRun},
     guide::{
         LearntGuide,
-        fit::{Probe, Structure, cloud::thinned, lay_out, tails::residuals},
+        fit::{Change, Probe, Structure, cloud::thinned, lay_out, tails::residuals},
     },
     population::{Run, Snapshot},
     stats::Warning,
@@ -45,7 +45,7 @@ pub(crate) struct Metastable {
     /// The step for the next run.
     pub(crate) time_step: f64,
     /// The standard deviation of E over the samples.
-    pub(super) deviation: f64,
+    pub(crate) deviation: f64,
     /// The variance of the rate at unit replica-time.
     pub(crate) variance: f64,
     /// How far the run's rate may be from the λ of this state.
@@ -193,6 +193,16 @@ impl Metastable {
         }
     }
 
+    /// The same state in other coordinates, without its guide if that cannot follow.
+    pub(super) fn changed(&self, change: &Change) -> Self {
+        Self {
+            guide: self.guide.as_ref().and_then(|guide| change.guide(guide)),
+            replicas: change.replicas(&self.replicas),
+            points: change.points(self.points.view()),
+            ..self.clone()
+        }
+    }
+
     /// Finds what a measurement needs to know, and drops the samples.
     pub(super) fn characterise(&mut self, executor: &mut Executor<'_>, structure: &Structure) {
         let (tuning, layout) = (
@@ -243,6 +253,21 @@ impl Metastable {
         let growth = executor.unguided(thinned(self.points.view(), 256)).growth;
         let rounding = executor.outline().precision.sqrt() * self.rate().abs();
         growth.iter().any(|&growth| growth + rounding >= self.least())
+    }
+
+    /// Whether no state that lives on these `points` can outgrow this one by more than `slack`. Under any guide, a
+    /// state's rate is its mean E less a cost of steering (Donsker and Varadhan, PNAS 72, 1975).
+    pub(super) fn rules_out(
+        &self,
+        executor: &mut Executor<'_>,
+        points: ArrayView2<'_, f64>,
+        slack: f64,
+    ) -> bool {
+        let Some(guide) = &self.guide else { return false };
+        let growth = executor.values(guide, thinned(points, 512)).growth;
+        // Samples of one run are far from independent.
+        let noise = self.deviation / (executor.tuning().scouts.replicas as f64).sqrt();
+        growth.mean().is_some_and(|mean| mean <= self.rate() + slack + 2.0 * noise)
     }
 
     /// Whether E is flat to rounding.

@@ -39,6 +39,7 @@ impl Exploration {
                 ("is unbound", self.is_unbound.into()),
                 ("has met failure", self.has_met_failure.into()),
                 ("is open", self.is_open.into()),
+                ("refinements", self.refinements.into()),
                 ("has wells", self.has_wells.into()),
                 ("least tolerance", settings.tolerance / tightening),
                 (
@@ -63,6 +64,7 @@ impl From<&schema::Exploration> for Exploration {
             is_doubtful: flag(figures, "is doubtful", false),
             has_met_failure: flag(figures, "has met failure", false),
             is_open: flag(figures, "is open", false),
+            refinements: figure(figures, "refinements", 0.0) as u32,
             has_wells: flag(figures, "has wells", false),
             is_unbound: flag(figures, "is unbound", false),
             lower_bound: figure(figures, "least rate", f64::NEG_INFINITY),
@@ -81,6 +83,7 @@ impl From<&Metastable> for schema::State {
             figures: figures([
                 ("variance", state.variance),
                 ("margin", state.margin),
+                ("deviation", state.deviation),
                 ("slowest time", state.slowest_time),
                 ("near ripple", state.residuals[0]),
                 ("far ripple", state.residuals[1]),
@@ -97,6 +100,7 @@ impl From<&schema::State> for Metastable {
             is_home: *is_home,
             variance: figure(figures, "variance", f64::INFINITY),
             margin: figure(figures, "margin", f64::INFINITY),
+            deviation: figure(figures, "deviation", f64::INFINITY),
             slowest_time: figure(figures, "slowest time", *time_step),
             residuals: ["near ripple", "far ripple"].map(|name| figure(figures, name, f64::INFINITY)),
             missed_tunnelling: figure(figures, "missed tunnelling", 0.0),

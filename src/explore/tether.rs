@@ -7,6 +7,7 @@
 
 use super::{
     Metastable,
+    basin::Basin,
     learner::{Learner, LearningOptions},
     state::{evenly_weighted, screening},
     structure_at,
@@ -32,20 +33,24 @@ pub(super) struct Release {
     pub(super) is_decided: bool,
 }
 
-/// Looks for a state at `place`, which the replicas of `base` do not stay in, and gives up once it cannot reach the rate `bar`.
-pub(super) fn hold(
-    executor: &mut Executor<'_>,
-    place: ArrayView1<'_, f64>,
-    base: &Metastable,
-    bar: f64,
-    options: LearningOptions,
-) -> Release {
+/// Where to hold replicas, and why.
+#[derive(Clone, Copy)]
+pub(super) struct Hold<'a> {
+    pub(super) place: ArrayView1<'a, f64>,
+    /// A state whose replicas do not stay there.
+    pub(super) base: &'a Metastable,
+    /// The rate that a state must be able to reach, to be worth having.
+    pub(super) bar: f64,
+    /// Whether the fear is only that replicas leave for good, so that pinned variables need no tether.
+    pub(super) spares_pinned: bool,
+}
+
+/// Looks for a state at a place.
+pub(super) fn hold(executor: &mut Executor<'_>, request: Hold<'_>, options: LearningOptions) -> Release {
     let mut release =
         Release { state: None, lower_bound: f64::NEG_INFINITY, is_unbound: false, is_decided: false };
     let options = LearningOptions { replicas: executor.tuning().scouts.replicas, ..options };
-    let held = loosen(executor, place, base, (bar, options), &mut release);
-    executor.tether = None;
-    if let Some(held) = held {
+    if let Some(held) = executor.with_lens(|executor| loosen(executor, request, options, &mut release)) {
         let_go(executor, held, options, &mut release);
     }
     release
@@ -54,9 +59,8 @@ pub(super) fn hold(
 /// Weakens the tether until the state binds its replicas far more tightly, and returns that state.
 fn loosen(
     executor: &mut Executor<'_>,
-    place: ArrayView1<'_, f64>,
-    base: &Metastable,
-    (bar, options): (f64, LearningOptions),
+    Hold { place, base, bar, spares_pinned }: Hold<'_>,
+    options: LearningOptions,
     release: &mut Release,
 ) -> Option<Metastable> {
     let (tuning, effort, began) = (executor.tuning().scouts, screening(executor), executor.work());
@@ -74,10 +78,10 @@ fn loosen(
     };
     let (_, cloud, points) = executor.sample(look)?;
     let points = joined(points.view(), thinned(base.points.view(), effort.replicas));
-    let structure = structure_at(executor, points.view(), time_step).tethered();
-    let tether = Tether::new(executor, &structure, place)?;
+    let mut structure = structure_at(executor, points.view(), time_step);
+    let tether = Tether::new(executor, &mut structure, (place, time_step), spares_pinned)?;
     let mut frequency = executor.tuning().step.sampling_decorrelation / time_step;
-    executor.tether = Some(tether.at(frequency));
+    executor.lens.tether = Some(tether.at(frequency));
     let first =
         Metastable::settle(executor, Some(&tether.ground_state(frequency)), Some(&cloud), time_step, effort)?;
     let mut learner = Learner::new(executor, &structure, first, None, options)?;
@@ -89,20 +93,27 @@ fn loosen(
         if !learner.is_steady {
             return None;
         }
-        let cost = tether.cost(executor, frequency, state.points.view())?;
+        let costs = tether.costs(executor, frequency, state.points.view())?;
+        let cost: f64 = costs.iter().sum();
         release.lower_bound = release.lower_bound.max(state.least());
         // Letting go returns twice the tether's cost at most, unless the replicas leave for another state.
-        if state.most() + state.deviation + 3.0 * cost < bar {
+        let has_left = !spares_pinned
+            && !Basin::new(executor, &structure, state.points.view())?.holds(
+                executor,
+                &structure,
+                place.insert_axis(Axis(0)),
+            );
+        if has_left || state.most() + state.deviation + 3.0 * cost < bar {
             release.is_decided = true;
             return None;
-        } else if cost < tuning.slack_share * frequency {
+        } else if costs.iter().all(|&cost| cost < tuning.slack_share * frequency) {
             return Some(state);
         } else if cost < tuning.stage_accuracy * options.tolerance {
             (release.is_unbound, release.is_decided) = (true, true);
             return None;
         }
         frequency /= tuning.loosening;
-        executor.tether = Some(tether.at(frequency));
+        executor.lens.tether = Some(tether.at(frequency));
         learner.accept(executor, state)?;
         learner.lower_bound = release.lower_bound;
     }

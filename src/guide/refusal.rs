@@ -12,7 +12,7 @@ pub enum NoGuide {
     TurnedOff,
     /// The budget was too small to learn within, or the search was stopped.
     NoTime,
-    /// The shortest sound runs meet the tolerance without one.
+    /// The weight is constant wherever the replicas went.
     NotNeeded,
     /// The best guide found saves less work than its steps add.
     DoesNotPay,
@@ -37,7 +37,7 @@ impl fmt::Display for NoGuide {
         formatter.pad(match self {
             Self::TurnedOff => "learning is off",
             Self::NoTime => "no budget was left to learn one",
-            Self::NotNeeded => "a short run suggested that the tolerance needs none",
+            Self::NotNeeded => "the weight was constant where the replicas went",
             Self::DoesNotPay => "it would not save work",
             Self::Failed => "none was found that held the replicas steady",
             Self::Unbounded => "far out the weight gains on the drift, so λ may be infinite",

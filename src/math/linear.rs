@@ -2,7 +2,7 @@
 //! one symmetric eigensolver, and what follows from them. Slices hold matrices row by row.
 
 use super::dispatch::vectorised;
-use ndarray::{Array2, ArrayView2};
+use ndarray::{Array2, ArrayView2, s};
 
 /// A pivot below this share of its diagonal entry is rounding, and marks a null direction.
 const NULL_PIVOT: f64 = 1e-13;
@@ -139,4 +139,74 @@ pub(crate) fn diagonalise(size: usize, mut matrix: Vec<f64>) -> (Vec<f64>, Vec<f
         }
     }
     ((0..size).map(|k| matrix[k * size + k]).collect(), vectors)
+}
+
+/// Turns symmetric `matrices` by the one rotation that leaves them most nearly diagonal, and returns its axes, one to
+/// a row (Cardoso and Souloumiac, SIAM J. Matrix Anal. Appl. 17, 1996). Only pairs that `may_mix` are turned.
+pub(crate) fn diagonalise_jointly(
+    size: usize,
+    matrices: &mut [Array2<f64>],
+    may_mix: &dyn Fn(usize, usize) -> bool,
+) -> Array2<f64> {
+    /// Matrices that commute take under ten. Others converge slowly, and have no exact axes anyway.
+    const MOST_SWEEPS: usize = 40;
+    let (mut axes, norm) = (Array2::eye(size), matrices.iter().flatten().map(|x| x * x).sum::<f64>());
+    for _ in 0..MOST_SWEEPS {
+        let mut rotated = false;
+        for (p, q) in
+            (0..size).flat_map(|p| (p + 1..size).map(move |q| (p, q))).filter(|&(p, q)| may_mix(p, q))
+        {
+            let (mut along, mut across) = (0.0, 0.0);
+            for matrix in &*matrices {
+                let (gap, coupling) = (matrix[[p, p]] - matrix[[q, q]], 2.0 * matrix[[p, q]]);
+                (along, across) = (along + gap * gap - coupling * coupling, across + 2.0 * gap * coupling);
+            }
+            // These are the cosine and the sine of four times the angle, up to their length.
+            let length = (along * along + across * across).sqrt();
+            if length <= NULL_PIVOT * NULL_PIVOT * norm
+                || (along > 0.0 && across.abs() <= NULL_PIVOT * length)
+            {
+                continue;
+            }
+            rotated = true;
+            let (x, y) = if along > 0.0 {
+                (length + along, across)
+            } else {
+                (across.abs(), (length - along).copysign(across))
+            };
+            let tangent = y / (x + (x * x + y * y).sqrt());
+            let cosine = (1.0 + tangent * tangent).sqrt().recip();
+            let turn = |matrix: &mut Array2<f64>| {
+                for k in 0..size {
+                    let (a, b) = (matrix[[p, k]], matrix[[q, k]]);
+                    (matrix[[p, k]], matrix[[q, k]]) =
+                        (cosine * (a + tangent * b), cosine * (b - tangent * a));
+                }
+            };
+            turn(&mut axes);
+            for matrix in &mut *matrices {
+                turn(matrix);
+                matrix.swap_axes(0, 1);
+                turn(matrix);
+            }
+        }
+        if !rotated {
+            break;
+        }
+    }
+    axes
+}
+
+/// The matrix times its transpose, for little more than half the work of a general product.
+pub(crate) fn gram(matrix: ArrayView2<'_, f64>) -> Array2<f64> {
+    /// Fewer rows would not repay the packing of a product's factors.
+    const BAND: usize = 96;
+    let size = matrix.nrows();
+    let mut gram = Array2::zeros((size, size));
+    for rows in (0..size).step_by(BAND).map(|first| first..(first + BAND).min(size)) {
+        let band = matrix.slice(s![rows.clone(), ..]).dot(&matrix.slice(s![..rows.end, ..]).t());
+        gram.slice_mut(s![..rows.end, rows.clone()]).assign(&band.t());
+        gram.slice_mut(s![rows.clone(), ..rows.end]).assign(&band);
+    }
+    gram
 }

@@ -76,6 +76,8 @@ warnings! {
     HiddenState = 17, "a state that grows faster was seen but not confirmed";
     /// Far from the start the weight outgrows the drift's pull, so λ looks infinite.
     Unbounded = 18, "λ looks infinite";
+    /// An independent run did not confirm the value, or no budget was left for one. Give a larger budget.
+    Unconfirmed = 19, "not confirmed by an independent run";
 }
 
 /// A set of warnings, one to a bit.

@@ -10,7 +10,7 @@ use crate::{
     executor::{Executor, Targets},
     explore::{Exploration, Metastable, guidance},
     guide::{NoGuide, fit::Probe},
-    population::Run,
+    population::{Run, Snapshot},
     stats::{Estimate, UNSEEN_COUNT, Warning, Warnings, quadrature_sum},
 };
 
@@ -25,11 +25,13 @@ pub(super) struct Rate {
     pub(super) is_doubtful: bool,
     /// Whether the weight outgrows the drift's pull, and the runs failed too.
     pub(super) is_unbounded: bool,
+    /// The last replicas of its runs.
+    latest: Option<Snapshot>,
 }
 
 impl Rate {
     fn new(state: Option<&Metastable>, budget: ErrorBudget, runs: Vec<Run>) -> Self {
-        Self { state: state.cloned(), budget, runs, is_doubtful: false, is_unbounded: false }
+        Self { state: state.cloned(), budget, runs, is_doubtful: false, is_unbounded: false, latest: None }
     }
 
     fn is_home(&self) -> bool {
@@ -53,55 +55,88 @@ fn is_one_well(executor: &Executor<'_>, state: &Metastable) -> bool {
 /// λ in each state that may still be the best when its turn comes.
 pub(super) fn measure_each(
     executor: &mut Executor<'_>,
-    exploration: &Exploration,
+    exploration: &mut Exploration,
 ) -> Result<Vec<Rate>, Error> {
-    let (settings, states, mut rates) = (executor.settings, &exploration.states, Vec::<Rate>::new());
+    let (settings, mut rates) = (executor.settings, Vec::<Rate>::new());
     let (runs, distinct) = (settings.tuning.runs, settings.tuning.errors.distinct_errors);
-    let for_averages =
-        if settings.averages.is_empty() { 0.0 } else { share(executor, 1.0 - runs.eigenvalue_share) };
+    let for_averages = |executor: &Executor<'_>| {
+        if settings.averages.is_empty() { 0.0 } else { share(executor, 1.0 - runs.eigenvalue_share) }
+    };
+    let mut kept = for_averages(executor);
     // Several states must be told apart, or all be covered, within the tolerance.
-    let is_alone = states.len() == 1 && states[0].missed_tunnelling == 0.0 && !exploration.is_unbound;
+    let is_alone = matches!(&exploration.states[..], [state] if state.missed_tunnelling == 0.0)
+        && !exploration.is_unbound;
     let tolerance = settings.tolerance * if is_alone { 1.0 } else { 0.5 };
-    let claims: Vec<f64> = states
-        .iter()
-        .map(|state| if is_one_well(executor, state) { runs.one_well_claim } else { 1.0 })
-        .collect();
+    let claim = |state: &Metastable| if is_one_well(executor, state) { runs.one_well_claim } else { 1.0 };
+    let claims: Vec<f64> = exploration.states.iter().map(claim).collect();
     let claims = |from: usize| claims[from..].iter().sum::<f64>();
-    for (index, state) in states.iter().enumerate() {
+    let mut index = 0;
+    while let Some(state) = exploration.states.get(index) {
         let beats = |Rate { budget, .. }: &Rate| {
             budget.is_sound()
                 && budget.value() - distinct * budget.total() > state.most() + settings.tolerance
         };
         if !rates.iter().any(beats) {
-            let reserve =
-                for_averages + (share(executor, 1.0) - for_averages) * claims(index + 1) / claims(index);
-            rates.push(measure_or_fall_back(
-                executor,
-                state,
-                tolerance.max(0.5 * state.missed_tunnelling),
-                reserve,
-            )?);
+            let request = Request {
+                tolerance: tolerance.max(0.5 * state.missed_tunnelling),
+                reserve: kept + (share(executor, 1.0) - kept) * claims(index + 1) / claims(index),
+                gives_way: index == 0 && exploration.may_refine(executor),
+            };
+            let rate = measure_or_fall_back(executor, state, request)?;
+            if let Some(latest) =
+                rate.latest.as_ref().filter(|_| request.has_given_way(&rate) && !executor.is_stopped())
+            {
+                exploration.refine(executor, latest);
+                kept = for_averages(executor);
+                continue;
+            }
+            rates.push(rate);
         }
+        index += 1;
     }
     if rates.is_empty() {
-        rates.extend(measure(executor, None, settings.tolerance, for_averages)?);
+        rates.extend(measure(
+            executor,
+            None,
+            Request { tolerance: settings.tolerance, reserve: kept, gives_way: false },
+        )?);
     }
     Ok(rates)
 }
 
-/// λ in a state, without its guide if that fails. Only at home is a failure the user's to see.
+/// What is asked of one measurement of λ.
+#[derive(Clone, Copy)]
+struct Request {
+    tolerance: f64,
+    /// The work that it must leave.
+    reserve: f64,
+    /// Whether its guide is to be learnt again if it fails.
+    gives_way: bool,
+}
+
+impl Request {
+    fn has_given_way(self, rate: &Rate) -> bool {
+        self.gives_way && rate.budget.is_given_up && !rate.budget.flaws.is_hopeless
+    }
+}
+
+/// λ in a state, without its guide if that fails for good. Only at home is a failure the user's to see.
 fn measure_or_fall_back(
     executor: &mut Executor<'_>,
     state: &Metastable,
-    tolerance: f64,
-    reserve: f64,
+    request: Request,
 ) -> Result<Rate, Error> {
-    let mut outcome = measure(executor, Some(state), tolerance, reserve);
+    let mut outcome = measure(executor, Some(state), request);
+    if let Ok(Some(rate)) = &outcome
+        && request.has_given_way(rate)
+    {
+        return Ok(rate.clone());
+    }
     let measured = outcome.as_ref().ok().and_then(|rate| Some(rate.as_ref()?.budget));
     if !matches!(outcome, Err(Error::Checkpoint { .. }))
         && let Some(plain) = guidance::fallback(state, measured.as_ref()).filter(|_| !executor.is_stopped())
     {
-        let second = measure(executor, Some(&plain), tolerance, reserve);
+        let second = measure(executor, Some(&plain), Request { gives_way: false, ..request });
         let is_met =
             |rate: &Rate| rate.budget.is_sound() && rate.budget.total() <= executor.settings.tolerance;
         if measured.is_none() || matches!(&second, Ok(Some(rate)) if is_met(rate)) {
@@ -119,10 +154,11 @@ fn measure_or_fall_back(
 fn measure(
     executor: &mut Executor<'_>,
     state: Option<&Metastable>,
-    tolerance: f64,
-    reserve: f64,
+    Request { tolerance, reserve, gives_way }: Request,
 ) -> Result<Option<Rate>, Error> {
-    let (mut options, mut flat) = (options(executor, state, &Targets::Eigenvalue, vec![tolerance]), None);
+    let (mut options, mut flat, mut slow_error) =
+        (options(executor, state, &Targets::Eigenvalue, vec![tolerance]), None, None);
+    options.gives_way = gives_way;
     if let Some((state, [_, slowest_time])) = state.zip(options.scales.as_mut()) {
         let (tuning, precision, [near, far]) =
             (executor.tuning().errors, executor.outline().precision, state.residuals);
@@ -137,6 +173,10 @@ fn measure(
         // Runs whose noise is far below the tolerance are too short and too coarse to vouch for that.
         options.floor =
             rounding.max((tuning.residual_share * near.min(far)).min(tuning.flat_share * tolerance));
+        if state.deviation.min(near) < tuning.calm_share * tolerance {
+            slow_error = Some(state.deviation.min(near));
+            *slowest_time *= tuning.calm_shortening;
+        }
         if near < tuning.flat_share * tolerance {
             (flat, *slowest_time) =
                 (Some(state.rate() - tolerance..=state.rate() + tolerance), state.time_step);
@@ -145,15 +185,12 @@ fn measure(
     let Some(mut measurement) = measurement(executor, state, Targets::Eigenvalue, options, reserve) else {
         return Ok(None);
     };
-    measurement.flat = flat;
+    (measurement.flat, measurement.slow_error) = (flat, slow_error);
     executor.measure(&mut measurement, reserve)?;
     Ok(measurement.planner.budget(0).map(|mut budget| {
         budget.widen(state.map_or(0.0, |state| state.missed_tunnelling));
-        Rate::new(
-            state,
-            budget,
-            measurement.planner.runs().iter().map(|&index| measurement.runs[index].clone()).collect(),
-        )
+        let runs = measurement.planner.runs().iter().map(|&index| measurement.runs[index].clone()).collect();
+        Rate { latest: measurement.warm.take(), ..Rate::new(state, budget, runs) }
     }))
 }
 

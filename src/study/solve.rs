@@ -18,9 +18,9 @@ pub(super) fn solve(
 ) -> Result<Answer, Error> {
     Executor::with(settings, generator, observer, |executor| {
         // Look at the start, learn a guide there, and scout for other metastable states.
-        let exploration = Exploration::saved_or(executor, explore::from_start);
+        let mut exploration = Exploration::saved_or(executor, explore::from_start);
         // Measure λ in each state that may be the best, with its guide frozen.
-        let rates = eigenvalue::measure_each(executor, &exploration)?;
+        let rates = eigenvalue::measure_each(executor, &mut exploration)?;
         // The fastest wins, with an error that covers those that cannot be told from it.
         let (best, scouting) = eigenvalue::compare(executor, &exploration, rates)?;
         // Measure the averages in that state.
@@ -73,6 +73,7 @@ pub(super) fn options(
         scales: guided.map(|state| [decorrelation, state.slowest_time]),
         lag: tuning.runs.lag_times * state.map_or(time_step, |state| state.slowest_time),
         least_replicas: 0.0,
+        gives_way: false,
         cost: 1.0,
         unseen: 0.0,
         floor: 0.0,
@@ -93,8 +94,10 @@ pub(super) fn measurement(
         targets,
         guide: state.and_then(|state| state.guide.clone()),
         flat: None,
+        slow_error: None,
         may_be_singular: state.is_none_or(|state| state.may_be_singular),
         warm: state.map(|state| state.replicas.clone()),
+        origin: state.map(|state| state.replicas.clone()),
         runs: Vec::new(),
     })
 }

@@ -21,8 +21,7 @@ tuning! {
         guide_range: f64 = 10.0,
         /// The same if it had passed over a guide or other wells, and for a larger budget if it had run short.
         slight_change: f64 = 2.0,
-        /// A plain measurement whose noise costs less than this is paid for by its pilot.
-        needless_work: f64 = 1e6,
+
         /// The least allowance of a guide: all its rounds, at the shortest.
         least_work: f64 = 1.5e6,
         /// The most. The hard models' guides stop gaining well before it.
@@ -33,6 +32,10 @@ tuning! {
         /// A plain population serves for averages if its log-weights gain less variance than this in the
         /// slowest time, as it then loses a tenth of its samples.
         even_weights: f64 = 0.1,
+        /// A guide that fails in a measurement is learnt again so many times, and then done without.
+        most_refinements: u32 = 2,
+        /// Each time it aims at this share of the tolerance, which takes it a level or two further.
+        refining_share: f64 = 0.1,
         /// One fall to a slower state may be chance, and three are the model's doing.
         most_falls: usize = 3,
         /// A run of so many steps outlasts the first look's transients fivefold.
@@ -80,6 +83,8 @@ tuning! {
         fewest_steps: u64 = 48,
         /// The noise of a fit then adds a sixteenth to its residual.
         points_per_parameter: usize = 16,
+        /// A fit of so many parameters costs about as much as its run.
+        cheap_parameters: usize = 300,
         /// Fewer points do not reach three deviations.
         fewest_points: usize = 2048,
         /// Replicas go about twice as far as a short run's samples.
@@ -132,8 +137,8 @@ tuning! {
         replicas: usize = 64,
         /// The most maxima about one state that get such a run. Lower ones are found from the next state.
         most_screened: usize = 6,
-        /// The most of those that get a guide, which costs ten times as much.
-        most_learnt: usize = 3,
+        /// The same for points on cycles, of which most lie on one.
+        most_cycles: usize = 2,
         /// The best well may be a step away in each of some dozens of coordinates.
         most_relays: usize = 64,
         /// A model that has shown one better well is apt to have another, which one search may miss.
@@ -167,7 +172,7 @@ tuning! {
         slowest_share: f64 = 0.4,
         /// With a greater imbalance, less than a sixth of the replicas are in one of two equal wells.
         most_imbalance: f64 = 0.4,
-        /// A barrier is a kink of ln ψ, which takes the 28 modes of this level.
+        /// A barrier is a kink of ln ψ, which takes the 34 modes of this level.
         bridging_level: usize = 5,
         /// Newton's method takes about 1 off an imbalance in a round, and a guide may begin 30 off.
         balancing_attempts: usize = 8,
@@ -191,7 +196,7 @@ tuning! {
         stage_rounds: usize = 8,
         /// Once the deviation of E is this share of the unguided one, a running state survives the next stage.
         learnt_share: f64 = 0.02,
-        /// A running state spends its time at a bottleneck, which takes the 16 modes of this level.
+        /// A running state spends its time at a bottleneck, which takes the 22 modes of this level.
         running_level: usize = 4,
     }
 }

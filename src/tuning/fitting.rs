@@ -17,6 +17,24 @@ tuning! {
         most_solved: usize = 160,
         /// Distances grow as the square of the atoms, so a larger model is no molecule unless the user says so.
         most_atoms: usize = 32,
+        /// Natural axes take the square of the dimension in probes, and make each variable of a guide dense.
+        most_turned: usize = 32,
+        /// Curvatures at so many samples share no axes by chance.
+        curvature_points: usize = 8,
+        /// Their differences reach this share of a step, which leaves a relative error of its square.
+        curvature_reach: f64 = 0.05,
+        /// Each pass multiplies the error of the axes by about that square.
+        turning_passes: usize = 5,
+        /// The user's axes stay unless others leave less than this share of the couplings' squares, or split the model.
+        turning_gain: f64 = 0.5,
+        /// A coupling or an anisotropy below this share is the error of those differences.
+        weak_coupling: f64 = 0.01,
+        /// The weight of the mean curvatures: far above rounding, and far below any anharmonicity that matters.
+        linear_weight: f64 = 1e-3,
+        /// A step resolves a well, so at this many steps' worth of noise the well has ended.
+        far_strides: f64 = 1e3,
+        /// A well's core ends where this share of its depth is left.
+        core_share: f64 = 0.1,
         /// Where the weight grows without bound, a barrier of so many widths still holds a long-lived state.
         barrier_distance: f64 = 2.5,
         /// The resting rate of a periodic potential falls in all of so many moves once in 10⁴ times.
@@ -30,6 +48,8 @@ tuning! {
         /// The scale of a map of the line, in widths of the samples. Shorter ones bend the modes inside
         /// the samples, and longer ones leave them free to swing outside.
         map_widths: f64 = 4.5,
+        /// The same for a radius, in its root mean square.
+        map_radii: f64 = 3.0,
         /// A reflecting face so many widths away is never reached, and would spoil the modes' resolution.
         out_of_reach: f64 = 30.0,
         /// Past this correlation, products of modes fit the samples' ridge badly.
@@ -57,12 +77,14 @@ tuning! {
         most_products: usize = 1500,
         /// It may have so many more for each variable, so that a step stays linear in the dimension.
         products_per_variable: usize = 64,
+        /// Past this degree a map of the line shrinks, as the root of the degree.
+        widest_degree: f64 = 16.0,
         /// One point in so many is added in the tails, to keep the guide sane where replicas seldom go.
         samples_per_tail_point: usize = 4,
         /// Where the far field is level, half of them reach so many times as far. Exponential tails put a
-/// replica there once in a long measurement.
-level_reach: f64 = 12.0,
-/// E is far off in the tails, so at full weight those points would decide the fit.
+        /// replica there once in a long measurement.
+        level_reach: f64 = 12.0,
+        /// E is far off in the tails, so at full weight those points would decide the fit.
         tail_weight: f64 = 0.05,
         /// Harmonics swing wildly on an arc that no point reaches, so one tail point in so many goes anywhere.
         round_share: usize = 4,
@@ -83,6 +105,8 @@ level_reach: f64 = 12.0,
         riccati_probes: usize = 30_000,
         /// Smaller entries of its solution, in widths, move λ by less than rounding. A chain then keeps a band.
         riccati_cutoff: f64 = 1e-7,
+        /// Weights have no variance once the excess of E is half the cost of staying far out. This keeps a margin.
+        bearable_excess: f64 = 0.2,
         /// Replicas whose root-mean-square distance is so many of the samples' widths were not held.
         strayed: f64 = 4.0,
     }

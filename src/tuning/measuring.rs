@@ -63,10 +63,18 @@ tuning! {
         noise_margin: f64 = 0.95,
         /// If E stays within this share of the tolerance, no law of the replicas can spoil λ.
         flat_share: f64 = 0.2,
+        /// If its standard deviation does, a run that is too short is off by no more than that.
+        calm_share: f64 = 0.3,
+        /// Runs are then shorter by this factor, which still outlasts a transient.
+        calm_shortening: f64 = 0.25,
         /// A wrong law moves λ by a part of the largest residual of E, since residuals of both signs cancel.
         residual_share: f64 = 0.25,
         /// Chance puts two estimates of one rate so many combined errors apart once in 400 times.
         distinct_errors: f64 = 3.0,
+        /// Chance fails one confirmation in eighty, which costs only work. A value five errors off passes one in seven.
+        confirming_errors: f64 = 2.5,
+        /// Two measurements that differ by less than this share of the tolerance agree, with that for their error.
+        agreeing_share: f64 = 0.5,
         /// Tunnelling that may go unmeasured, over the tolerance. It leaves the runs three quarters of the square.
         bearable_tunnelling: f64 = 0.5,
         /// Less tunnelling than this share adds under 1% to the square, and is dropped.
@@ -103,10 +111,24 @@ tuning! {
         guided_burn_in_times: f64 = 5.0,
         /// In the same unit, which is several correlation times of the growth.
         guided_duration_times: f64 = 80.0,
+        /// Where that costs more than the least work of a run. The confirmation lasts twice as long.
+        usual_duration_times: f64 = 30.0,
+        /// Where the budget cannot pay for that, so many still outlast a transient.
+        fewest_duration_times: f64 = 6.0,
+        /// The first run may take this share of the budget. The table and its confirmation take six times as much.
+        first_run_share: f64 = 0.06,
+        /// What is kept of the budget for the confirmation, which needs no extrapolation and so has less noise.
+        confirming_share: f64 = 0.15,
+        /// It has at least this share of the others' fewest replicas. Its own bias is then half their noise.
+        confirming_replicas: f64 = 0.25,
+        /// Each failed confirmation makes the next attempt eight times as costly.
+        most_refutations: u32 = 3,
         /// A guided run of less work saves nothing beside learning.
         guided_work: f64 = 6e4,
         /// Runs that are still too short at 256 times the length are not converging.
         most_cures: u32 = 8,
+        /// After so many, a guide that can be learnt again is: it has left a slow mode in E.
+        patient_cures: u32 = 3,
         /// A model that still fails at a sixteenth of the step does so where there is weight.
         most_failures: u32 = 4,
         /// The noise falls by stages of this factor, so a step that is too long shows at a ninth of the work.

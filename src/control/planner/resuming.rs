@@ -1,6 +1,6 @@
 //! Lets a planner take in saved runs that it would not have asked for.
 
-use super::{MeasurementOptions, Planner, Sample};
+use super::{MeasurementOptions, Planner, Sample, Task};
 
 impl Planner {
     pub(crate) fn first_step(&self) -> f64 {
@@ -10,13 +10,21 @@ impl Planner {
     /// Has a new planner begin at another step.
     pub(crate) fn begin_at(&mut self, time_step: f64) {
         let options = MeasurementOptions { time_step, ..self.options.clone() };
-        *self = Self::new(options, self.tuning, self.work_left * self.options.cost);
+        *self = Self::new(options, self.tuning, (self.work_left + self.reserve) * self.options.cost);
+    }
+
+    /// Whether the next run is a confirmation at this step.
+    pub(crate) fn confirms_at(&self, time_step: f64) -> bool {
+        self.next().is_some_and(|task| task.is_confirmation && task.time_step == time_step)
     }
 
     /// Makes a run at `time_step` the next, and returns false if it is of no use. Nothing changes if
     /// that is the next one anyway. `last_pilot` is the run before, if that was a pilot.
     pub(crate) fn steer(&mut self, time_step: f64, is_pilot: bool, last_pilot: Option<Sample>) -> bool {
-        if self.next().is_some_and(|task| task.time_step == time_step && task.burn_in.is_none() == is_pilot) {
+        let is_next = |task: Task| {
+            task.time_step == time_step && task.burn_in.is_none() == is_pilot && !task.is_confirmation
+        };
+        if self.next().is_some_and(is_next) {
             return true;
         } else if self.cause.is_some() {
             return false;

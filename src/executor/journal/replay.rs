@@ -94,7 +94,12 @@ impl<'a> Executor<'a> {
         let mut last_pilot = None;
         for entry in &all[journal.current].entries {
             self.progress.work += entry.work;
-            if planner.steer(entry.time_step, entry.is_pilot, last_pilot.take()) {
+            // A confirmation serves only the table that it was made for.
+            let is_wanted = match flag(&entry.figures, "is confirmation", false) {
+                true => planner.confirms_at(entry.time_step),
+                false => planner.steer(entry.time_step, entry.is_pilot, last_pilot.take()),
+            };
+            if is_wanted {
                 let (sample, left) = (entry.sample(&mut measurement.runs), self.limit - self.progress.work);
                 last_pilot = sample.as_ref().ok().filter(|_| entry.is_pilot).cloned();
                 // A larger budget lets the measurement go on past a run that was cut short.
@@ -108,17 +113,18 @@ impl<'a> Executor<'a> {
                 let ends_pilot = run.burn_in.is_some() && next.burn_in.is_none();
                 run.subject == subject
                     && !ends_pilot
-                    && planner.steer(run.time_step, run.burn_in.is_none(), None)
+                    && (planner.confirms_at(run.time_step)
+                        || planner.steer(run.time_step, run.burn_in.is_none(), None))
             });
         }
         Ok(())
     }
 
     /// The task of the run that was saved in progress, if that comes next.
-    pub(in crate::executor) fn saved_task(&self) -> Option<Task> {
+    pub(in crate::executor) fn saved_task(&self, planned: Task) -> Option<Task> {
         let Unfinished { time_step, replicas, burn_in, steps, lag, .. } =
             *self.journal.as_ref()?.resumed.as_ref()?;
-        Some(Task { time_step, replicas: replicas as f64, burn_in, steps, lag })
+        Some(Task { time_step, replicas: replicas as f64, burn_in, steps, lag, ..planned })
     }
 
     /// That run itself, unless this release sets its runs up in another way.
@@ -166,7 +172,7 @@ impl<'a> Executor<'a> {
             .map(View::image)
         {
             Some(Ok(image)) => {
-                let Task { time_step, replicas, burn_in, steps, lag } = task;
+                let Task { time_step, replicas, burn_in, steps, lag, .. } = task;
                 journal.own.unfinished = image.map(|image| Unfinished {
                     subject: journal.own.measurements[journal.current].subject,
                     time_step,
@@ -210,7 +216,7 @@ impl<'a> Executor<'a> {
             Err(Error::Extinct { step, time }) => Ending::Extinct { step: *step, time: *time },
             Err(error) => Ending::Failed { message: error.to_string() },
         };
-        let figures = sample.as_ref().map_or_else(
+        let mut figures = sample.as_ref().map_or_else(
             |_| figures([]),
             |sample| {
                 figures([
@@ -220,6 +226,7 @@ impl<'a> Executor<'a> {
                 ])
             },
         );
+        figures.extend(task.is_confirmation.then(|| ("is confirmation".into(), 1.0)));
         let stored = &mut journal.own.measurements[journal.current];
         stored.entries.push(Entry {
             time_step: task.time_step,

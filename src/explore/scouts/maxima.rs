@@ -13,21 +13,24 @@ use crate::{
         features::Spread,
         fit::{
             Probe,
-            cloud::{confine, gaussian, pick, spreads, thinned, uniform},
-            resting_rate, stand_in_variances,
+            cloud::{by_growth, confine, gaussian, pick, spreads, thinned, uniform},
+            resting_rates, stand_in_variances,
         },
     },
     math::{exp, ln},
 };
-use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis};
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, s};
 use rand_pcg::Pcg64Mcg;
+
+/// A point and its rate.
+pub(super) type Place = (Array1<f64>, f64);
 
 /// What the scouts found.
 pub(super) struct Maxima {
-    /// Where they ended with a promising rate, and that rate, the best first.
-    pub(super) points: Vec<(Array1<f64>, f64)>,
-    /// The best point of each of the best few wells among those, and that of home.
-    pub(super) wells: Vec<Array1<f64>>,
+    /// The best point of each of the best few wells, and points on promising cycles. Each has its rate, and the best come first.
+    pub(super) wells: Vec<Place>,
+    pub(super) cycles: Vec<Place>,
+    /// The best point of home's well.
     pub(super) top: Array1<f64>,
     pub(super) has_runaway: bool,
 }
@@ -46,14 +49,14 @@ struct Scouts<'a, 'e> {
 pub(crate) fn is_singular(executor: &mut Executor<'_>, state: &Metastable) -> bool {
     let tuning = executor.tuning().scouts;
     const CLIMBERS: usize = 4;
-    let (samples, mut scouts) = (thinned(state.points.view(), 256), Scouts::new(executor, state));
-    let growth = scouts.values(samples).growth;
-    let mut order: Vec<usize> = (0..samples.nrows()).collect();
-    order.sort_by(|&a, &b| growth[b].total_cmp(&growth[a]));
-    let starts = samples.select(Axis(0), &order[..CLIMBERS.min(order.len())]);
+    let (samples, mut scouts) = (by_growth(executor, state.points.view()), Scouts::new(executor, state));
+    let (growth, starts) = (
+        scouts.values(samples.view()).growth,
+        samples.slice(s![..CLIMBERS.min(samples.nrows()), ..]).to_owned(),
+    );
     let (moves, bar) = (
         tuning.climb_moves + tuning.moves_per_coordinate * samples.ncols().min(16),
-        growth[order[0]] + tuning.singular_gain * growth.std(0.0),
+        growth[0] + tuning.singular_gain * growth.std(0.0),
     );
     let reach = 4.0 * (samples.ncols() as f64).sqrt();
     scouts.climb(starts, moves).iter().any(|(end, rate)| *rate > bar && scouts.distance(end.view()) < reach)
@@ -93,7 +96,7 @@ pub(super) fn search(
     let mut scouts = Scouts::new(executor, home);
     let share = allowance as usize / 8;
     let starts = scouts.scatter(samples, share.min((1 << 21) / samples.ncols()));
-    let [mut found, cycles] = scouts.follow_drift(
+    let [mut found, mut cycles] = scouts.follow_drift(
         thinned(starts.view(), (3 * share / (2 * tuning.flow_moves)).max(tuning.bands)),
         home.time_step,
     );
@@ -109,7 +112,7 @@ pub(super) fn search(
     // Fluctuations move λ away from Φ, and may do so further in another well than at home.
     let growth = scouts.values(thinned(samples, 256)).growth;
     let slack = 3.0 * growth.std(0.0) + if summit.is_finite() { (summit - rate).abs() } else { 0.0 };
-    let has_run_away = |(point, gain): &(Array1<f64>, f64)| {
+    let has_run_away = |(point, gain): &Place| {
         *gain > rate
             && (gain - rate > tuning.runaway * slack.max(1e-3 * rate.abs()) && slack > 0.0
                 || scouts.distance(point.view()) > tuning.runaway)
@@ -123,17 +126,17 @@ pub(super) fn search(
             || scouts.lowest_between(top.view(), point.view()) < gain.min(summit) - 1e-6 * slack
     });
     found.sort_by(|a, b| b.1.total_cmp(&a.1));
-    let mut wells: Vec<Array1<f64>> = Vec::new();
-    for (point, gain) in &found {
+    let mut wells: Vec<Place> = Vec::new();
+    for (point, gain) in found {
         let is_apart =
-            |well: &Array1<f64>| scouts.lowest_between(well.view(), point.view()) < gain - 1e-6 * slack;
-        if wells.len() < tuning.most_wells && wells.iter().all(is_apart) {
-            wells.push(point.clone());
+            |(well, _): &Place| scouts.lowest_between(well.view(), point.view()) < gain - 1e-6 * slack;
+        if wells.len() < 2 * tuning.most_screened && wells.iter().all(is_apart) {
+            wells.push((point, gain));
         }
     }
-    found.extend(cycles.into_iter().filter(|(_, gain)| *gain >= rate - slack));
-    found.sort_by(|a, b| b.1.total_cmp(&a.1));
-    Maxima { points: found, wells, top, has_runaway }
+    cycles.retain(|(_, gain)| *gain >= rate - slack);
+    cycles.sort_by(|a, b| b.1.total_cmp(&a.1));
+    Maxima { wells, cycles, top, has_runaway }
 }
 
 impl<'a, 'e> Scouts<'a, 'e> {
@@ -150,8 +153,7 @@ impl<'a, 'e> Scouts<'a, 'e> {
     }
 
     fn rates(&mut self, points: ArrayView2<'_, f64>) -> Vec<f64> {
-        let values = self.values(points);
-        (0..points.nrows()).map(|row| resting_rate(&values, row, &self.stand_ins)).collect()
+        resting_rates(self.executor, points, &self.stand_ins).to_vec()
     }
 
     /// The length of a vector, in widths of the samples.
@@ -222,7 +224,7 @@ impl<'a, 'e> Scouts<'a, 'e> {
     }
 
     /// Follows the unguided drift. Returns the other ends with their Φ, and those on cycles with their mean E.
-    fn follow_drift(&mut self, starts: ArrayView2<'_, f64>, time_step: f64) -> [Vec<(Array1<f64>, f64)>; 2] {
+    fn follow_drift(&mut self, starts: ArrayView2<'_, f64>, time_step: f64) -> [Vec<Place>; 2] {
         let tuning = self.executor.tuning().scouts;
         let (mut points, count) = (starts.to_owned(), starts.nrows());
         let mut steps = Array1::from_elem(count, time_step).insert_axis(Axis(1));
@@ -266,7 +268,7 @@ impl<'a, 'e> Scouts<'a, 'e> {
     }
 
     /// Climbs Φ by random moves of adaptive length.
-    fn climb(&mut self, mut points: Array2<f64>, moves: usize) -> Vec<(Array1<f64>, f64)> {
+    fn climb(&mut self, mut points: Array2<f64>, moves: usize) -> Vec<Place> {
         let tuning = self.executor.tuning().scouts;
         let (mut rates, dimension) = (self.rates(points.view()), points.ncols() as f64);
         let mut steps: Vec<f64> =

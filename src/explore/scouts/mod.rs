@@ -11,7 +11,7 @@ mod tunnels;
 
 pub(super) use maxima::{climb_from, is_singular, stands_out};
 
-use super::tether;
+use super::tether::{self, Hold};
 use crate::{
     executor::Executor,
     explore::{
@@ -20,9 +20,10 @@ use crate::{
         learner::{Learner, LearningOptions},
         state::{evenly_weighted, screening},
     },
-    guide::fit::{Probe, Structure},
+    guide::fit::{Probe, Structure, cloud::spreads},
 };
-use ndarray::{Array2, ArrayView1, ArrayView2, Axis};
+use maxima::Place;
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis};
 use tunnels::{Tunnel, bridge};
 
 /// What the scouts may do.
@@ -50,7 +51,9 @@ struct Search<'a> {
     /// The highest rate that some state is sure to reach, and the highest that one may.
     bar: f64,
     ceiling: f64,
-    learnt: usize,
+
+    /// The maxima that have been followed up.
+    tried: Vec<Array1<f64>>,
     /// From each base to its maxima.
     tunnels: Vec<Tunnel>,
     /// Plain populations that cover a base and another well.
@@ -59,7 +62,7 @@ struct Search<'a> {
     exploration: &'a mut Exploration,
 }
 
-/// Adds to the `exploration` every state that may be the best, `home` last.
+/// Adds to the `exploration` every state that may be the best.
 pub(super) fn search(
     executor: &mut Executor<'_>,
     structure: &Structure,
@@ -77,7 +80,7 @@ pub(super) fn search(
         basins: vec![basin],
         bar: home.least(),
         ceiling: home.most(),
-        learnt: 0,
+        tried: Vec::new(),
         tunnels: Vec::new(),
         spanning: Vec::new(),
         others: Vec::new(),
@@ -116,6 +119,25 @@ pub(super) fn search(
         }
     }
     search.conclude(executor, home)
+}
+
+/// Drops the states that are only parts of another, or poorer views of it.
+fn absorb(executor: &mut Executor<'_>, structure: &Structure, states: &mut Vec<Metastable>, tolerance: f64) {
+    states.sort_by(|a, b| a.deviation.total_cmp(&b.deviation));
+    let (mut index, slack) = (0, executor.tuning().errors.counted_tunnelling * tolerance);
+    while index < states.len() {
+        let (whole, basin) =
+            (states[index].clone(), Basin::new(executor, structure, states[index].points.view()));
+        let mut is_part = |state: &Metastable| {
+            whole.missed_tunnelling <= state.missed_tunnelling.max(tolerance)
+                && basin.as_ref().is_some_and(|basin| basin.holds(executor, structure, state.points.view()))
+                && whole.rules_out(executor, state.points.view(), slack)
+        };
+        let (parts, rest): (Vec<_>, Vec<_>) = states.drain(index + 1..).partition(&mut is_part);
+        states[index].is_home |= parts.iter().any(|part| part.is_home);
+        states.extend(rest);
+        index += 1;
+    }
 }
 
 /// Whether no wall stands on the straight way from home to `point`.
@@ -171,9 +193,10 @@ impl Search<'_> {
                 }
             }
         }
-        exploration
-            .states
-            .extend(others.into_iter().map(|state| Metastable { is_home: false, ..state }).chain([home]));
+        let mut states: Vec<Metastable> =
+            others.into_iter().map(|state| Metastable { is_home: false, ..state }).chain([home]).collect();
+        absorb(executor, structure, &mut states, options.tolerance);
+        exploration.states.extend(states);
     }
 
     /// Sends scouts from `base`, and follows up the best of what they find.
@@ -182,9 +205,8 @@ impl Search<'_> {
         let maxima = maxima::search(executor, base, self.options.allowance, self.options.repeats);
         self.exploration.has_runaway |= maxima.has_runaway || executor.is_fragile();
         self.exploration.has_wells |= !maxima.wells.is_empty();
-        self.learnt = 0;
-        let mut screened = 0;
-        for well in &maxima.wells {
+
+        for (well, _) in maxima.wells.iter().take(tuning.most_wells) {
             self.tunnels.extend(Tunnel::new(
                 executor,
                 base,
@@ -192,33 +214,74 @@ impl Search<'_> {
                 self.options.tolerance,
             ));
         }
-        for (point, rate) in maxima.points {
-            if screened < tuning.most_screened
-                && !self
-                    .basins
-                    .iter()
-                    .any(|known| known.frequents(executor, self.structure, point.view().insert_axis(Axis(0))))
-                && is_reachable(executor, base, point.view())
+        for (place, rate) in self.unvisited(executor, base, maxima.wells, tuning.most_screened) {
+            let place = place.view();
+            // In many variables a maximum is often one of the base's own, turned by a symmetry.
+            let is_small = self.structure.collectives.len() <= tuning.most_bridged;
+            if self.has_time(executor, (place, rate))
+                && !self.screen(executor, base, place, true)
+                && (is_small || stands_out(executor, base, rate))
             {
-                screened += 1;
-                if executor.work() < self.options.deadline {
-                    // In many variables a maximum is often one of the base's own, turned by a symmetry.
-                    let is_small = self.structure.collectives.len() <= tuning.most_bridged;
-                    if !self.screen(executor, base, point.view())
-                        && (is_small || stands_out(executor, base, rate))
-                    {
-                        self.hold(executor, base, point.view());
-                    }
-                } else {
-                    self.exploration.is_doubtful |= rate > self.ceiling;
-                }
+                self.hold(executor, base, place);
+            }
+        }
+        for (place, rate) in self.unvisited(executor, base, maxima.cycles, tuning.most_cycles) {
+            if self.has_time(executor, (place.view(), rate)) {
+                self.screen(executor, base, place.view(), false);
             }
         }
     }
 
+    /// The first so many of these places, each with its rate, that paths can reach and no run has.
+    fn unvisited(
+        &mut self,
+        executor: &mut Executor<'_>,
+        base: &Metastable,
+        mut places: Vec<Place>,
+        most: usize,
+    ) -> Vec<Place> {
+        let (spreads, nearness) =
+            (spreads(&executor.outline().domain, base.points.view()), executor.tuning().scouts.hole_widths);
+        let limit = self.tried.len() + most;
+        places.retain(|(point, _)| {
+            let is_near = |other: &Array1<f64>| {
+                spreads
+                    .iter()
+                    .zip(other)
+                    .zip(point)
+                    .all(|((spread, &from), &to)| spread.gap(from, to).abs() <= nearness * spread.width)
+            };
+            let is_new = self.tried.len() < limit
+                && !self.tried.iter().any(is_near)
+                && !self.is_frequented(executor, point.view())
+                && is_reachable(executor, base, point.view());
+            self.tried.extend(is_new.then(|| point.clone()));
+            is_new
+        });
+        places
+    }
+
+    fn is_frequented(&self, executor: &mut Executor<'_>, point: ArrayView1<'_, f64>) -> bool {
+        self.basins.iter().any(|known| known.frequents(executor, self.structure, point.insert_axis(Axis(0))))
+    }
+
+    /// Whether a place still needs a run, and can have one. One that cannot leaves a doubt, if its rate is high.
+    fn has_time(&mut self, executor: &mut Executor<'_>, (place, rate): (ArrayView1<'_, f64>, f64)) -> bool {
+        let (is_needed, is_late) =
+            (!self.is_frequented(executor, place), executor.work() >= self.options.deadline);
+        self.exploration.is_doubtful |= is_needed && is_late && rate > self.ceiling;
+        is_needed && !is_late
+    }
+
     /// Runs a small population from a maximum, until it stays put. The rate of one that is still on
     /// its way bounds nothing. Returns false if it has left the place, which may still have a state.
-    fn screen(&mut self, executor: &mut Executor<'_>, base: &Metastable, point: ArrayView1<'_, f64>) -> bool {
+    fn screen(
+        &mut self,
+        executor: &mut Executor<'_>,
+        base: &Metastable,
+        point: ArrayView1<'_, f64>,
+        is_well: bool,
+    ) -> bool {
         let (tuning, effort, point) =
             (executor.tuning().scouts, screening(executor), point.insert_axis(Axis(0)));
         let start = evenly_weighted(point.to_owned());
@@ -242,7 +305,11 @@ impl Search<'_> {
             let has_stayed =
                 |next: &mut Metastable| basin.holds(executor, self.structure, next.replicas.states().view());
             if let Some(state) = latest.take_if(has_stayed) {
-                self.judge(executor, state, base, point);
+                if is_well {
+                    self.judge(executor, state, base, point)
+                } else {
+                    self.settle(executor, state)
+                }
                 return is_there;
             }
         }
@@ -253,7 +320,16 @@ impl Search<'_> {
     /// Tethers replicas to a maximum that a plain population leaves.
     fn hold(&mut self, executor: &mut Executor<'_>, base: &Metastable, point: ArrayView1<'_, f64>) {
         let Some(options) = self.options.holding else { return };
-        let release = tether::hold(executor, point, base, self.bar - self.options.tolerance, options);
+        let place = point.insert_axis(Axis(0));
+        let near = (&base.points - &base.points.row(0)) * executor.tuning().scouts.hole_widths + point;
+        // Where a guide holds, as all round a small torus, it shows that there is no better state.
+        let slack = self.options.tolerance + base.deviation;
+        if base.rules_out(executor, place, slack) && base.rules_out(executor, near.view(), slack) {
+            return;
+        }
+        let request =
+            Hold { place: point, base, bar: self.bar - self.options.tolerance, spares_pinned: false };
+        let release = tether::hold(executor, request, options);
         self.exploration.raise_bound(release.lower_bound);
         let is_wanted = |state: &Metastable| self.options.learning.is_some() && self.is_promising(state);
         if let Some(state) = release.state.filter(is_wanted)
@@ -306,7 +382,6 @@ impl Search<'_> {
 
     /// Learns a state that is new and may be the best.
     fn settle(&mut self, executor: &mut Executor<'_>, mut state: Metastable) {
-        let tuning = executor.tuning().scouts;
         if !self.is_new(executor, state.points.view()) {
             return;
         }
@@ -314,10 +389,10 @@ impl Search<'_> {
             return;
         };
         let is_promising = self.is_promising(&state);
-        if is_promising && (self.learnt == tuning.most_learnt || executor.work() > self.options.deadline) {
-            self.exploration.raise_bound(state.least());
+        if is_promising && executor.work() > self.options.deadline {
+            // It is measured as it is.
+            self.admit(executor, state);
         } else if is_promising {
-            self.learnt += 1;
             if let Some(mut learner) = self
                 .options
                 .learning

@@ -21,9 +21,7 @@ pub(super) fn search(
     (home, basin): (&Metastable, &Basin),
     options: LearningOptions,
 ) -> Option<Metastable> {
-    let state = descend(executor, structure, (home, basin), options);
-    executor.tilt = 1.0;
-    state
+    executor.with_lens(|executor| descend(executor, structure, (home, basin), options))
 }
 
 fn descend(
@@ -36,7 +34,7 @@ fn descend(
     let (flat, has_gap) = (executor.flat(), basin.has_gap());
     let (mut tilt, state) = (1..=if has_gap { tuning.most_doublings } else { 1 }).find_map(|doublings| {
         let tilt = 2f64.powi(doublings);
-        executor.tilt = tilt;
+        executor.lens.tilt = tilt;
         let state =
             Metastable::visit(executor, Some(&flat), &home.replicas, home.time_step, screening(executor))?;
         let runs = !has_gap || Basin::new(executor, structure, state.points.view())?.circles_where(basin);
@@ -55,7 +53,7 @@ fn descend(
     let (anchors, deviation) = (has_gap.then(|| state.points.clone()), state.deviation);
     let (began, mut learner) = (executor.work(), Learner::new(executor, structure, state, anchors, options)?);
     if has_gap {
-        learner.enrich(tuning.running_level);
+        learner.enrich(executor, tuning.running_level);
     }
     loop {
         let mut kept = 0;
@@ -75,6 +73,6 @@ fn descend(
             return Some(if has_gap { learner.finish(executor, &mut |_, _| false) } else { learner.state });
         }
         tilt = (tilt * tuning.cooling).max(1.0);
-        executor.tilt = tilt;
+        executor.lens.tilt = tilt;
     }
 }

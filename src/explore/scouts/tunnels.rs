@@ -224,8 +224,14 @@ pub(super) fn bridge(
         tunnel.map_or(wells.clone(), |tunnel| joined(wells.view(), tunnel.barrier(wells.view()).view()));
     let time_step = states.iter().map(|state| state.time_step).fold(f64::INFINITY, f64::min);
     let (began, flat) = (executor.work(), executor.flat());
+    // With no guide, replicas would leave a well of short range.
+    let guide = states
+        .iter()
+        .find_map(|state| state.guide.clone())
+        .filter(|_| structure.has_plateau())
+        .unwrap_or(flat);
     let state =
-        Metastable::visit(executor, Some(&flat), &evenly_weighted(wells)?, time_step, screening(executor))?;
+        Metastable::visit(executor, Some(&guide), &evenly_weighted(wells)?, time_step, screening(executor))?;
     let mut learner = Learner::new(
         executor,
         structure,
@@ -233,7 +239,7 @@ pub(super) fn bridge(
         Some(anchors),
         LearningOptions { least_level: tuning.bridging_level, ..options },
     )?;
-    learner.enrich(tuning.bridging_level - 2);
+    learner.enrich(executor, tuning.bridging_level - 2);
     let mut state = learner.finish(executor, &mut |_, _| false);
     let Some(tunnel) = tunnel else { return learner.is_steady.then_some(state) };
     let side = |point: ArrayView1<'_, f64>| {
@@ -257,7 +263,7 @@ pub(super) fn bridge(
             break;
         }
         // The imbalance is a small part of the standard deviation of E, and Newton's method takes off about 1 a round.
-        learner.enrich(tuning.bridging_level + attempt.min(2));
+        learner.enrich(executor, tuning.bridging_level + attempt.min(2));
         learner.hasten(tunnel.rate.recip());
         for _ in 0..tuning.balancing_rounds {
             learner.round(executor);

@@ -36,7 +36,7 @@ impl ExpansionAnsatz {
         let (mut distinct, mut by_first) = (Vec::<Variable>::new(), BTreeMap::<_, Vec<usize>>::new());
         let mut place = |variable: &Variable| {
             let first = if let Collective::Linear(weights) = &variable.collective {
-                Some(weights[0].0)
+                weights.first().map(|&(index, _)| index)
             } else {
                 None
             };
@@ -84,8 +84,16 @@ impl Ansatz for ExpansionAnsatz {
         Richness { level, has_trend }: Richness,
     ) -> Option<Box<dyn Family + '_>> {
         let features = Features::new(layout, level, has_trend)?;
-        let fixed = if has_trend { self.fixed.clone() } else { Expansion::default() };
+        let fixed = if has_trend && layout.is_solved { self.fixed.clone() } else { Expansion::default() };
         Some(Box::new(Refit { old: self, features, fixed, functions: OnceLock::new() }))
+    }
+
+    fn composed(&self, matrix: ArrayView2<'_, f64>) -> Option<Arc<dyn Ansatz>> {
+        Some(Arc::new(Self::new(
+            self.dimension,
+            self.expansion.composed(matrix)?,
+            self.fixed.composed(matrix)?,
+        )))
     }
 
     fn unbounded_variables(&self) -> Vec<Variable> {

@@ -37,6 +37,11 @@ pub(crate) trait Ansatz: Send + Sync + std::panic::RefUnwindSafe {
     /// cannot grow so rich.
     fn family(&self, layout: &Layout, richness: Richness) -> Option<Box<dyn Family + '_>>;
 
+    /// u(Mq) as a function of q, if the form allows that.
+    fn composed(&self, _matrix: ArrayView2<'_, f64>) -> Option<Arc<dyn Ansatz>> {
+        None
+    }
+
     /// The variables along which u is unbounded, each centred and scaled by its samples.
     fn unbounded_variables(&self) -> Vec<Variable>;
 

@@ -33,6 +33,12 @@ pub(crate) struct Outline {
     pub(crate) own_features: usize,
 }
 
+impl Outline {
+    pub(crate) fn rounding(&self) -> f64 {
+        (32.0 * self.precision).max(1e-10)
+    }
+}
+
 /// The parameters of a Doob transform.
 #[derive(Clone, Copy)]
 pub(crate) struct Doob<'a> {

@@ -131,6 +131,29 @@ impl Covariance {
         }
     }
 
+    /// aᵢⱼ at the first state.
+    pub(crate) fn first_entry(&self, [i, j]: [usize; 2]) -> f64 {
+        match self {
+            Self::Diagonal(_) if i != j => 0.0,
+            Self::Diagonal(diagonal) => diagonal.coordinate(i)[0],
+            Self::Constant(matrix) => matrix[[i, j]],
+            Self::Columns(columns) => columns[j].coordinate(i)[0],
+        }
+    }
+
+    /// The entries that are kept, at the first state.
+    pub(super) fn entries(&self) -> impl Iterator<Item = f64> {
+        let (dimension, is_full) = match self {
+            Self::Diagonal(diagonal) => (diagonal.dimension(), false),
+            Self::Constant(matrix) => (matrix.nrows(), true),
+            Self::Columns(columns) => (columns.len(), true),
+        };
+        let row = move |i: usize| {
+            if is_full { 0..dimension } else { i..i + 1 }.map(move |j| self.first_entry([i, j]))
+        };
+        (0..dimension).flat_map(row)
+    }
+
     /// aᵢⱼ at the states from `first` on.
     pub(crate) fn entry(&self, [i, j]: [usize; 2], first: usize) -> Pack {
         match self {

@@ -1,12 +1,12 @@
 //! The variables of a fit, placed and scaled by its samples.
 
-use super::{Lattice, Variable};
+use super::{CoordinateMap, Lattice, Variable};
 use crate::{
     math::{cos_2pi, ln, sin_2pi},
     tuning::{FitTuning, StructureTuning},
 };
 use ndarray::ArrayView1;
-use std::f64::consts::TAU;
+use std::{f64::consts::TAU, ops::Range};
 
 /// The neighbours of each node.
 pub(crate) type Graph = Vec<Vec<usize>>;
@@ -25,6 +25,8 @@ pub(crate) struct Slot {
     pub(crate) has_sines: bool,
     /// The standardised variable, if a quadratic in it is allowed.
     pub(crate) plain: Option<Variable>,
+    /// Which of its two modes are: a radius has no slope at its centre, and leaves only slopes to its components.
+    pub(crate) powers: Range<usize>,
     /// Slots of one class share their parameters.
     pub(crate) class: usize,
 }
@@ -45,6 +47,14 @@ pub(crate) struct Layout {
 }
 
 impl Layout {
+    /// The coordinates of each variable whose far field is level.
+    pub(crate) fn level_groups(&self, dimension: usize) -> impl Iterator<Item = Vec<usize>> {
+        let trends = self.slots.iter().filter_map(|slot| slot.plain.as_ref());
+        trends
+            .filter(|plain| plain.map == CoordinateMap::Root)
+            .map(move |plain| plain.collective.support(dimension))
+    }
+
     /// Whether some slots share their parameters.
     pub(crate) fn is_tied(&self) -> bool {
         self.slots.iter().enumerate().any(|(index, slot)| slot.class != index)

@@ -4,7 +4,7 @@
 //!
 //! ∇u = Σₖ ∂ₖu ∇θₖ,   a:∇∇u = Σₖ ∂ₖu a:∇∇θₖ + Σₖₗ ∂ₖ∂ₗu ⟨θₖ, θₗ⟩.
 
-use super::{Collective, Pack, Product, Variable};
+use super::{Collective, Covariance, Pack, Product, Variable};
 use std::{collections::BTreeMap, ops::Range, sync::OnceLock};
 
 /// A sum of products of rows in the table of modes.
@@ -59,6 +59,8 @@ pub(super) struct Function {
 pub(super) struct Place {
     pub(super) modes: Range<usize>,
     pub(super) partials: Range<usize>,
+    /// If z is the length of a vector, the trace of that vector's covariance, as multiples of the entries of a.
+    pub(super) trace: Vec<(f64, usize)>,
 }
 
 /// One term ∂ᵢz aᵢⱼ ∂ⱼz′ of a product ⟨z, z′⟩: two rows of partial derivatives, and one of a.
@@ -73,6 +75,8 @@ pub(super) struct Link {
 pub(super) struct Pair {
     pub(super) variables: [usize; 2],
     pub(super) links: Vec<Link>,
+    /// ⟨z, z′⟩ in place of the links, if it is the same everywhere.
+    pub(super) constant: Option<f64>,
 }
 
 /// Functions of the same variables, ready to be evaluated.
@@ -89,19 +93,20 @@ pub(super) struct Program {
     pub(super) functions: Vec<Function>,
 }
 
-/// Functions of the same variables, each a list of products. They are compiled on first use, for a
-/// diagonal a or for a full one.
+/// Functions of the same variables, each a list of products. They are compiled on first use: for the
+/// first constant a that they meet, and otherwise for any diagonal a or any full one.
 #[derive(Debug)]
 pub(crate) struct Functions {
     dimension: usize,
     variables: Vec<Variable>,
     functions: Vec<Vec<Product>>,
     programs: [OnceLock<Program>; 2],
+    for_constant: OnceLock<(Vec<f64>, Program)>,
 }
 
 impl Functions {
     pub(crate) fn new(dimension: usize, variables: Vec<Variable>, functions: Vec<Vec<Product>>) -> Self {
-        Self { dimension, variables, functions, programs: Default::default() }
+        Self { dimension, variables, functions, programs: Default::default(), for_constant: OnceLock::new() }
     }
 
     /// How many of the user's features it takes to evaluate these.
@@ -112,13 +117,24 @@ impl Functions {
         self.variables.iter().map(needed).max().unwrap_or(0)
     }
 
-    pub(super) fn program(&self, is_diagonal: bool) -> &Program {
-        self.programs[usize::from(is_diagonal)]
-            .get_or_init(|| Compiler::new(self, is_diagonal).finish(&self.functions))
+    pub(super) fn program(&self, covariance: Option<&Covariance>) -> &Program {
+        let is_diagonal = covariance.is_none_or(|a| matches!(a, Covariance::Diagonal(_)));
+        let compile = |constant: Option<&Covariance>| {
+            Compiler::new(self, is_diagonal, constant).finish(&self.functions)
+        };
+        if let Some(a) = covariance.filter(|a| a.is_uniform()) {
+            let (entries, program) =
+                self.for_constant.get_or_init(|| (a.entries().collect(), compile(Some(a))));
+            if a.entries().eq(entries.iter().copied()) {
+                return program;
+            }
+        }
+        self.programs[usize::from(is_diagonal)].get_or_init(|| compile(None))
     }
 }
 
-struct Compiler {
+struct Compiler<'a> {
+    constant: Option<&'a Covariance>,
     program: Program,
     is_diagonal: bool,
     entries: BTreeMap<[usize; 2], usize>,
@@ -126,8 +142,8 @@ struct Compiler {
     pairs: BTreeMap<[usize; 2], Option<usize>>,
 }
 
-impl Compiler {
-    fn new(source: &Functions, is_diagonal: bool) -> Self {
+impl<'a> Compiler<'a> {
+    fn new(source: &Functions, is_diagonal: bool, constant: Option<&'a Covariance>) -> Self {
         let mut counts = vec![0; source.variables.len()];
         for mode in source.functions.iter().flatten().flat_map(|product| &product.modes) {
             // A mode's derivative is its neighbour.
@@ -137,7 +153,11 @@ impl Compiler {
         for (variable, count) in source.variables.iter().zip(counts) {
             let first = coordinates.len();
             coordinates.extend(variable.collective.support(source.dimension));
-            places.push(Place { modes: rows..rows + count, partials: first..coordinates.len() });
+            places.push(Place {
+                modes: rows..rows + count,
+                partials: first..coordinates.len(),
+                trace: Vec::new(),
+            });
             rows += count;
         }
         let program = Program {
@@ -149,9 +169,11 @@ impl Compiler {
             entries: Vec::new(),
             functions: Vec::new(),
         };
-        let mut compiler = Self { program, is_diagonal, entries: BTreeMap::new(), pairs: BTreeMap::new() };
+        let mut compiler =
+            Self { program, constant, is_diagonal, entries: BTreeMap::new(), pairs: BTreeMap::new() };
         for variable in 0..source.variables.len() {
             compiler.pair([variable; 2]);
+            compiler.note_trace(variable);
         }
         compiler
     }
@@ -183,12 +205,53 @@ impl Compiler {
         Function { value, firsts: firsts.into_iter().collect(), seconds: seconds.into_iter().collect() }
     }
 
+    fn note_trace(&mut self, variable: usize) {
+        // The component of the vector that each partial derivative belongs to, and its weight there.
+        let parts: Vec<(usize, f64)> = match self.program.variables[variable].collective {
+            Collective::Distance { axes, .. } => {
+                (0..2 * axes).map(|row| (row % axes, if row < axes { 1.0 } else { -1.0 })).collect()
+            }
+            Collective::Radius(ref components) => {
+                let components = components.iter().enumerate();
+                components
+                    .flat_map(|(axis, (weights, _))| weights.iter().map(move |&(_, weight)| (axis, weight)))
+                    .collect()
+            }
+            Collective::Linear(_) | Collective::Own(_) => return,
+        };
+        let place = &mut self.program.places[variable];
+        for link in &self.program.pairs[variable].links {
+            let [left, right] = link.partials.map(|row| parts[row - place.partials.start]);
+            if left.0 == right.0 {
+                place.trace.push((left.1 * right.1, link.entry));
+            }
+        }
+    }
+
+    /// ⟨z, z′⟩ for two linear variables under a constant a. It is 0 if its terms cancel to rounding.
+    fn constant_product(&self, variables: [usize; 2]) -> Option<f64> {
+        let (a, [Collective::Linear(left), Collective::Linear(right)]) =
+            (self.constant?, variables.map(|variable| &self.program.variables[variable].collective))
+        else {
+            return None;
+        };
+        let (mut sum, mut size) = (0.0, 0.0);
+        for (&(i, first), &(j, second)) in
+            left.iter().flat_map(|left| right.iter().map(move |right| (left, right)))
+        {
+            let term = first * a.first_entry([i, j]) * second;
+            (sum, size) = (sum + term, size + term.abs());
+        }
+        Some(if sum.abs() > 1e3 * f64::EPSILON * size { sum } else { 0.0 })
+    }
+
     fn pair(&mut self, variables: [usize; 2]) -> Option<usize> {
         if let Some(&known) = self.pairs.get(&variables) {
             return known;
         }
-        let (program, mut links) = (&mut self.program, Vec::new());
-        for left in program.places[variables[0]].partials.clone() {
+        let (constant, mut links) = (self.constant_product(variables), Vec::new());
+        let program = &mut self.program;
+        for left in program.places[variables[0]].partials.clone().filter(|_| constant.is_none()) {
             for right in program.places[variables[1]].partials.clone() {
                 let (i, j) = (program.coordinates[left], program.coordinates[right]);
                 if i == j || !self.is_diagonal {
@@ -200,8 +263,9 @@ impl Compiler {
                 }
             }
         }
-        let place = (variables[0] == variables[1] || !links.is_empty()).then(|| {
-            program.pairs.push(Pair { variables, links });
+        let shares_noise = constant.map_or(!links.is_empty(), |product| product != 0.0);
+        let place = (variables[0] == variables[1] || shares_noise).then(|| {
+            program.pairs.push(Pair { variables, links, constant });
             program.pairs.len() - 1
         });
         self.pairs.insert(variables, place);

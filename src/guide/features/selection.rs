@@ -14,14 +14,15 @@ struct Level {
 }
 
 /// Each level has about twice the parameters of the last. The first is a quadratic alone.
-const LEVELS: [Level; 8] = [
+const LEVELS: [Level; 9] = [
     Level { degrees: [0, 0, 0], reach: 0, quadratic_reach: 3 },
     Level { degrees: [4, 3, 3], reach: 1, quadratic_reach: 4 },
-    Level { degrees: [6, 4, 4], reach: 2, quadratic_reach: 6 },
-    Level { degrees: [10, 6, 6], reach: 2, quadratic_reach: 8 },
-    Level { degrees: [16, 10, 8], reach: 3, quadratic_reach: 12 },
-    Level { degrees: [28, 16, 11], reach: 3, quadratic_reach: 16 },
-    Level { degrees: [48, 24, 14], reach: 4, quadratic_reach: 16 },
+    Level { degrees: [8, 4, 4], reach: 2, quadratic_reach: 6 },
+    Level { degrees: [14, 6, 5], reach: 2, quadratic_reach: 8 },
+    Level { degrees: [22, 9, 6], reach: 3, quadratic_reach: 12 },
+    Level { degrees: [34, 13, 8], reach: 3, quadratic_reach: 16 },
+    Level { degrees: [52, 18, 11], reach: 4, quadratic_reach: 16 },
+    Level { degrees: [80, 24, 14], reach: 4, quadratic_reach: 16 },
     Level { degrees: [80, 32, 14], reach: 4, quadratic_reach: 16 },
 ];
 
@@ -86,14 +87,16 @@ impl Features {
                 _ => richness.degrees = [richness.degrees[0] - 1, 0, 0],
             }
         }
+        // On a wide map, modes of high degree would spend most of their oscillations outside the samples.
+        let shrinking = (fit.widest_degree / richness.degrees[0] as f64).min(1.0).sqrt();
+        let bounded = |slot: &Slot| match slot.bounded.map {
+            CoordinateMap::Line => Variable { scale: shrinking * slot.bounded.scale, ..slot.bounded.clone() },
+            _ => slot.bounded.clone(),
+        };
         let straight = |variable: Variable| Variable { map: CoordinateMap::Plain, ..variable };
         let plain = slots.iter().map(|slot| slot.plain.clone().unwrap_or_else(|| slot.bounded.clone()));
         Some(Self {
-            variables: plain
-                .clone()
-                .chain(slots.iter().map(|slot| slot.bounded.clone()))
-                .chain(plain.map(straight))
-                .collect(),
+            variables: plain.clone().chain(slots.iter().map(bounded)).chain(plain.map(straight)).collect(),
             functions,
             trend,
         })
@@ -123,14 +126,16 @@ impl Builder<'_> {
         let (slots, count) = (&self.layout.slots, self.layout.slots.len());
         let reach = if count <= self.layout.tuning.0.most_fully_coupled && reach > 0 { count } else { reach };
         for k in (0..count).filter(|&k| slots[k].plain.is_some()) {
-            self.add(&[(k, 0)], 0);
-            self.add(&[(k, 1)], 0);
+            slots[k].powers.clone().for_each(|index| self.add(&[(k, index)], 0));
+            if slots[k].powers.len() < 2 {
+                continue;
+            }
             if slots[k].plain.as_ref().is_some_and(|plain| plain.map == CoordinateMap::Root) {
                 // In a wind, ln ψ has another slope on each side.
                 self.add(&[(k, 0)], 2 * count);
             }
             for (l, apart) in self.within(k, reach) {
-                if slots[l].plain.is_some() && l > k {
+                if slots[l].plain.is_some() && slots[l].powers.len() == 2 && l > k {
                     self.add(&[(k, 0), (l, 0)], 0);
                 } else if slots[l].has_sines && apart == 1 {
                     // The first variables of an angle are bounded too, as it has no plain form.

@@ -1,8 +1,6 @@
 //! A program's variables at a pack of states, and the functions that follow from them.
 
-use super::{
-    Batch, Collective, CoordinateMap, Covariance, Functions, Jet, PACK_LEN, Pack, Variable, program::Program,
-};
+use super::{Batch, Collective, CoordinateMap, Functions, Jet, PACK_LEN, Pack, Variable, program::Program};
 use crate::{
     math::{cos_2pi, dispatch::vectorised, sin_2pi},
     model::Rows,
@@ -15,7 +13,7 @@ thread_local!(static TABLES: Cell<Tables> = Cell::default());
 impl Functions {
     /// Calls `visit` with the place of each pack in the batch, and its tables.
     fn for_each_pack(&self, batch: &Batch<'_>, visit: &mut dyn FnMut(usize, &Program, &mut Tables)) {
-        let program = self.program(batch.covariance.is_none_or(|a| matches!(a, Covariance::Diagonal(_))));
+        let program = self.program(batch.covariance);
         let mut tables = TABLES.try_with(Cell::take).unwrap_or_default();
         tables.prepare(program, batch.own.dimension());
         for first in (0..batch.states.len()).step_by(PACK_LEN) {
@@ -171,9 +169,8 @@ impl Tables {
                         tables.products[k] = rate * rate * square;
                         tables.curvatures[k] = match variable.collective {
                             Collective::Linear(_) => bend * square,
-                            Collective::Distance { axes, .. } => {
-                                bend * square
-                                    + rate * (tables.trace(program, k, axes) - square) * z.map(f64::recip)
+                            Collective::Distance { .. } | Collective::Radius(_) => {
+                                bend * square + rate * (tables.trace(program, k) - square) * z.map(f64::recip)
                             }
                             Collective::Own(index) => {
                                 bend * square + rate * tables.own[index * (program.dimension + 2) + 1]
@@ -223,6 +220,25 @@ impl Tables {
                 }
                 distance
             }
+            Collective::Radius(ref components) => {
+                let mut rows = partials.iter_mut();
+                for (weights, centre) in components {
+                    let mut component = Pack::splat(-centre);
+                    for &(index, weight) in weights {
+                        component += self.states[index] * weight;
+                    }
+                    sum += component * component;
+                    for (&(_, weight), partial) in weights.iter().zip(&mut rows) {
+                        *partial = component * weight;
+                    }
+                }
+                let radius = (sum + Pack::splat(f64::MIN_POSITIVE)).map(f64::sqrt);
+                let inverse = radius.map(f64::recip);
+                for partial in partials {
+                    *partial = *partial * inverse;
+                }
+                radius
+            }
             Collective::Own(index) => {
                 let rows = &self.own[index * (program.dimension + 2)..][..program.dimension + 2];
                 partials.copy_from_slice(&rows[2..]);
@@ -234,7 +250,7 @@ impl Tables {
     /// ⟨z, z′⟩ for a pair.
     #[inline(always)]
     fn product(&self, program: &Program, pair: usize) -> Pack {
-        let mut sum = Pack::ZERO;
+        let mut sum = Pack::splat(program.pairs[pair].constant.unwrap_or(0.0));
         for link in &program.pairs[pair].links {
             sum +=
                 self.partials[link.partials[0]] * self.entries[link.entry] * self.partials[link.partials[1]];
@@ -242,15 +258,12 @@ impl Tables {
         sum
     }
 
-    /// The trace of the covariance of the vector whose length is the distance `variable`.
+    /// The trace of the covariance of the vector whose length is `variable`.
     #[inline(always)]
-    fn trace(&self, program: &Program, variable: usize, axes: usize) -> Pack {
+    fn trace(&self, program: &Program, variable: usize) -> Pack {
         let mut sum = Pack::ZERO;
-        for link in &program.pairs[variable].links {
-            let gap = link.partials[0].abs_diff(link.partials[1]);
-            if gap % axes == 0 {
-                sum += self.entries[link.entry] * if gap == 0 { 1.0 } else { -1.0 };
-            }
+        for &(factor, entry) in &program.places[variable].trace {
+            sum += self.entries[entry] * factor;
         }
         sum
     }

@@ -3,6 +3,8 @@
 //! These types are also the first stored form of a guide. Their fields never change, and new
 //! variants come last.
 
+use ndarray::ArrayView2;
+
 /// A collective variable z.
 #[derive(Clone, Debug, PartialEq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
@@ -14,6 +16,8 @@ pub(crate) enum Collective {
     Distance { first: usize, second: Option<usize>, axes: usize },
     /// One of the user's features.
     Own(usize),
+    /// The length of a vector, each of whose components is Σ weight × coordinate − centre.
+    Radius(Vec<(Vec<(usize, f64)>, f64)>),
 }
 
 /// The map from z to the argument of a variable's modes. With x = (z − centre)/scale:
@@ -87,6 +91,28 @@ impl Collective {
                 [first].into_iter().chain(second).flat_map(|start| start..start + axes).collect()
             }
             Self::Own(_) => (0..dimension).collect(),
+            Self::Radius(ref components) => {
+                components.iter().flat_map(|(weights, _)| weights).map(|&(index, _)| index).collect()
+            }
+        }
+    }
+
+    /// z(Mq) as a function of q, if it can be written as one.
+    fn composed(&self, matrix: ArrayView2<'_, f64>) -> Option<Self> {
+        let compose = |weights: &Vec<(usize, f64)>| {
+            let entry = |index: usize| {
+                let terms = weights.iter().map(|&(row, weight)| weight * matrix[[row, index]]);
+                let (sum, size) = (terms.clone().sum::<f64>(), terms.map(f64::abs).sum::<f64>());
+                (sum.abs() > 1e3 * f64::EPSILON * size).then_some((index, sum))
+            };
+            (0..matrix.ncols()).filter_map(entry).collect()
+        };
+        match self {
+            Self::Linear(weights) => Some(Self::Linear(compose(weights))),
+            Self::Radius(components) => Some(Self::Radius(
+                components.iter().map(|(weights, centre)| (compose(weights), *centre)).collect(),
+            )),
+            Self::Distance { .. } | Self::Own(_) => None,
         }
     }
 }
@@ -126,6 +152,17 @@ impl Expansion {
         sum
     }
 
+    /// u(Mq) as a function of q, if it can be written as one.
+    pub(crate) fn composed(&self, matrix: ArrayView2<'_, f64>) -> Option<Self> {
+        let compose = |variable: &Variable| {
+            Some(Variable { collective: variable.collective.composed(matrix)?, ..*variable })
+        };
+        Some(Self {
+            variables: self.variables.iter().map(compose).collect::<Option<_>>()?,
+            products: self.products.clone(),
+        })
+    }
+
     /// The same sum, without the variables that no product uses.
     pub(crate) fn compacted(mut self) -> Self {
         let mut is_used = vec![false; self.variables.len()];
@@ -155,10 +192,14 @@ impl Expansion {
         let fits = |start: usize, axes: usize| {
             axes > 0 && start.checked_add(axes).is_some_and(|end| end <= dimension)
         };
+        let are_sound = |weights: &[(usize, f64)]| {
+            weights.iter().all(|&(index, weight)| index < dimension && weight.is_finite())
+        };
         let variable_is_sound = |variable: &Variable| {
             let source_is_sound = match variable.collective {
-                Collective::Linear(ref weights) => {
-                    weights.iter().all(|&(index, weight)| index < dimension && weight.is_finite())
+                Collective::Linear(ref weights) => are_sound(weights),
+                Collective::Radius(ref components) => {
+                    components.iter().all(|(weights, centre)| are_sound(weights) && centre.is_finite())
                 }
                 Collective::Distance { first, second, axes } => {
                     fits(first, axes) && second.is_none_or(|second| fits(second, axes))

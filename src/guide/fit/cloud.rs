@@ -3,7 +3,7 @@
 use super::Probe;
 use crate::{
     guide::features::{Collective, CoordinateMap, Functions, Spread, Variable},
-    model::{Domain, face::interval},
+    model::{Domain, Face, face::interval},
 };
 use ndarray::{Array2, ArrayView1, ArrayView2, ArrayViewMut1, Axis, s};
 use rand_distr::{Distribution, StandardNormal};
@@ -106,4 +106,17 @@ pub(crate) fn spread_out(domain: &Domain, points: ArrayView2<'_, f64>, factor: f
     let mut far = (&points - &centre) * factor + &centre;
     far.outer_iter_mut().zip(points.outer_iter()).for_each(|(point, inside)| confine(domain, point, inside));
     far
+}
+
+/// Whether a coordinate has no period and no face.
+pub(super) fn is_line(domain: &Domain, index: usize) -> bool {
+    domain.period(index).is_none() && domain.faces(index) == [Face::Open; 2]
+}
+
+/// Some hundreds of the points, by falling E with no guide.
+pub(crate) fn by_growth(probe: &mut dyn Probe, points: ArrayView2<'_, f64>) -> Array2<f64> {
+    let points = thinned(points, 256);
+    let (growth, mut rows) = (probe.unguided(points).growth, (0..points.nrows()).collect::<Vec<_>>());
+    rows.sort_by(|&a, &b| growth[b].total_cmp(&growth[a]));
+    points.select(Axis(0), &rows)
 }

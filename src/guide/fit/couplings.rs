@@ -8,11 +8,6 @@ use std::ops::Range;
 /// The coordinates that are probed at once, which bounds the memory.
 const BATCH_COORDINATES: usize = 1 << 18;
 
-/// The relative change that rounding alone may cause, in E's own finite differences too.
-pub(super) fn rounding(probe: &dyn Probe) -> f64 {
-    (32.0 * probe.outline().precision).max(1e-10)
-}
-
 /// Evaluates the unguided model at `count` points. `place` writes each, and `read` gets its row.
 pub(super) fn for_each_point(
     probe: &mut dyn Probe,
@@ -45,16 +40,15 @@ pub(super) struct Baseline {
 impl Baseline {
     pub(super) fn new(probe: &mut dyn Probe, points: ArrayView2<'_, f64>) -> Self {
         let points = thinned(points, 64);
-        let (values, rounding) = (probe.unguided(points), rounding(probe));
+        let (values, rounding) = (probe.unguided(points), probe.rounding());
         let largest = |largest: &f64, x: &f64| largest.max(x.abs());
-        // The first sample and the last serve, unless they lie on one plateau of E.
+        // Two samples taken at random may lie on one plateau of E.
         let by_growth = |a: &usize, b: &usize| values.growth[*a].total_cmp(&values.growth[*b]);
-        let (mut base, mut other) = (0, points.nrows() - 1);
+        let base = (0..points.nrows()).rev().max_by(by_growth).unwrap_or(0);
         let growth_noise = rounding * values.growth.iter().fold(0.0, |size, x| largest(&size, x));
-        if (values.growth[base] - values.growth[other]).abs() <= growth_noise {
-            base = (0..points.nrows()).max_by(by_growth).filter(|&row| row != other).unwrap_or(base);
-            other = (0..points.nrows()).rev().min_by(by_growth).filter(|&row| row != base).unwrap_or(other);
-        }
+        let differs = |row: &usize| values.growth[base] - values.growth[*row] > growth_noise;
+        let other =
+            (0..points.nrows()).rfind(differs).unwrap_or((base + points.nrows() / 2) % points.nrows());
         Self {
             base: points.row(base).to_owned(),
             other: points.row(other).to_owned(),

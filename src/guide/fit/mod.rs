@@ -2,10 +2,12 @@
 
 pub(crate) mod cloud;
 mod couplings;
+mod frame;
 mod pinning;
 mod placement;
 mod probe;
 pub(crate) mod riccati;
+mod spheres;
 mod structure;
 pub(crate) mod tails;
 #[cfg(test)]
@@ -13,7 +15,8 @@ mod tests;
 mod tether;
 mod update;
 
-pub(crate) use pinning::{resting_rate, stand_in_variances};
+pub(crate) use frame::{Change, Frame};
+pub(crate) use pinning::{resting_rate, resting_rates, stand_in_variances};
 pub(crate) use placement::{collective_spreads, lay_out};
 pub(crate) use probe::Probe;
 pub(crate) use structure::Structure;

@@ -6,10 +6,14 @@
 
 use super::{
     Probe,
-    cloud::{confine, pick, spreads, thinned, uniform},
+    cloud::{by_growth, confine, pick, spreads, thinned, uniform},
     couplings::for_each_point,
 };
-use crate::guide::doob::Values;
+use crate::{
+    guide::doob::Values,
+    math::{exp, ln},
+    tuning::StructureTuning,
+};
 use ndarray::{Array1, Array2, ArrayView2, ArrayViewMut1};
 
 /// The distances tried, in widths of the samples; one at which Φ always falls is enough. The near
@@ -41,8 +45,54 @@ pub(crate) fn resting_rate(values: &Values, row: usize, stand_ins: &Array1<f64>)
     Some(values.growth[row] - cost).filter(|rate| !rate.is_nan()).unwrap_or(f64::NEG_INFINITY)
 }
 
-/// What happens far along one coordinate.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// Φ at each point.
+pub(crate) fn resting_rates(
+    probe: &mut dyn Probe,
+    points: ArrayView2<'_, f64>,
+    stand_ins: &Array1<f64>,
+) -> Array1<f64> {
+    let values = probe.unguided(points);
+    Array1::from_shape_fn(points.nrows(), |row| resting_rate(&values, row, stand_ins))
+}
+
+/// The part of a coordinate's line where Φ stands above its level far away. ln ĥ bends there and is nearly
+/// straight outside, however far the replicas spread.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Core {
+    pub(super) centre: f64,
+    pub(super) half_width: f64,
+}
+
+pub(super) fn core(
+    probe: &mut dyn Probe,
+    (points, stand_ins): (ArrayView2<'_, f64>, &Array1<f64>),
+    coordinate: usize,
+    time_step: f64,
+) -> Option<Core> {
+    const STOPS: usize = 64;
+    let (tuning, ranked) = (probe.tuning().structure, by_growth(probe, points));
+    let (top, variance) =
+        (ranked.row(0), probe.unguided(thinned(ranked.view(), 1)).variances[[0, coordinate]]);
+    let stride = ((variance + stand_ins[coordinate]) * time_step).sqrt();
+    let mut line = top.broadcast((2 * STOPS, top.len()))?.to_owned();
+    for (row, mut point) in line.outer_iter_mut().enumerate() {
+        let distance = stride * (exp((row / 2 + 1) as f64 / STOPS as f64 * ln(tuning.far_strides)) - 1.0);
+        point[coordinate] += if row % 2 == 0 { distance } else { -distance };
+        confine(&probe.outline().domain, point, top);
+    }
+    let rates = resting_rates(probe, line.view(), stand_ins);
+    let has_left = |row: &usize| line[[*row, coordinate]] != top[coordinate];
+    let level =
+        (2 * STOPS - 2..2 * STOPS).filter(has_left).map(|row| rates[row]).fold(f64::NEG_INFINITY, f64::max);
+    let bar = level + tuning.core_share * (rates.fold(level, |peak, &rate| peak.max(rate)) - level);
+    let inside =
+        line.column(coordinate).into_iter().zip(&rates).filter(|&(_, &rate)| rate > bar).map(|(&x, _)| x);
+    let (lower, upper) = (inside.clone().reduce(f64::min)?, inside.reduce(f64::max)?);
+    Some(Core { centre: lower.midpoint(upper), half_width: (0.5 * (upper - lower)).max(stride) })
+}
+
+/// What happens far along one coordinate, from the safest to the worst.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum FarField {
     Pinned,
     /// It is pinned, but Φ levels off on some side. ln ĥ then falls only linearly, and a quadratic guide
@@ -117,33 +167,43 @@ fn try_moves(
         }
         rates.push(resting_rate(values, row, stand_ins));
     });
-    let (mut falls, mut rises, mut rises_to_plateau, mut levels) = (0, 0, [0; 2], [0; 2]);
-    for (index, &[here, there, halfway]) in rates.as_chunks::<3>().0.iter().enumerate() {
-        let is_level =
-            there.is_finite() && (there - halfway).abs() < tuning.level_share * (there - here).abs();
-        levels[index % 2] += usize::from(
-            (is_level || there.is_finite() && there == halfway)
-                && rows.row(3 * index + 1) != rows.row(3 * index + 2),
-        );
-        // A move that a face has undone cannot escape, and a sample on a plateau cannot fall from it.
-        if there < here || there == f64::NEG_INFINITY || rows.row(3 * index) == rows.row(3 * index + 1) {
-            falls += 1;
-        } else if is_level {
-            rises_to_plateau[index % 2] += 1;
-        } else if there > here && here.is_finite() {
-            rises += 1;
-        }
-    }
-    // A bond that can break has a plateau, below which lie only the few samples on its inner wall.
-    let far_field = if rises > 0
-        || falls <= tuning.moves / 4
-        || rises_to_plateau.iter().any(|&count| count >= tuning.moves / 6)
-    {
+    // A move that a face has undone cannot escape.
+    let is_open =
+        |index: usize| [0, 2].into_iter().all(|other| rows.row(3 * index + 1) != rows.row(3 * index + other));
+    let side = |side: usize| {
+        let moves = rates
+            .as_chunks::<3>()
+            .0
+            .iter()
+            .enumerate()
+            .filter(|&(index, _)| index % 2 == side && is_open(index));
+        classify(&tuning, &moves.map(|(_, &rates)| rates).collect::<Vec<_>>())
+    };
+    (side(0).max(side(1)), growth)
+}
+
+/// What some moves to one side show. Each has Φ at its start, at its end, and halfway.
+fn classify(tuning: &StructureTuning, moves: &[[f64; 3]]) -> FarField {
+    let slows = |&&[here, there, halfway]: &&[f64; 3]| {
+        (there - halfway).abs() < tuning.level_share * (there - here).abs()
+    };
+    let changes =
+        moves.iter().filter(slows).map(|[here, there, _]| there - here).filter(|change| change.is_finite());
+    let (fall, rise) =
+        changes.fold((0f64, 0f64), |(fall, rise), change| (fall.max(-change), rise.max(change)));
+    // A move that begins on the plateau changes nothing, beside the depth of the well.
+    let is_level = |rates: &&[f64; 3]| {
+        rates[1].is_finite()
+            && (slows(rates) || (rates[1] - rates[2]).abs() <= tuning.weak_coupling * fall.max(rise))
+    };
+    if moves.iter().any(|rates| !is_level(&rates) && rates[1] > rates[0] && rates[0].is_finite()) {
         FarField::Loose
-    } else if levels.iter().any(|&count| count > tuning.moves / 4) {
+    } else if 2 * moves.iter().filter(is_level).count() <= moves.len() {
+        FarField::Pinned
+    } else if fall > 0.0 {
+        // Whether the well binds, only runs can tell.
         FarField::Level
     } else {
-        FarField::Pinned
-    };
-    (far_field, growth)
+        FarField::Loose
+    }
 }

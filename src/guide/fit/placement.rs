@@ -3,9 +3,10 @@
 use super::{
     Probe, Structure,
     cloud::{project, thinned},
-    pinning::FarField,
+    pinning::{Core, FarField},
     riccati,
-    structure::numbered,
+    spheres::Sphere,
+    structure::{components, numbered},
 };
 use crate::{
     guide::{
@@ -14,6 +15,7 @@ use crate::{
         features::{Collective, CoordinateMap, Layout, Slot, Spread, Variable},
     },
     math::linear::diagonalise,
+    stats::quadrature_sum,
     tuning::StructureTuning,
 };
 use ndarray::{Array2, ArrayView2};
@@ -60,7 +62,7 @@ pub(crate) fn lay_out(
     let drift = probe.values(&guide, thinned(points, 128)).drift;
     let slot = |((collective, &kind), &class): ((&Collective, &usize), &usize)| {
         let [count, centres, widths] = pooled[class];
-        let slot = Slot::new(
+        let mut slot = Slot::new(
             collective.clone(),
             axis_of(probe, collective),
             centres / count,
@@ -68,6 +70,9 @@ pub(crate) fn lay_out(
             class,
             &tuning,
         );
+        if let Some(core) = structure.cores.get(&kind).filter(|_| slot.bounded.map == CoordinateMap::Line) {
+            (slot.bounded.centre, slot.bounded.scale) = (core.centre, core.scale(slot.bounded.scale));
+        }
         match structure.far_fields[kind] {
             FarField::Pinned => slot,
             FarField::Level => {
@@ -77,25 +82,20 @@ pub(crate) fn lay_out(
             FarField::Loose | FarField::Unbounded => Slot { plain: None, is_used: false, ..slot },
         }
     };
-    let time = |((collective, spread), diffusivity): ((&Collective, &Spread), &f64)| {
+    let time = |((collective, spread), &diffusivity): ((&Collective, &Spread), &f64)| {
         let diffusive = 2.0 * spread.width * spread.width / diffusivity;
         match (collective, spread.period) {
-            // Replicas that run round a period have sampled it after a few laps, however small the noise.
+            // Replicas that run round a period, or swing through it, have sampled it after a few laps.
             (Collective::Linear(weights), Some(period)) if spread.width > 0.1 * period => {
-                diffusive.min(tuning.laps * period / drift.column(weights[0].0).mean().map_or(0.0, f64::abs))
+                let drift = drift.column(weights[0].0);
+                let speed = if diffusivity > 0.0 { drift.mean() } else { drift.abs().mean() };
+                diffusive.min(tuning.laps * period / speed.map_or(0.0, f64::abs))
             }
             _ => diffusive,
         }
     };
-    let times = structure
-        .collectives
-        .iter()
-        .zip(&spreads)
-        .zip(&diffusivities)
-        .map(time)
-        .zip(&structure.kinds)
-        .filter(|(time, kind)| time.is_normal() && structure.far_fields[**kind].is_pinned())
-        .map(|(time, _)| time);
+    let mut times: Vec<f64> =
+        structure.collectives.iter().zip(&spreads).zip(&diffusivities).map(time).collect();
     let mut layout = Layout {
         is_solved: false,
         tuning: (tuning, probe.tuning().fit),
@@ -103,15 +103,69 @@ pub(crate) fn lay_out(
         neighbours: structure.neighbours.clone(),
         lattice: structure.lattice.clone(),
         ends: structure.ends.clone(),
-        times: [times.clone().fold(f64::INFINITY, f64::min), times.fold(0.0, f64::max)],
+        times: [0.0; 2],
         spreads,
     };
     layout.turn_to_principal_axes(values.view(), &diffusivities);
+    for sphere in &structure.spheres {
+        let (radii, _) = project(probe, std::slice::from_ref(&sphere.radius), few)?;
+        let (spread, first) = (Spread::of(radii.column(0), None), sphere.members[0]);
+        let is_level = structure.far_field(first) == FarField::Level;
+        let core = structure
+            .cores
+            .get(&structure.kinds[first])
+            .map(|core| Core { half_width: core.half_width / diffusivities[first].sqrt(), ..*core });
+        layout.add_radius(sphere, spread, core, is_level);
+        if sphere.is_isotropic && !is_level {
+            sphere.members.iter().for_each(|&member| times[member] = 2.0 * spread.width * spread.width);
+        }
+    }
+    let counts = |&(index, time): &(usize, f64)| time.is_normal() && structure.far_field(index).is_pinned();
+    let times = times.into_iter().enumerate().filter(counts).map(|(_, time)| time);
+    layout.times = [times.clone().fold(f64::INFINITY, f64::min), times.fold(0.0, f64::max)];
     layout.is_solved = riccati::covered(&layout).is_some();
     Some(layout)
 }
 
+impl Core {
+    /// The scale of modes that must follow both the core and samples whose own map has this `scale`.
+    fn scale(self, scale: f64) -> f64 {
+        scale.min((scale * self.half_width).sqrt())
+    }
+}
+
 impl Layout {
+    /// Gives a sphere a slot of its own. Outside a well that `is_level`, its radius carries the trend.
+    fn add_radius(&mut self, sphere: &Sphere, spread: Spread, core: Option<Core>, is_level: bool) {
+        let size = quadrature_sum(spread.centre, spread.width);
+        let variable = |map: CoordinateMap, scale: f64| Variable {
+            collective: sphere.radius.clone(),
+            map,
+            centre: 0.0,
+            scale,
+        };
+        let scale = self.tuning.0.map_radii * size;
+        for &member in &sphere.members {
+            let slot = &mut self.slots[member];
+            if is_level {
+                slot.plain.iter_mut().for_each(|plain| plain.map = CoordinateMap::Plain);
+                slot.powers = 0..1;
+            }
+            if sphere.is_isotropic {
+                (slot.is_used, self.spreads[member]) = (false, spread);
+            }
+        }
+        self.neighbours.push(Vec::new());
+        self.slots.push(Slot {
+            bounded: variable(CoordinateMap::Mirror, core.map_or(scale, |core| core.scale(scale))),
+            is_used: true,
+            has_sines: false,
+            plain: is_level.then(|| variable(CoordinateMap::Root, size)),
+            powers: 1..2,
+            class: self.slots.len(),
+        });
+    }
+
     /// Products of modes fit a narrow ridge badly, so a few variables that are strongly correlated
     /// give way to their normal modes.
     fn turn_to_principal_axes(&mut self, values: ArrayView2<'_, f64>, diffusivities: &[f64]) {
@@ -134,7 +188,13 @@ impl Layout {
         let entry =
             |(row, k): (usize, usize)| (values[[row, free[k]]] - self.spreads[free[k]].centre) / units[k];
         let centred = Array2::from_shape_fn((values.nrows(), free.len()), entry);
-        let covariance = centred.t().dot(&centred) / values.nrows() as f64;
+        let (mut covariance, parts) =
+            (centred.t().dot(&centred) / values.nrows() as f64, components(&self.neighbours));
+        // Between independent parts a correlation is chance.
+        let are_joined = |k: usize, l: usize| parts.iter().any(|part| part.contains(&k) && part.contains(&l));
+        covariance
+            .indexed_iter_mut()
+            .for_each(|((k, l), entry)| *entry *= f64::from(are_joined(free[k], free[l])));
         let is_strong = |((k, l), entry): ((usize, usize), &f64)| {
             k < l
                 && entry * entry
@@ -160,7 +220,7 @@ impl Layout {
             }
             let width = variance.max(0.0).sqrt();
             self.slots[index] = Slot::new(
-                Collective::Linear(weights.into_iter().collect()),
+                Collective::Linear(weights.into_iter().filter(|&(_, weight)| weight != 0.0).collect()),
                 (None, [None; 2]),
                 centre,
                 width,
@@ -169,7 +229,8 @@ impl Layout {
             );
         }
         let count = self.slots.len();
-        self.neighbours = (0..count).map(|k| (0..count).filter(|&l| l != k).collect()).collect();
+        self.neighbours =
+            (0..count).map(|k| (0..count).filter(|&l| l != k && are_joined(k, l)).collect()).collect();
     }
 }
 
@@ -206,7 +267,7 @@ impl Slot {
                 Some(variable(CoordinateMap::Plain, centre, width)),
             ),
         };
-        Self { bounded, is_used: true, has_sines: period.is_some(), plain, class }
+        Self { bounded, is_used: true, has_sines: period.is_some(), plain, powers: 0..2, class }
     }
 }
 

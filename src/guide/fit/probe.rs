@@ -36,6 +36,11 @@ pub(crate) trait Probe {
     /// Whether the model has panicked at a probe, so that no far point should be tried again.
     fn is_fragile(&self) -> bool;
 
+    /// The relative change that rounding alone may cause, in E's own finite differences too.
+    fn rounding(&self) -> f64 {
+        self.outline().rounding()
+    }
+
     /// The guide ψ = 1.
     fn flat(&self) -> LearntGuide {
         LearntGuide::flat(&self.outline().domain, self.outline().dimension)

@@ -2,9 +2,10 @@
 
 use super::{
     Probe,
-    cloud::spreads,
+    cloud::{is_line, spreads},
     couplings::{self, Baseline},
-    pinning::{FarField, far_field, stand_in_variances},
+    pinning::{Core, FarField, core, far_field, stand_in_variances},
+    spheres::{self, Sphere},
 };
 use crate::guide::features::{Collective, Graph, Lattice, is_dense};
 use ndarray::{Array1, Array2, ArrayView2, s};
@@ -23,6 +24,9 @@ pub(crate) struct Structure {
     pub(super) ends: Vec<[usize; 2]>,
     /// What the model does far along each kind of collective.
     pub(super) far_fields: Vec<FarField>,
+    /// For each kind whose far field is level, where its well is.
+    pub(super) cores: BTreeMap<usize, Core>,
+    pub(super) spheres: Vec<Sphere>,
 }
 
 /// Numbers the distinct keys in the order of their first appearance.
@@ -62,12 +66,18 @@ impl Structure {
             if kind == structure.far_fields.len() {
                 structure.far_fields.push(match collective {
                     Collective::Linear(weights) if probe.outline().domain.period(weights[0].0).is_none() => {
-                        far_field(probe, points, &stand_ins, weights[0].0)
+                        let far_field = far_field(probe, points, &stand_ins, weights[0].0);
+                        if far_field == FarField::Level && weights.len() == 1 {
+                            let core = core(probe, (points, &stand_ins), weights[0].0, time_step);
+                            structure.cores.extend(core.map(|core| (kind, core)));
+                        }
+                        far_field
                     }
                     _ => FarField::Pinned,
                 });
             }
         }
+        structure.spheres = spheres::find(probe, &structure, (points, &stand_ins), time_step);
         structure
     }
 
@@ -83,10 +93,8 @@ impl Structure {
         }
     }
 
-    /// The structure once a tether holds every variable.
-    pub(crate) fn tethered(mut self) -> Self {
-        self.far_fields.fill(FarField::Pinned);
-        self
+    pub(super) fn far_field(&self, collective: usize) -> FarField {
+        self.far_fields[self.kinds[collective]]
     }
 
     /// Whether replicas can wander off along some variable, as in a periodic potential on the line.
@@ -106,8 +114,9 @@ impl Structure {
     /// Whether no variable depends on a coordinate.
     pub(crate) fn ignores(&self, coordinate: usize) -> bool {
         self.collectives.iter().all(|collective| {
-matches!(collective, Collective::Linear(weights) if weights.iter().all(|&(index, _)| index != coordinate))
-})
+            let Collective::Linear(weights) = collective else { return false };
+            weights.iter().all(|&(index, _)| index != coordinate)
+        })
     }
 
     /// Whether the weight outgrows the drift's pull, at every distance from the samples.
@@ -223,14 +232,13 @@ fn translates(probe: &mut dyn Probe, points: ArrayView2<'_, f64>, baseline: &Bas
 
 /// The dimensions of the space of a small molecule that translates and rotates freely, if the model is
 /// one. Its coordinates never settle, so no guide could be learnt in them.
-fn free_molecule(probe: &mut dyn Probe, points: ArrayView2<'_, f64>) -> Option<usize> {
+pub(super) fn free_molecule(probe: &mut dyn Probe, points: ArrayView2<'_, f64>) -> Option<usize> {
     let tuning = probe.tuning().structure;
     let (domain, dimension) = (probe.outline().domain.clone(), points.ncols());
-    let is_free =
-        |index: usize| domain.period(index).is_none() && domain.faces(index) == [crate::Face::Open; 2];
+
     let fits = |axes: &usize| dimension % axes == 0 && (2..=tuning.most_atoms).contains(&(dimension / axes));
     let choices: Vec<usize> = [3, 2].into_iter().filter(fits).collect();
-    if choices.is_empty() || !(0..dimension).all(is_free) {
+    if choices.is_empty() || !(0..dimension).all(|index| is_line(&domain, index)) {
         return None;
     }
     let baseline = Baseline::new(probe, points);
@@ -239,6 +247,23 @@ fn free_molecule(probe: &mut dyn Probe, points: ArrayView2<'_, f64>) -> Option<u
             && translates(probe, points, &baseline, axes)
             && baseline.is_isotropic(probe, axes)
     })
+}
+
+/// The nodes of each connected part of a graph, in increasing order.
+pub(super) fn components(graph: &Graph) -> Vec<Vec<usize>> {
+    let (mut is_seen, mut parts) = (vec![false; graph.len()], Vec::new());
+    for start in 0..graph.len() {
+        let (mut part, mut front) = (Vec::new(), vec![start]);
+        while let Some(node) = front.pop() {
+            if !std::mem::replace(&mut is_seen[node], true) {
+                part.push(node);
+                front.extend(&graph[node]);
+            }
+        }
+        part.sort_unstable();
+        parts.extend(Some(part).filter(|part| !part.is_empty()));
+    }
+    parts
 }
 
 /// The graph of the sets that share one of `count` members.
@@ -262,9 +287,7 @@ fn floating(
     matters: &[bool],
 ) -> Vec<bool> {
     let (domain, dimension) = (probe.outline().domain.clone(), points.ncols());
-    let is_free = |index: usize| {
-        matters[index] && domain.period(index).is_none() && domain.faces(index) == [crate::Face::Open; 2]
-    };
+    let is_free = |index: usize| matters[index] && is_line(&domain, index);
     for needs_silence in [false, true] {
         let set: Vec<bool> =
             (0..dimension).map(|i| is_free(i) && (!needs_silence || baseline.variances[i] == 0.0)).collect();
@@ -307,7 +330,7 @@ fn kinds(probe: &mut dyn Probe, points: ArrayView2<'_, f64>, graph: &Graph) -> V
             },
         );
     }
-    let rounding = couplings::rounding(probe);
+    let rounding = probe.rounding();
     let are_alike = |i: usize, j: usize| {
         let mut pairs = signatures.row(i).into_iter().zip(signatures.row(j)).enumerate();
         (domain.period(i), domain.faces(i), graph[i].len())

@@ -5,13 +5,13 @@
 
 use super::{
     Probe,
-    cloud::{project, stretched, thinned},
+    cloud::{confine, project, spreads, stretched, thinned},
     update::resolvents,
 };
 use crate::{
     guide::{
         LearntGuide,
-        features::{Collective, CoordinateMap, Functions, Mode, Product},
+        features::{Collective, CoordinateMap, Functions, Layout, Mode, Product},
     },
     math::linear::{least_squares, sign},
 };
@@ -32,7 +32,9 @@ pub(crate) fn is_confining(probe: &mut dyn Probe, guide: &LearntGuide, points: A
         |variable: usize| vec![Product { coefficient: 1.0, modes: vec![Mode { variable, index: 0 }] }];
     let functions = Functions::new(points.ncols(), variables, (0..count).map(position).collect());
     let points = thinned(points, 256 + 4 * count.min(tuning.most_coordinates));
-    for factor in FAR {
+    // Far out, the flow of coordinates with no noise is nearly Hamiltonian, and a linear fit of it has no sign.
+    let has_noise = probe.unguided(thinned(points, 1)).variances.iter().all(|&variance| variance > 0.0);
+    for factor in FAR.into_iter().skip(if has_noise { 0 } else { FAR.len() - 1 }) {
         // A model that panics far out is judged on its samples.
         let factor = if probe.is_fragile() { 1.0 } else { factor };
         let far = stretched(probe, points, factor);
@@ -68,16 +70,62 @@ pub(crate) fn is_confining(probe: &mut dyn Probe, guide: &LearntGuide, points: A
     false
 }
 
+/// Whether a guide falls too steeply outside a well. A replica that stays out there then gains E, at a cost of
+/// ½ b·a⁻¹b that is too small for the weights to have a variance. Runs miss those paths, and all lie low.
+pub(crate) fn is_too_narrow(
+    probe: &mut dyn Probe,
+    layout: &Layout,
+    guide: &LearntGuide,
+    points: ArrayView2<'_, f64>,
+) -> bool {
+    let (tuning, near) = (probe.tuning().fit, thinned(points, 256));
+    let mut groups = layout.level_groups(points.ncols()).peekable();
+    if groups.peek().is_none() {
+        return false;
+    }
+    let (domain, growth) = (probe.outline().domain.clone(), probe.values(guide, near).growth);
+    let spreads = spreads(&domain, points);
+    groups.any(|group| {
+        let mut far = near.to_owned();
+        for (mut point, inside) in far.outer_iter_mut().zip(near.outer_iter()) {
+            let offset = |index: usize| (inside[index] - spreads[index].centre) / spreads[index].width;
+            let length =
+                (group.iter().map(|&index| offset(index).powi(2)).sum::<f64>() / group.len() as f64).sqrt();
+            group.iter().for_each(|&index| {
+                point[index] =
+                    spreads[index].centre + tuning.level_reach * spreads[index].width * offset(index) / length
+            });
+            confine(&domain, point, inside);
+        }
+        let there = probe.values(guide, far.view());
+        // In a wind each side has a slope of its own.
+        [false, true].into_iter().any(|side| {
+            let rows =
+                (0..far.nrows()).filter(|&row| (far[[row, group[0]]] > spreads[group[0]].centre) == side);
+            let cost = |row: usize| {
+                group
+                    .iter()
+                    .map(|&index| 0.5 * there.drift[[row, index]].powi(2) / there.variances[[row, index]])
+                    .sum::<f64>()
+            };
+            rows.map(|row| there.growth[row] - growth[row] - tuning.bearable_excess * cost(row)).sum::<f64>()
+                > 0.0
+        })
+    })
+}
+
 /// Whether replicas have spread far past the samples from which a guide's trend was learnt. Then it
 /// did not hold them, and a constant E would prove nothing.
 pub(crate) fn has_strayed(probe: &mut dyn Probe, guide: &LearntGuide, points: ArrayView2<'_, f64>) -> bool {
     let tuning = probe.tuning().fit;
     let variables = guide.ansatz().unbounded_variables();
     let collectives: Vec<Collective> = variables.iter().map(|variable| variable.collective.clone()).collect();
+    // Outside a well of short range the tails are exponential, and the fit has reached far into them.
+    let is_level = variables.iter().any(|variable| variable.map == CoordinateMap::Root);
+    let reach = if is_level { tuning.level_reach } else { tuning.strayed };
     project(probe, &collectives, thinned(points, 256)).is_none_or(|(values, _)| {
         variables.iter().zip(values.columns()).any(|(variable, column)| {
-            column.mapv(|z| ((z - variable.centre) / variable.scale).powi(2)).mean()
-                > Some(tuning.strayed * tuning.strayed)
+            column.mapv(|z| ((z - variable.centre) / variable.scale).powi(2)).mean() > Some(reach * reach)
         })
     })
 }

@@ -1,10 +1,13 @@
 //! A harmonic tether on a model's collective variables.
 
-use super::{Probe, Structure, cloud::project, collective_spreads};
-use crate::guide::{
-    LearntGuide,
-    ansatz::ExpansionAnsatz,
-    features::{CoordinateMap, Expansion, Mode, Product, Variable},
+use super::{Probe, Structure, cloud::project, collective_spreads, pinning::FarField};
+use crate::{
+    guide::{
+        LearntGuide,
+        ansatz::ExpansionAnsatz,
+        features::{Collective, CoordinateMap, Expansion, Mode, Product, Variable},
+    },
+    math::cos_2pi,
 };
 use ndarray::{ArrayView1, ArrayView2, Axis};
 use std::{f64::consts::TAU, sync::Arc};
@@ -15,21 +18,30 @@ pub(crate) struct Tether {
     flat: LearntGuide,
     dimension: usize,
     shape: Expansion,
+    /// The D of each variable of the shape.
+    diffusivities: Vec<f64>,
 }
 
 impl Tether {
-    /// `None` if the model fails at the place, or nothing can be held.
+    /// A tether on all variables, or if it `spares_pinned` ones on the others, and the `structure` that the model then
+    /// has. `None` if the model fails at the place, or nothing can be held.
     pub(crate) fn new(
         probe: &mut dyn Probe,
-        structure: &Structure,
-        place: ArrayView1<'_, f64>,
+        structure: &mut Structure,
+        (place, time_step): (ArrayView1<'_, f64>, f64),
+        spares_pinned: bool,
     ) -> Option<Self> {
         let (centres, diffusivities) = project(probe, &structure.collectives, place.insert_axis(Axis(0)))?;
         let (spreads, mut shape) =
             (collective_spreads(probe, &structure.collectives, centres.view()), Expansion::default());
-        for (index, collective) in
-            structure.collectives.iter().enumerate().filter(|&(index, _)| diffusivities[index] > 0.0)
-        {
+        let is_spared = |index: usize| {
+            spares_pinned && structure.is_open() && structure.far_field(index) == FarField::Pinned
+        };
+        let held: Vec<usize> = (0..diffusivities.len())
+            .filter(|&index| diffusivities[index] > 0.0 && !is_spared(index))
+            .collect();
+        for &index in &held {
+            let collective = &structure.collectives[index];
             let (variable, centre) = (shape.variables.len(), centres[[0, index]]);
             let mut add = |coefficient: f64, mode: Option<usize>| {
                 let modes = mode.map(|index| Mode { variable, index }).into_iter().collect();
@@ -46,7 +58,15 @@ impl Tether {
             }
             shape.variables.push(Variable { collective: collective.clone(), map, centre, scale });
         }
-        (!shape.variables.is_empty()).then(|| Self { flat: probe.flat(), dimension: place.len(), shape })
+        // A tether at any other place than a sphere's centre breaks its symmetry.
+        structure.spheres.retain(|sphere| {
+            let radius = project(probe, std::slice::from_ref(&sphere.radius), place.insert_axis(Axis(0)));
+            !held.contains(&sphere.members[0])
+                || radius.is_some_and(|(radius, _)| radius[[0, 0]].powi(2) < time_step)
+        });
+        structure.far_fields.fill(FarField::Pinned);
+        let diffusivities = held.iter().map(|&index| diffusivities[index]).collect();
+        (!held.is_empty()).then(|| Self { flat: probe.flat(), dimension: place.len(), shape, diffusivities })
     }
 
     fn times(&self, factor: f64) -> LearntGuide {
@@ -63,17 +83,26 @@ impl Tether {
         self.times(frequency)
     }
 
-    /// What it takes from the rate, on average over some samples.
-    pub(crate) fn cost(
+    /// What each variable's term takes from the rate, on average over some samples.
+    pub(crate) fn costs(
         &self,
         probe: &mut dyn Probe,
         frequency: f64,
         points: ArrayView2<'_, f64>,
-    ) -> Option<f64> {
-        let (term, mut sum) = (self.at(frequency), 0.0);
-        probe.for_each_batch(points, &mut |_, batch| {
-            sum -= term.ansatz().jet(batch, true).value.coordinate(0).iter().sum::<f64>()
-        })?;
-        Some(sum / points.nrows() as f64)
+    ) -> Option<Vec<f64>> {
+        let variables = &self.shape.variables;
+        let collectives: Vec<Collective> =
+            variables.iter().map(|variable| variable.collective.clone()).collect();
+        let (values, _) = project(probe, &collectives, points)?;
+        let cost = |((variable, column), diffusivity): ((&Variable, ArrayView1<'_, f64>), &f64)| {
+            let half_square = |z: f64| match variable.map {
+                CoordinateMap::Circle => {
+                    (variable.scale / TAU).powi(2) * (1.0 - cos_2pi((z - variable.centre) / variable.scale))
+                }
+                _ => 0.5 * (z - variable.centre).powi(2),
+            };
+            Some(frequency * frequency * column.mapv(half_square).mean()? / diffusivity)
+        };
+        variables.iter().zip(values.columns()).zip(&self.diffusivities).map(cost).collect()
     }
 }

@@ -16,7 +16,7 @@ use crate::{
     guide::{
         LearntGuide,
         ansatz::Family,
-        features::{Batch, CoordinateMap, Layout, Slot},
+        features::{Batch, Layout},
     },
     math::linear::{self, Kind},
 };
@@ -38,13 +38,7 @@ fn tail_points(probe: &mut dyn Probe, layout: &Layout, points: ArrayView2<'_, f6
     let (mut generator, spreads) = (probe.stream(), spreads(&probe.outline().domain, points));
     let variances = probe.unguided(points.slice(s![..1, ..])).variances;
     // Where the far field is level, the slopes of u decide how far replicas roam, and only far points fix them.
-    let is_level = |slot: &&Slot| slot.plain.as_ref().is_some_and(|plain| plain.map == CoordinateMap::Root);
-    let level: Vec<usize> = layout
-        .slots
-        .iter()
-        .filter(is_level)
-        .flat_map(|slot| slot.bounded.collective.support(points.ncols()))
-        .collect();
+    let level: Vec<usize> = layout.level_groups(points.ncols()).flatten().collect();
     let mut tails = Array2::zeros((count, points.ncols()));
     for mut tail in tails.outer_iter_mut() {
         let (from, to, reach) =
@@ -113,7 +107,7 @@ pub(crate) fn update(
         let mean = row.dot(&weights) / total;
         row.zip_mut_with(&roots, |entry, root| *entry = (*entry - mean) * root);
     }
-    let mut gram = design.dot(&design.t());
+    let mut gram = linear::gram(design.view());
     if let Some(balance) = balance {
         gram.scaled_add(tuning.balance_weight * total, &balance.dot(&balance.t()));
     }

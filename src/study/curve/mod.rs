@@ -99,7 +99,7 @@ fn solve_tilt(
     is_solved: bool,
     continuation: Continuation<'_>,
 ) -> Result<Finding, Error> {
-    let exploration =
+    let mut exploration =
         Exploration::saved_or(executor, |executor| match explore::follow(executor, continuation) {
             Some(followed) => followed,
             None if is_solved => Exploration::empty(NoGuide::Failed, 0.0),
@@ -110,7 +110,7 @@ fn solve_tilt(
     } else if exploration.refusal == Some(NoGuide::Unbounded) {
         return Ok(Finding::Infinite);
     }
-    let best = match eigenvalue::measure_each(executor, &exploration) {
+    let best = match eigenvalue::measure_each(executor, &mut exploration) {
         Err(Error::Diverged { .. }) if !continuation.neighbours.is_empty() => return Ok(Finding::Infinite),
         rates => eigenvalue::compare(executor, &exploration, rates?)?.0,
     };
