@@ -158,7 +158,7 @@ pub enum Error {
     },
 
     /// A checkpoint could not be written or read.
-    #[error("checkpoint {}: {fault}", path.display())]
+    #[error("checkpoint {}: {fault}{}", path.display(), of_kind(*kind))]
     #[non_exhaustive]
     Checkpoint {
         /// The file.
@@ -166,6 +166,8 @@ pub enum Error {
         /// What is wrong with it.
         #[source]
         fault: CheckpointFault,
+        /// Whether a [foreign](CheckpointFault::Foreign) file is the checkpoint of `"a run"` or of `"a search"`, if either.
+        kind: Option<&'static str>,
     },
 
     /// Another MPI rank failed, panicked or left the job. One that failed returns the original error.
@@ -198,9 +200,7 @@ pub enum CheckpointFault {
     #[error(transparent)]
     Io(#[from] std::io::Error),
     /// It was not written by this crate, or is a run's file where a search's is wanted, or the reverse.
-    #[error(
-        "this is a foreign file: not a feynman-kac checkpoint, or a run's given to a search, or a search's to a run"
-    )]
+    #[error("this is a foreign file")]
     Foreign,
     /// It was written by a later release.
     #[error("its format version, {0}, is newer than this release reads")]
@@ -225,6 +225,10 @@ pub enum CheckpointFault {
     /// The ranks of a cluster see different files, or only some see one.
     #[error("the ranks do not all see the same file: put it on a file system that they share")]
     Unshared,
+}
+
+fn of_kind(kind: Option<&str>) -> String {
+    kind.map_or_else(String::new, |kind| format!(", the checkpoint of {kind}: use another path"))
 }
 
 fn at_step(step: Option<u64>) -> String {

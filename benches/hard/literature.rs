@@ -1,8 +1,8 @@
-//! Models from the literature, which are not in the default list since some are not yet solved.
+//! Models from the literature, whose λ belongs to a state that a population leaves.
 
 use crate::{
-    catalogue::{bistable, focus, halo, kuramoto, occupation, trimer, wind},
-    models::{Case, case, case_with, free, line},
+    catalogue::{bistable, disguised::Disguised, focus, halo, kuramoto, occupation, trimer, wind},
+    models::{Case, Settings, case, case_with, free, line},
 };
 use feynman_kac::prelude::*;
 use std::f64::consts::TAU;
@@ -43,6 +43,13 @@ fn trimer() -> Result<Case, Error> {
     Ok(case_with(("trimer", trimer::EIGENVALUE, 2e-3, 1e8), scheme, |search| {
         search.start(Start::point(trimer::START)).basis(Basis::particles(3))
     }))
+}
+
+pub fn disguised(name: &'static str, seed: u64) -> Case {
+    let model = Disguised::new(name, seed);
+    let Disguised { eigenvalue, tolerance, budget, .. } = model;
+    let solve = move |settings: Settings| model.solve(settings.search()?);
+    Case { name, exact: (eigenvalue, 0.0), tolerance, budget, solve: Box::new(solve) }
 }
 
 pub fn cases() -> Result<Vec<Case>, Error> {

@@ -3,6 +3,7 @@
 //! `cargo bench --bench hard -- [seeds] [name…]` runs so many seeds, 1 by default, of the models named.
 //! The names `speed` and `averages` give ratios of times, and averages beside their exact values.
 //! The name `literature` stands for all models of that list, which run only when they are named.
+//! `disguised`, or `disguised wind` and the like, draws other constants, axes and units for each seed.
 //! An argument such as `fit.ridge=1e-10` sets a number of `src/tuning`.
 
 #[path = "../../tests/models/mod.rs"]
@@ -13,12 +14,19 @@ mod ratios;
 
 use feynman_kac::Error;
 use models::{Case, Settings};
-use std::time::Instant;
+use std::{borrow::Borrow, time::Instant};
 
-fn row(case: &Case, seeds: u64, tuning: &'static [(String, f64)]) -> Result<(), Error> {
+/// `case_of` gives the case for a seed.
+fn row<C: Borrow<Case>>(
+    case_of: impl Fn(u64) -> C,
+    seeds: u64,
+    tuning: &'static [(String, f64)],
+) -> Result<(), Error> {
     let (mut met, mut covered, mut wrong) = (0, 0, 0);
     let (mut squares, mut most_work, start) = (0.0, 0f64, Instant::now());
     for seed in 0..seeds {
+        let case = case_of(seed);
+        let case: &Case = case.borrow();
         let answer = (case.solve)(Settings { tuning, ..case.settings(seed) })?;
         let (lambda, (exact, uncertainty)) = (answer.eigenvalue(), case.exact);
         let (miss, error) = (lambda.value() - exact, lambda.std_error().hypot(uncertainty));
@@ -31,7 +39,9 @@ fn row(case: &Case, seeds: u64, tuning: &'static [(String, f64)]) -> Result<(), 
         squares += (miss / case.tolerance).powi(2) / seeds as f64;
         most_work = most_work.max(answer.work());
     }
-    let (Case { name, tolerance, budget, .. }, time) = (case, start.elapsed().as_secs_f64() / seeds as f64);
+    let first = case_of(0);
+    let (Case { name, tolerance, budget, .. }, time) =
+        (first.borrow(), start.elapsed().as_secs_f64() / seeds as f64);
     println!(
         "| {name} | {tolerance:.1e} | {met} of {seeds} | {covered} | {:.2} | {most_work:.1e} | {budget:.0e} | {time:.2} s | {wrong} |",
         f64::sqrt(squares)
@@ -64,5 +74,9 @@ fn main() -> Result<(), Error> {
     let usual = models::cases()?.into_iter().filter(|case| names.is_empty() || is_named(case.name));
     let further =
         literature::cases()?.into_iter().filter(|case| is_named("literature") || is_named(case.name));
-    usual.chain(further).try_for_each(|case| row(&case, seeds, tuning))
+    usual.chain(further).try_for_each(|case| row(|_| &case, seeds, tuning))?;
+    let mut disguised = catalogue::disguised::NAMES
+        .into_iter()
+        .filter(|name| is_named("disguised") || is_named(&format!("disguised {name}")));
+    disguised.try_for_each(|name| row(|seed| literature::disguised(name, seed), seeds, tuning))
 }

@@ -24,6 +24,13 @@ pub struct Settings {
     pub tuning: &'static [(String, f64)],
 }
 
+impl Settings {
+    pub fn search<X: feynman_kac::State>(self) -> Result<Tolerance<'static, X>, Error> {
+        let search = Tolerance::new(self.tolerance, self.budget).seed(self.seed).threads(self.threads);
+        self.tuning.iter().try_fold(search, |search, (name, value)| search.tuned(name, *value))
+    }
+}
+
 pub struct Case {
     pub name: &'static str,
     /// λ, and the error of that value if it comes from Monte Carlo.
@@ -65,11 +72,8 @@ pub fn case_with<S: Dynamics<State: feynman_kac::State<Scalar = f64>> + 'static>
     scheme: FeynmanKacScheme<S, impl Integrator<S> + 'static, impl WeightRule<S> + 'static>,
     adjust: impl Fn(Tolerance<'static, S::State>) -> Tolerance<'static, S::State> + 'static,
 ) -> Case {
-    let solve = move |Settings { tolerance, budget, seed, threads, learns, averages, tuning }: Settings| {
-        let mut search = adjust(Tolerance::new(tolerance, budget).seed(seed).threads(threads));
-        for (name, value) in tuning {
-            search = search.tuned(name, *value)?;
-        }
+    let solve = move |settings: Settings| {
+        let (mut search, Settings { learns, averages, .. }) = (adjust(settings.search()?), settings);
         if let Some([ends, middles]) = averages {
             search = search.observe(Average, ends).observe_driven(Average, middles);
         }

@@ -36,8 +36,9 @@ pub(crate) struct MeasurementOptions {
     pub(crate) scales: Option<[f64; 2]>,
     pub(crate) lag: f64,
     pub(crate) least_replicas: f64,
-    /// Whether to give up at the first sign of a poor guide, as a better one can be had.
-    pub(crate) gives_way: bool,
+    /// If a better guide can be had, the work that is worth planning without. Any sign of a poor one then ends the
+    /// measurement too.
+    pub(crate) patience: Option<f64>,
     /// The work of a run over its replicas × steps.
     pub(crate) cost: f64,
     /// Events that no replica meets may move a target by this over the replica-time.
@@ -250,10 +251,10 @@ impl Planner {
             }
         }
         if !self.is_confirmed() {
-            self.refutations += 1;
+            (self.refutations, self.target) = (self.refutations + 1, 0);
             self.is_last |= self.is_over || self.refutations >= self.tuning.runs.most_refutations;
             self.is_over = self.is_last;
-            if !self.is_over && self.options.gives_way {
+            if !self.is_over && self.options.patience.is_some() {
                 self.give_up(Warnings::default().with(Warning::Unconfirmed, true));
             } else if !self.is_over {
                 self.halve(&mut table);
@@ -262,7 +263,6 @@ impl Planner {
                 self.sizing.enlarge();
                 self.reserve =
                     self.tuning.runs.confirming_share * (self.work_left + self.reserve).min(f64::MAX);
-                self.target = 0;
             }
         }
         Ok(table)
@@ -364,7 +364,7 @@ impl Planner {
         if let Some(index) = table.levels.iter().rposition(is_wanting) {
             let level = &table.levels[index];
             let flaws = Flaws::of(level.warnings());
-            let gives_way = self.options.gives_way
+            let gives_way = self.options.patience.is_some()
                 && (flaws.has_heavy_tails || self.sizing.cures >= self.tuning.runs.patient_cures);
             if !level.samples.is_empty() && (gives_way || !self.sizing.cure(flaws, &level.samples)) {
                 return self.give_up(level.warnings());
@@ -401,6 +401,9 @@ impl Planner {
             times
         };
         self.work_planned = table.work_to_reach(replica_times(goal)).min(self.work_left);
+        if self.options.patience.is_some_and(|patience| self.work_planned > patience) {
+            return self.give_up(table.levels[2].warnings());
+        }
         let mut aim = if noise > (runs.stage + 1.0) * goal {
             (noise / runs.stage).max(runs.stage * goal)
         } else if quadrature_sum(noise, budget.population) > goal / runs.stage {

@@ -38,7 +38,9 @@ pub(crate) struct Measurement {
     pub(crate) flat: Option<RangeInclusive<f64>>,
     /// If it is small beside the tolerance, the standard deviation of E, which bounds what a slow mode can do.
     pub(crate) slow_error: Option<f64>,
-    /// If not, a rare large weight is only a visit to the guide's tails.
+    /// Whether the replicas are known to leave every well, so that a constant weight hides nothing.
+    pub(crate) is_unbound: bool,
+    /// If not, a rare large weight is only a visit to the tails.
     pub(crate) may_be_singular: bool,
     /// The replicas of the latest sound run, from which the next starts. With none it is the user's start.
     pub(crate) warm: Option<Snapshot>,
@@ -54,8 +56,14 @@ impl Measurement {
             estimate = estimate.with_error(quadrature_sum(estimate.std_error(), error));
             estimate.warnings = estimate.warnings.without(Warning::TooShort).without(Warning::NotStationary);
         }
-        if !self.may_be_singular {
-            estimate.warnings = estimate.warnings.without(Warning::SingularWeight);
+        if self.is_unbound {
+            estimate.warnings = estimate.warnings.without(Warning::UnseenEvent);
+        }
+        if !self.may_be_singular && estimate.warnings.contains(Warning::SingularWeight) {
+            estimate.warnings = estimate
+                .warnings
+                .without(Warning::SingularWeight)
+                .with(Warning::HeavyTails, self.guide.is_none());
         }
         estimate
     }

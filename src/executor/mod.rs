@@ -76,6 +76,8 @@ pub(crate) struct Executor<'a> {
     /// The random streams that runs have had, and those that probes have.
     runs: usize,
     probes: u64,
+    /// Of the results of all runs. Ranks repeat the small ones, so only this shows that their models differ.
+    digest: u64,
     is_stopped: bool,
     is_silent: bool,
     /// Whether the observer is being called. Its panics are not the model's.
@@ -113,6 +115,7 @@ impl<'a> Executor<'a> {
                 limit: settings.budget,
                 runs: 0,
                 probes: 0,
+                digest: 0,
                 is_stopped: false,
                 is_silent: false,
                 is_observing: false,
@@ -126,7 +129,7 @@ impl<'a> Executor<'a> {
             };
             let outcome = job(&mut executor)?;
             // Each rank has made its own fits and decisions.
-            let [least, most] = team.extremes(executor.work().to_bits());
+            let [least, most] = team.extremes(executor.work().to_bits() ^ executor.digest);
             if least == most {
                 Ok(outcome)
             } else {
@@ -292,6 +295,8 @@ impl<'a> Executor<'a> {
         });
         self.is_nested = is_nested;
         count(self, team.extremes(running.view().steps())[1], true);
+        self.digest =
+            self.digest.rotate_left(1) ^ run.as_ref().map_or(0, |run| run.eigenvalue().value().to_bits());
         run
     }
 }

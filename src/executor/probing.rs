@@ -176,10 +176,6 @@ impl Probe for Executor<'_> {
                 }),
                 None => self.ask(|generator| generator.with_batch(points, visit))?,
             }
-            self.poll();
-            if self.is_stopped {
-                return None;
-            }
         }
         Some(())
     }
@@ -192,6 +188,11 @@ impl Probe for Executor<'_> {
         self.probes += 1;
         // Runs count their streams upwards, so probes count down.
         Pcg64Mcg::seed_from_u64(derived_seed(self.settings.own_seed(), self.probes.wrapping_neg()))
+    }
+
+    fn is_interrupted(&mut self) -> bool {
+        self.poll();
+        self.is_stopped
     }
 
     fn is_over(&self) -> bool {

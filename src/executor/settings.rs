@@ -21,6 +21,8 @@ pub(crate) struct Settings<'a> {
     pub(crate) time_limit: Option<Duration>,
     /// When that runs out, once a call has begun.
     pub(crate) deadline: Option<Instant>,
+    /// Whether the call has an observer, which may stop it.
+    pub(crate) is_observed: bool,
     pub(crate) seed: u64,
     pub(crate) threads: Option<usize>,
     pub(crate) start: StartLaw<'a>,
@@ -37,6 +39,9 @@ pub(crate) struct Settings<'a> {
     pub(crate) checkpoint: Option<std::path::PathBuf>,
     /// In a curve, the bits of this search's tilt and the number of earlier searches there.
     pub(crate) place: Option<[u64; 2]>,
+    /// In a curve, the checkpoint's content, which is read only once. Another host's lookups may be stale.
+    #[cfg(feature = "serde")]
+    pub(crate) saved: Option<std::sync::Arc<std::sync::Mutex<Option<Vec<u8>>>>>,
     pub(crate) tuning: Tuning,
 }
 
@@ -64,8 +69,17 @@ pub(crate) struct Average {
 
 impl Settings<'_> {
     /// The settings of a call that begins now.
-    pub(crate) fn timed(&self) -> Self {
-        Self { deadline: self.time_limit.and_then(|limit| Instant::now().checked_add(limit)), ..self.clone() }
+    pub(crate) fn of_call(&self, is_observed: bool) -> Self {
+        Self {
+            is_observed,
+            deadline: self.time_limit.and_then(|limit| Instant::now().checked_add(limit)),
+            ..self.clone()
+        }
+    }
+
+    /// Whether nothing but its tolerance can end the search.
+    pub(crate) fn is_endless(&self) -> bool {
+        self.budget.is_infinite() && self.deadline.is_none() && !self.is_observed
     }
 
     /// The error of a search that ended before it had made `enough`.

@@ -88,6 +88,7 @@ fn follow_here(executor: &mut Executor<'_>, continuation: Continuation<'_>) -> O
             holding: Some(options),
             annealing: may_run.then_some(options),
             tolerance,
+            holds_top: true,
             repeats: structure.is_loose(),
             deadline: tuning.learning.exploring_share * settings.budget,
         };
@@ -149,7 +150,7 @@ fn carry_over(
         });
         has_leaked |= learner.has_leaked;
         let is_new = state.least() > ceiling || !is_found(executor, state.points.view());
-        if (learner.is_steady || state.deviation == 0.0) && !learner.has_leaked && is_new {
+        if learner.is_steady && !learner.has_leaked && is_new {
             ceiling = ceiling.max(state.most());
             found.push(state.points.clone());
             states.push(state);

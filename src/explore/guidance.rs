@@ -102,8 +102,7 @@ impl Guidance {
         if let Some(reason) = self.refusal {
             return Err(reason);
         } else if first.is_exact(executor.outline().precision)
-            && !executor.outline().has_current
-            && given.is_none()
+            && (first.variance == 0.0 || !executor.outline().has_current)
         {
             return Err(NoGuide::NotNeeded);
         }
@@ -128,7 +127,7 @@ impl Guidance {
         let work = |state: &Metastable| {
             state.step_cost(&tuning) * state.work_for(&tuning, state.variance, self.options.tolerance)
         };
-        let saves_work = work(&state) < work(first) || (state.is_healthy() && self.plain.is_none());
+        let saves_work = work(&state) <= work(first) || (state.is_healthy() && self.plain.is_none());
         if state.guide.is_none() {
             Err(if executor.is_over() { NoGuide::NoTime } else { NoGuide::Failed })
         } else if learner.has_leaked {
@@ -172,11 +171,7 @@ impl Guidance {
 /// The state without its guide, if λ is to be `measured` again that way.
 pub(crate) fn fallback(state: &Metastable, measured: Option<&ErrorBudget>) -> Option<Metastable> {
     let has_failed = measured.is_none_or(|budget| budget.flaws.are_in_the_weights());
-    (state.guide.is_some() && has_failed).then(|| Metastable {
-        guide: None,
-        may_be_singular: true,
-        ..state.clone()
-    })
+    (state.guide.is_some() && has_failed).then(|| Metastable { guide: None, ..state.clone() })
 }
 
 /// The unguided state, if it serves better than a `guided` one for averages at the ends of paths. Switching

@@ -66,7 +66,7 @@ pub(super) fn learn(
         let home = learnt.as_ref().unwrap_or(first);
         let held = match &learnt {
             Err(NoGuide::Failed) => hold(executor, first.lower_bound()),
-            _ if has_left(executor, guidance, home, (top.view(), resting_rate)) => {
+            _ if scouts::has_left(executor, &guidance.structure, home, (top.view(), resting_rate)) => {
                 hold(executor, home.least()).filter(|held| held.least() > home.most())
             }
             _ => None,
@@ -77,7 +77,7 @@ pub(super) fn learn(
     let home = learnt.as_ref().unwrap_or(first);
     exploration.is_doubtful |= !is_decided
         && resting_rate > home.most()
-        && has_left(executor, guidance, home, (top.view(), resting_rate));
+        && scouts::has_left(executor, &guidance.structure, home, (top.view(), resting_rate));
     learnt
 }
 
@@ -101,17 +101,6 @@ fn escape(executor: &mut Executor<'_>, structure: &Structure, held: &Metastable)
         (escaped.replicas.states().view(), Basin::new(executor, structure, held.points.view())?);
     // Those that the drift brings back, however slowly, are only on their way.
     (!basin.holds(executor, structure, ends) && reach(ends) > reach(escaped.points.view())).then_some(escaped)
-}
-
-fn has_left(
-    executor: &mut Executor<'_>,
-    guidance: &Guidance,
-    state: &Metastable,
-    (place, resting_rate): (ArrayView1<'_, f64>, f64),
-) -> bool {
-    scouts::stands_out(executor, state, resting_rate)
-        && Basin::new(executor, &guidance.structure, state.points.view())
-            .is_some_and(|basin| !basin.frequents(executor, &guidance.structure, place.insert_axis(Axis(0))))
 }
 
 /// Whether the replicas have gone from their `start` along a coordinate that does not matter where they are now.

@@ -286,6 +286,10 @@ impl<'a> Learner<'a> {
         is_abandoned: &mut dyn FnMut(&mut Executor<'_>, &Metastable) -> bool,
     ) -> Metastable {
         let tuning = self.tuning;
+        if self.state.guide.is_some() && self.state.deviation == 0.0 {
+            self.is_steady = true;
+            return self.state.clone();
+        }
         let (began, mut best, mut beside_best) = (executor.work(), None::<Metastable>, 1.0);
         let (mut failures, mut stalls, mut at_last_level) = (0, 0, f64::INFINITY);
         for _ in 0..tuning.most_rounds {

@@ -237,6 +237,7 @@ fn scout_options(
         holding: guidance.may_steer.then_some(options),
         annealing: may_run.then_some(options),
         tolerance: options.tolerance,
+        holds_top: false,
         repeats: wanders || guidance.structure.is_loose(),
         deadline: began + learning.exploring_share * budget,
     }

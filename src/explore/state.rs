@@ -58,7 +58,7 @@ pub(crate) struct Metastable {
     pub(crate) slowest_time: f64,
     /// Under a guide, the largest residual of E anywhere that replicas may go, and well beyond.
     pub(crate) residuals: [f64; 2],
-    /// Whether W may be singular. If not, a rare large weight under a guide is only a visit to its tails.
+    /// Whether W may be singular. If not, a rare large weight is only a visit to the tails.
     pub(crate) may_be_singular: bool,
 }
 
@@ -215,7 +215,7 @@ impl Metastable {
             if is_settled { [tuning.near_reach, tuning.far_reach] } else { [tuning.unsettled_reach; 2] };
         self.residuals = reaches.map(|reach| self.residual(executor, reach));
         self.slowest_time = self.slowest_time.max(slowest_time);
-        self.may_be_singular = self.guide.is_none() || scouts::is_singular(executor, self);
+        self.may_be_singular = executor.outline().hides_weight || scouts::is_singular(executor, self);
         self.points = Array2::zeros((0, self.points.ncols()));
     }
 
@@ -270,6 +270,23 @@ impl Metastable {
         growth.mean().is_some_and(|mean| mean <= self.rate() + slack + 2.0 * noise)
     }
 
+    /// Whether the drift carries all its replicas one way, faster than selection could bring them back. A very
+    /// short run makes that look like rest.
+    pub(super) fn is_in_transit(&self, executor: &mut Executor<'_>, structure: &Structure) -> bool {
+        let (points, guide) =
+            (thinned(self.points.view(), 256), self.guide.clone().unwrap_or_else(|| executor.flat()));
+        let drift = executor.values(&guide, points).drift;
+        let is_held =
+            |&index: &usize| executor.outline().domain.period(index).is_none() && !structure.ignores(index);
+        !structure.is_loose()
+            && !executor.outline().domain.has_faces()
+            && (0..points.ncols()).filter(is_held).any(|index| {
+                let (drift, selection) =
+                    (drift.column(index), points.column(index).std(0.0) * self.deviation);
+                drift.mean().is_some_and(|mean| mean.abs() > 3.0 * (drift.std(0.0) + selection))
+            })
+    }
+
     /// Whether E is flat to rounding.
     pub(super) fn is_exact(&self, precision: f64) -> bool {
         self.deviation <= 1e3 * precision * self.rate().abs().max(self.time_step.recip())
@@ -306,7 +323,7 @@ impl Metastable {
     }
 
     /// The replica-steps that the noise of a measurement to `tolerance` would take here, at this `variance`.
-    pub(super) fn work_for(&self, tuning: &LearningTuning, variance: f64, tolerance: f64) -> f64 {
+    pub(crate) fn work_for(&self, tuning: &LearningTuning, variance: f64, tolerance: f64) -> f64 {
         tuning.extrapolation * variance / (tolerance * tolerance * self.time_step)
     }
 }

@@ -51,7 +51,7 @@ pub(super) fn hold(executor: &mut Executor<'_>, request: Hold<'_>, options: Lear
         Release { state: None, lower_bound: f64::NEG_INFINITY, is_unbound: false, is_decided: false };
     let options = LearningOptions { replicas: executor.tuning().scouts.replicas, ..options };
     if let Some(held) = executor.with_lens(|executor| loosen(executor, request, options, &mut release)) {
-        let_go(executor, held, options, &mut release);
+        let_go(executor, (held, request.place), options, &mut release);
     }
     release
 }
@@ -121,7 +121,12 @@ fn loosen(
 }
 
 /// Learns the state of replicas that were `held` so far, with no tether.
-fn let_go(executor: &mut Executor<'_>, held: Metastable, options: LearningOptions, release: &mut Release) {
+fn let_go(
+    executor: &mut Executor<'_>,
+    (held, place): (Metastable, ArrayView1<'_, f64>),
+    options: LearningOptions,
+    release: &mut Release,
+) {
     let structure = structure_at(executor, held.points.view(), held.time_step);
     // If so the place is one of many alike, and a guide that held replicas in it would hide the others.
     release.is_decided = structure.is_loose();
@@ -131,6 +136,10 @@ fn let_go(executor: &mut Executor<'_>, held: Metastable, options: LearningOption
         learner.lower_bound = release.lower_bound;
         learner.hasten(0.0);
         let state = learner.finish(executor, &mut |_, _| false);
-        (release.is_decided, release.state) = (learner.is_steady, learner.is_steady.then_some(state));
+        // E is flat for replicas that have all gone, too.
+        let has_stayed = Basin::new(executor, &structure, state.points.view())
+            .is_some_and(|basin| basin.holds(executor, &structure, place.insert_axis(Axis(0))));
+        release.is_decided = learner.is_steady && (has_stayed || !structure.is_open());
+        release.state = release.is_decided.then_some(state);
     }
 }

@@ -1,6 +1,6 @@
 //! What a search to a tolerance reports.
 
-use super::{Learning, Scouting, eigenvalue::Rate};
+use super::{Learning, Scouting, eigenvalue::Rate, shortfall::Shortfall};
 use crate::{
     control::ErrorBudget,
     executor::Executor,
@@ -29,6 +29,9 @@ pub struct Answer {
     pub(super) learning: Learning,
     pub(super) scouting: Scouting,
     pub(super) checkpoint_failure: Option<String>,
+    /// Whether each average is driven. An earlier release did not store this.
+    pub(super) are_driven: Vec<bool>,
+    pub(super) shortfall: Option<Shortfall>,
 }
 
 /// The noise, the time-step bias and the population bias of one estimate, and its tolerance.
@@ -47,10 +50,10 @@ impl Breakdown {
         writeln!(formatter, "{name:<24} {estimate}")?;
         let names = ["noise", "time-step bias", "population bias", "total error", "tolerance"];
         let errors = self.parts.into_iter().chain([estimate.std_error(), self.tolerance]);
-        names
-            .into_iter()
-            .zip(errors)
-            .try_for_each(|(name, error)| writeln!(formatter, "{name:<24} {error:.1e}"))
+        names.into_iter().zip(errors).try_for_each(|(name, error)| match error.is_finite() {
+            true => writeln!(formatter, "{name:<24} {error:.1e}"),
+            false => writeln!(formatter, "{name:<24} not measured"),
+        })
     }
 }
 
@@ -71,7 +74,10 @@ impl Answer {
         let eigenvalue = best.report(tolerance);
         let estimates: Vec<Estimate> =
             averages.clone().map(|(budget, asked)| budget.report(asked.tolerance).warned(doubt)).collect();
+        let budgets = averages.clone().map(|(budget, asked)| (budget, asked.tolerance));
         Self {
+            shortfall: Shortfall::of(executor, budgets.chain([(&best.budget, tolerance)])),
+            are_driven: executor.settings.averages.iter().map(|asked| asked.is_driven).collect(),
             eigenvalue,
             meets_tolerance: eigenvalue.is_reliable() && estimates.iter().all(Estimate::is_reliable),
             breakdown: Breakdown::new(&best.budget, tolerance),
@@ -87,7 +93,8 @@ impl Answer {
         }
     }
 
-    /// λ. Its error bar is the total: the root of the sum of the squares of the three parts.
+    /// λ. Its error bar is the total: the root of the sum of the squares of the three parts. If the search
+    /// ended before it had measured them all, it is only a rough figure, and λ is flagged.
     pub fn eigenvalue(&self) -> Estimate {
         self.eigenvalue
     }
@@ -155,7 +162,11 @@ impl fmt::Display for Answer {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.breakdown.write(formatter, "eigenvalue", &self.eigenvalue)?;
         for (index, (average, breakdown)) in self.averages.iter().zip(&self.average_breakdowns).enumerate() {
-            breakdown.write(formatter, &format!("average {index}"), average)?;
+            let kind = self
+                .are_driven
+                .get(index)
+                .map_or("", |&is_driven| if is_driven { " (driven)" } else { " (at the end)" });
+            breakdown.write(formatter, &format!("average {index}{kind}"), average)?;
         }
         for run in &self.runs {
             let (step, duration) = (run.time_step(), run.steps() as f64 * run.time_step());
@@ -172,6 +183,9 @@ impl fmt::Display for Answer {
         }
         writeln!(formatter, "{:<24} {}", "guide", self.learning)?;
         writeln!(formatter, "{:<24} {}", "scouts", self.scouting)?;
+        if let Some(shortfall) = self.shortfall {
+            writeln!(formatter, "{:<24} {shortfall}", "ended short")?;
+        }
         if let Some(failure) = &self.checkpoint_failure {
             writeln!(formatter, "{:<24} {failure}", "not saved")?;
         }

@@ -7,6 +7,7 @@ use super::{
 use crate::{
     Check, Error,
     control::ErrorBudget,
+    error::require,
     executor::{Executor, Targets},
     explore::{Exploration, Metastable, guidance},
     guide::{NoGuide, fit::Probe},
@@ -43,8 +44,23 @@ impl Rate {
         let warnings = Warnings::default()
             .with(Warning::HiddenState, self.is_doubtful)
             .with(Warning::Unbounded, self.is_unbounded);
-        self.budget.report(tolerance).warned(warnings)
+        let lambda = self.budget.report(tolerance).warned(warnings);
+        if lambda.std_error().is_finite() {
+            return lambda;
+        }
+        // The state's margin allows for the biases that no table has measured.
+        let (value, error) = match &self.state {
+            Some(state) if self.budget.noise() < state.margin => (lambda.value(), state.margin),
+            Some(state) => (state.rate(), state.margin),
+            None => (lambda.value(), self.budget.noise()),
+        };
+        Estimate::from_parts(value, error, lambda.warnings)
     }
+}
+
+/// What rounding leaves of any measurement in a state.
+fn least_error(executor: &Executor<'_>, state: &Metastable) -> f64 {
+    4.0 * executor.outline().precision * (state.rate().abs() + state.slowest_time.recip())
 }
 
 /// Whether a state misses more tunnelling than the tolerance allows.
@@ -59,6 +75,13 @@ pub(super) fn measure_each(
 ) -> Result<Vec<Rate>, Error> {
     let (settings, mut rates) = (executor.settings, Vec::<Rate>::new());
     let (runs, distinct) = (settings.tuning.runs, settings.tuning.errors.distinct_errors);
+    if let Some(state) = exploration.states.first().filter(|_| settings.is_endless()) {
+        let least = least_error(executor, state);
+        let expected = format_args!(
+            "over the rounding of λ, {least:.0e}, unless a budget or a time limit ends the search"
+        );
+        require(settings.tolerance > least, "tolerance", settings.tolerance, expected)?;
+    }
     let for_averages = |executor: &Executor<'_>| {
         if settings.averages.is_empty() { 0.0 } else { share(executor, 1.0 - runs.eigenvalue_share) }
     };
@@ -81,6 +104,7 @@ pub(super) fn measure_each(
                 tolerance: tolerance.max(0.5 * state.missed_tunnelling),
                 reserve: kept + (share(executor, 1.0) - kept) * claims(index + 1) / claims(index),
                 gives_way: index == 0 && exploration.may_refine(executor),
+                is_unbound: exploration.is_unbound && state.is_home,
             };
             let rate = measure_or_fall_back(executor, state, request)?;
             if let Some(latest) =
@@ -98,7 +122,7 @@ pub(super) fn measure_each(
         rates.extend(measure(
             executor,
             None,
-            Request { tolerance: settings.tolerance, reserve: kept, gives_way: false },
+            Request { tolerance: settings.tolerance, reserve: kept, gives_way: false, is_unbound: false },
         )?);
     }
     Ok(rates)
@@ -112,6 +136,8 @@ struct Request {
     reserve: f64,
     /// Whether its guide is to be learnt again if it fails.
     gives_way: bool,
+    /// Whether nothing binds the replicas near the start.
+    is_unbound: bool,
 }
 
 impl Request {
@@ -154,11 +180,15 @@ fn measure_or_fall_back(
 fn measure(
     executor: &mut Executor<'_>,
     state: Option<&Metastable>,
-    Request { tolerance, reserve, gives_way }: Request,
+    Request { tolerance, reserve, gives_way, is_unbound }: Request,
 ) -> Result<Option<Rate>, Error> {
     let (mut options, mut flat, mut slow_error) =
         (options(executor, state, &Targets::Eigenvalue, vec![tolerance]), None, None);
-    options.gives_way = gives_way;
+    let tuning = executor.tuning().learning;
+    // Runs that are far noisier than the short ones were have met what the guide has not.
+    options.patience = state.filter(|_| gives_way).map(|state| {
+        tuning.least_work + tuning.surprise * state.work_for(&tuning, state.variance, tolerance)
+    });
     if let Some((state, [_, slowest_time])) = state.zip(options.scales.as_mut()) {
         let (tuning, precision, [near, far]) =
             (executor.tuning().errors, executor.outline().precision, state.residuals);
@@ -169,7 +199,7 @@ fn measure(
         }
         // E is a small difference of large terms, some of them finite differences.
         let size = state.rate().abs() + state.slowest_time.recip();
-        let rounding = (precision.sqrt() * size).min(0.1 * tolerance).max(4.0 * precision * size);
+        let rounding = (precision.sqrt() * size).min(0.1 * tolerance).max(least_error(executor, state));
         // Runs whose noise is far below the tolerance are too short and too coarse to vouch for that.
         options.floor =
             rounding.max((tuning.residual_share * near.min(far)).min(tuning.flat_share * tolerance));
@@ -185,7 +215,7 @@ fn measure(
     let Some(mut measurement) = measurement(executor, state, Targets::Eigenvalue, options, reserve) else {
         return Ok(None);
     };
-    (measurement.flat, measurement.slow_error) = (flat, slow_error);
+    (measurement.flat, measurement.slow_error, measurement.is_unbound) = (flat, slow_error, is_unbound);
     executor.measure(&mut measurement, reserve)?;
     Ok(measurement.planner.budget(0).map(|mut budget| {
         budget.widen(state.map_or(0.0, |state| state.missed_tunnelling));

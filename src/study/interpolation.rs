@@ -1,5 +1,6 @@
 //! Local polynomial interpolation of λ(k), with every error carried through.
 
+use super::envelope::Envelope;
 use crate::{
     control::beyond_noise,
     math::linear::{Kind, eliminate},
@@ -20,6 +21,8 @@ pub(super) struct Knot {
 pub(super) struct Stencil<'a> {
     /// Nearest first.
     knots: Vec<&'a Knot>,
+    /// Knots with slopes resolve a kink by themselves, and have none.
+    envelope: Option<Envelope<'a>>,
     tilt: f64,
 }
 
@@ -29,12 +32,15 @@ impl<'a> Stencil<'a> {
     pub(super) fn around(knots: &'a [Knot], tilts: &[f64], tilt: f64) -> Self {
         let right = tilts.partition_point(|&node| node <= tilt).clamp(1, tilts.len() - 1);
         let middle = 0.5 * (tilts[right - 1] + tilts[right]);
-        let width = if knots.iter().any(|knot| knot.is_slope) { 4 } else { 6 }.min(tilts.len());
+        let has_slopes = knots.len() > tilts.len();
+        let width = if has_slopes { 4 } else { 6 }.min(tilts.len());
         let first = right.saturating_sub(width / 2).min(tilts.len() - width);
-        let span = tilts[first]..=tilts[first + width - 1];
-        let mut knots: Vec<&Knot> = knots.iter().filter(|knot| span.contains(&knot.tilt)).collect();
+        let each = knots.len() / tilts.len();
+        let near = &knots[each * first..each * (first + width)];
+        let envelope = (!has_slopes).then(|| Envelope { knots: near, first: right - 1 - first });
+        let mut knots: Vec<&Knot> = near.iter().collect();
         knots.sort_by(|a, b| (a.tilt - middle).abs().total_cmp(&(b.tilt - middle).abs()));
-        Self { knots, tilt }
+        Self { knots, envelope, tilt }
     }
 
     /// The weights by which the nearest `count` knots give the value, or the slope; 0 for the rest.
@@ -56,7 +62,7 @@ impl<'a> Stencil<'a> {
     }
 
     /// The value or the slope. Its error adds the noise, the time-step bias, and the change from
-    /// leaving out the farthest knot or two.
+    /// leaving out the farthest knot or two, and allows for a kink.
     pub(super) fn estimate(&self, slope: bool) -> Option<Estimate> {
         let apply = |weights: &[f64], part: fn(&Knot) -> Estimate| {
             Estimate::linear(weights.iter().zip(&self.knots).map(|(&weight, knot)| (weight, part(knot))))
@@ -78,6 +84,7 @@ impl<'a> Stencil<'a> {
         let error = [beyond_noise(apply(&weights, |knot| knot.bias)), truncation]
             .into_iter()
             .fold(noisy.std_error(), quadrature_sum);
-        Some(noisy.with_error(error).warned(warnings))
+        let smooth = noisy.with_error(error).warned(warnings);
+        Some(self.envelope.as_ref().map_or(smooth, |envelope| envelope.temper(smooth, self.tilt, slope)))
     }
 }

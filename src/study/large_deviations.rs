@@ -24,7 +24,7 @@ use std::{fmt, ops::RangeInclusive};
 /// [`Population::large_deviations`] and `Galerkin::large_deviations`. Each takes a family of
 /// schemes whose weight is linear in k: kW, or a current with the field kf. Between the tilts λ is
 /// interpolated by local polynomials, and every error bar counts noise, time-step bias and
-/// interpolation. An estimate has the warnings of the tilts near it; collapsed weights or a lack of
+/// interpolation. Where λ has a kink, convexity bounds it instead. An estimate has the warnings of the tilts near it; collapsed weights or a lack of
 /// convexity anywhere mark them all. It prints as a table, which shows each tilt's own warnings.
 #[derive(Clone, Debug, PartialEq)]
 #[cfg_attr(
@@ -35,6 +35,8 @@ use std::{fmt, ops::RangeInclusive};
 pub struct LargeDeviations {
     tilts: Vec<f64>,
     knots: Vec<Knot>,
+    /// Whether the tilts increase and each has its knots, as a stored curve's may not.
+    is_sound: bool,
     /// The warnings that taint the whole curve.
     warnings: Warnings,
     limits: [Option<f64>; 2],
@@ -62,6 +64,7 @@ impl LargeDeviations {
         Self {
             tilts: tilts.to_vec(),
             knots,
+            is_sound: true,
             warnings,
             limits: [None; 2],
             work: None,
@@ -138,7 +141,12 @@ impl LargeDeviations {
     }
 
     fn span(&self) -> Result<RangeInclusive<f64>, Error> {
-        require_tilts(&self.tilts)?;
+        require(
+            self.is_sound,
+            "tilts",
+            &self.tilts,
+            "at least three in increasing order, each with its value",
+        )?;
         Ok(self.tilts[0]..=self.tilts[self.tilts.len() - 1])
     }
 
@@ -151,7 +159,7 @@ impl LargeDeviations {
         Ok(self.slope(*span.start())?.value()..=self.slope(*span.end())?.value())
     }
 
-    /// I(a). Its error is that of λ at the tilt where the supremum lies.
+    /// I(a). Its error is that of λ at the tilts where the supremum may lie.
     ///
     /// # Errors
     /// If a is outside the [`reach`](Self::reach), where only a bound on I is known.
@@ -166,14 +174,18 @@ impl LargeDeviations {
         let gain = |tilt: f64| self.eigenvalue(tilt).map(|lambda| tilt * average - lambda.value());
         let gains: Vec<f64> = self.tilts.iter().map(|&tilt| gain(tilt)).collect::<Result<_, _>>()?;
         let best = (0..gains.len()).max_by(|&a, &b| gains[a].total_cmp(&gains[b])).unwrap_or(0);
-        let (mut low, mut high) =
-            (self.tilts[best.saturating_sub(1)], self.tilts[(best + 1).min(gains.len() - 1)]);
+        let (first, last) = (self.tilts[best.saturating_sub(1)], self.tilts[(best + 1).min(gains.len() - 1)]);
+        let (mut low, mut high) = (first, last);
         for _ in 0..50 {
             let (left, right) = (low + 0.4 * (high - low), high - 0.4 * (high - low));
             if gain(left)? < gain(right)? { low = left } else { high = right }
         }
-        let lambda = self.eigenvalue(low)?;
-        Ok(Estimate::from_parts(gain(low)?, lambda.std_error(), lambda.warnings))
+        let (lambda, rate) = (self.eigenvalue(low)?, gain(low)?);
+        let mut error = lambda.std_error();
+        for tilt in (1..16).map(|stop| first + (last - first) * f64::from(stop) / 16.0) {
+            error = error.max(gain(tilt)? + self.eigenvalue(tilt)?.std_error() - rate);
+        }
+        Ok(Estimate::from_parts(rate, error, lambda.warnings))
     }
 }
 
@@ -191,7 +203,7 @@ enum Addition {
 #[cfg(feature = "serde")]
 impl From<LargeDeviations> for Stored {
     fn from(
-        LargeDeviations { tilts, knots, warnings, limits, work, checkpoint_failure }: LargeDeviations,
+        LargeDeviations { tilts, knots, warnings, limits, work, checkpoint_failure, .. }: LargeDeviations,
     ) -> Self {
         let knot = |Knot { tilt, is_slope, noisy, bias }| v1::Knot {
             tilt,
@@ -233,6 +245,8 @@ impl From<Stored> for LargeDeviations {
             limits,
             work,
             checkpoint_failure,
+            is_sound: require_tilts(&curve.tilts).is_ok()
+                && [1, 2].map(|each| each * curve.tilts.len()).contains(&curve.knots.len()),
             tilts: curve.tilts,
             knots: curve.knots.into_iter().map(knot).collect(),
             warnings: curve.warnings.into(),

@@ -4,9 +4,11 @@ mod answer;
 mod averages;
 mod curve;
 mod eigenvalue;
+mod envelope;
 mod interpolation;
 mod large_deviations;
 mod report;
+mod shortfall;
 mod solve;
 mod step_study;
 #[cfg(feature = "serde")]

@@ -1,6 +1,6 @@
 //! An answer as it is stored: the fields of version 1, and a list of what has been added since.
 
-use super::{Answer, Learning, Scouting, answer::Breakdown};
+use super::{Answer, Learning, Scouting, answer::Breakdown, shortfall::Shortfall};
 use crate::{
     guide::{LearntGuide, NoGuide},
     population::Run,
@@ -36,6 +36,9 @@ pub(super) enum Addition {
     },
     /// The tolerance is not met although no estimate is short of it.
     Unreliable,
+    /// Whether each average is driven.
+    Kinds(Vec<bool>),
+    Shortfall(Shortfall),
 }
 
 /// Each part as the error bar of a zero, which can be stored when it is infinite.
@@ -78,6 +81,8 @@ impl From<Answer> for Stored {
         }
         added.extend(answer.checkpoint_failure.map(Addition::CheckpointFailure));
         added.extend(is_unreliable.then_some(Addition::Unreliable));
+        added.extend((!answer.are_driven.is_empty()).then_some(Addition::Kinds(answer.are_driven)));
+        added.extend(answer.shortfall.map(Addition::Shortfall));
         let (parts, tolerance) = (stored_parts(answer.breakdown), answer.breakdown.tolerance);
         Extended(v1::Answer {
             eigenvalue: answer.eigenvalue.into(),
@@ -103,6 +108,8 @@ impl From<Stored> for Answer {
             learning: Learning::none(NoGuide::TurnedOff, 0.0),
             scouting: Scouting::default(),
             checkpoint_failure: None,
+            are_driven: Vec::new(),
+            shortfall: None,
         };
         for addition in stored.added {
             match addition {
@@ -111,6 +118,8 @@ impl From<Stored> for Answer {
                     answer.average_breakdowns.push(breakdown(parts, tolerance));
                 }
                 Addition::Learning { guide, gain, work } => answer.learning = Learning { guide, gain, work },
+                Addition::Kinds(are_driven) => answer.are_driven = are_driven,
+                Addition::Shortfall(shortfall) => answer.shortfall = Some(shortfall),
                 Addition::Unreliable => answer.meets_tolerance = false,
                 Addition::CheckpointFailure(cause) => answer.checkpoint_failure = Some(cause),
                 Addition::Scouting { moved_to, rivals, has_runaway, work } => {

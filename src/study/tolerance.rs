@@ -4,7 +4,7 @@ use super::{Answer, LargeDeviations, Learning, curve, solve};
 use crate::{
     Error,
     checks::Check,
-    executor::{Average, Progress, Settings},
+    executor::{Average, Family, Progress, Settings},
     guide::{
         Basis, LearntGuide,
         doob::{Generator, generator_of},
@@ -199,7 +199,9 @@ impl<'a, X: State> Tolerance<'a, X> {
         I: Integrator<S>,
         W: WeightRule<S>,
     {
-        self.solve_with_observer(scheme, |_| ControlFlow::Continue(()))
+        solve::solve(&self.settings.of_call(false), &*self.generator(scheme.stepper()), &mut |_| {
+            ControlFlow::Continue(())
+        })
     }
 
     /// Like [`solve`](Self::solve), and calls `observer` after each run, and several times a
@@ -217,7 +219,7 @@ impl<'a, X: State> Tolerance<'a, X> {
         I: Integrator<S>,
         W: WeightRule<S>,
     {
-        solve::solve(&self.settings.timed(), &*self.generator(scheme.stepper()), &mut observer)
+        solve::solve(&self.settings.of_call(true), &*self.generator(scheme.stepper()), &mut observer)
     }
 
     /// Learns the guide that [`solve`](Self::solve) would measure with, and stops there.
@@ -230,7 +232,7 @@ impl<'a, X: State> Tolerance<'a, X> {
         I: Integrator<S>,
         W: WeightRule<S>,
     {
-        solve::learn(&self.settings.timed(), &*self.generator(scheme.stepper()))
+        solve::learn(&self.settings.of_call(false), &*self.generator(scheme.stepper()))
     }
 
     /// λ(k), λ′(k) and the rate function of a family of schemes, with λ(k) within the tolerance over
@@ -270,7 +272,8 @@ impl<'a, X: State> Tolerance<'a, X> {
         I: Integrator<S>,
         W: WeightRule<S>,
     {
-        self.large_deviations_with_observer(tilts, scheme_at, |_| ControlFlow::Continue(()))
+        let family: Family<'_> = &|tilt, job| job(&*self.generator(scheme_at(tilt)?.stepper()));
+        curve::trace(self.settings.of_call(false), tilts, family, &mut |_| ControlFlow::Continue(()))
     }
 
     /// Like [`large_deviations`](Self::large_deviations), with an observer as for
@@ -290,7 +293,7 @@ impl<'a, X: State> Tolerance<'a, X> {
         W: WeightRule<S>,
     {
         curve::trace(
-            &self.settings.timed(),
+            self.settings.of_call(true),
             tilts,
             &|tilt, job| job(&*self.generator(scheme_at(tilt)?.stepper())),
             &mut observer,

@@ -34,6 +34,8 @@ tuning! {
         even_weights: f64 = 0.1,
         /// A guide that fails in a measurement is learnt again so many times, and then done without.
         most_refinements: u32 = 2,
+        /// It is also if the measurement would take so many times the work that its short runs foretold.
+        surprise: f64 = 10.0,
         /// Each time it aims at this share of the tolerance, which takes it a level or two further.
         refining_share: f64 = 0.1,
         /// One fall to a slower state may be chance, and three are the model's doing.
@@ -164,6 +166,8 @@ tuning! {
         well_share: f64 = 0.1,
         /// Wells that exchange replicas within the shortest round are one state to any run.
         mixing_steps: f64 = 48.0,
+        /// A barrier is crossed in about so many steps, over which an error of E there adds up.
+        crossing_steps: f64 = 16.0,
         /// Two wells' weights are compared over this share of 1/rate: half the time in which they even out.
         hopping_time: f64 = 0.25,
         /// A guide that shuts out one well shows it in this share of that time.
@@ -216,8 +220,7 @@ tuning! {
         tilt_share: f64 = 0.5,
         /// An interval is split before its error reaches the tolerance, as that error is a guess.
         split_share: f64 = 0.8,
-        /// A kink in an interval of length h leaves about this share of h² times the change of curvature.
-        kink_share: f64 = 0.25,
+
         /// Chance never puts one of a hundred curvatures so many errors below zero.
         concave_errors: f64 = 4.0,
         /// An interval of more than two bisections beyond its neighbour would amplify noise.

@@ -124,7 +124,7 @@ tuning! {
         /// Each failed confirmation makes the next attempt eight times as costly.
         most_refutations: u32 = 3,
         /// A guided run of less work saves nothing beside learning.
-        guided_work: f64 = 6e4,
+        guided_work: f64 = 4e4,
         /// Runs that are still too short at 256 times the length are not converging.
         most_cures: u32 = 8,
         /// After so many, a guide that can be learnt again is: it has left a slow mode in E.

@@ -6,6 +6,7 @@
 
 mod circle;
 mod deserted;
+pub mod disguised;
 mod lattices;
 mod line;
 mod molecules;

@@ -16,7 +16,7 @@ fn options(tolerance: f64) -> MeasurementOptions {
         scales: None,
         lag: 1.0,
         least_replicas: 0.0,
-        gives_way: false,
+        patience: None,
         cost: 1.0,
         unseen: 0.0,
         floor: 0.0,

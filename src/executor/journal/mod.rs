@@ -17,10 +17,11 @@ use crate::{
 };
 use std::{
     path::Path,
+    sync::{Arc, Mutex, PoisonError},
     time::{Duration, Instant},
 };
 
-const FORMAT: Format = Format { magic: *b"FEYNKAC*", version: 1 };
+const FORMAT: Format = Format::SEARCH;
 const SECTION: &str = "search";
 /// A run in progress is saved after this long, or after so many times as long as the last save took, so
 /// that saving takes a twentieth of the time at most.
@@ -28,7 +29,7 @@ const SAVE_INTERVAL: Duration = Duration::from_secs(10);
 const SAVE_SPACING: u32 = 20;
 
 fn refusal(path: &Path, fault: CheckpointFault) -> Error {
-    Error::Checkpoint { path: path.into(), fault }
+    Error::Checkpoint { path: path.into(), fault, kind: None }
 }
 
 fn searches(bytes: &[u8]) -> Result<Vec<schema::Search>, CheckpointFault> {
@@ -40,23 +41,29 @@ fn searches(bytes: &[u8]) -> Result<Vec<schema::Search>, CheckpointFault> {
     Ok(searches)
 }
 
-/// Checks every tilt in the checkpoint of a curve before any is written to, since two families may agree at some.
-pub(crate) fn verify_curve(settings: &Settings<'_>, family: super::Family<'_>) -> Result<(), Error> {
-    let Some(path) = &settings.checkpoint else { return Ok(()) };
-    let Some(bytes) = settings.team()?.load(path, FORMAT)? else { return Ok(()) };
-    for search in searches(&bytes).map_err(|fault| refusal(path, fault))? {
+/// Reads the checkpoint of a curve, and checks every tilt before any is written to, since two families may agree at
+/// some. Returns settings that hold its content.
+pub(crate) fn open_curve<'a>(
+    settings: &Settings<'a>,
+    family: super::Family<'_>,
+) -> Result<Settings<'a>, Error> {
+    let Some(path) = &settings.checkpoint else { return Ok(settings.clone()) };
+    let bytes = settings.team()?.load(path, FORMAT)?;
+    for search in bytes.as_deref().map_or(Ok(Vec::new()), searches).map_err(|fault| refusal(path, fault))? {
         if let Some([tilt, _]) = search.place {
             family(f64::from_bits(tilt), &mut |generator| {
                 search.verify(settings, generator).map_err(|fault| refusal(path, fault))
             })?;
         }
     }
-    Ok(())
+    Ok(Settings { saved: Some(Arc::new(Mutex::new(bytes))), ..settings.clone() })
 }
 
 pub(super) struct Journal<'a> {
     path: &'a Path,
     team: &'a Team,
+    /// What a curve's later tilts read in place of the file.
+    saved: Option<&'a Mutex<Option<Vec<u8>>>>,
     own: schema::Search,
     /// The other searches in the file.
     others: Sections,
@@ -85,6 +92,7 @@ impl<'a> Journal<'a> {
         let mut journal = Self {
             path,
             team,
+            saved: settings.saved.as_deref(),
             own: schema::Search {
                 place: settings.place,
                 settings: own.collect(),
@@ -97,7 +105,11 @@ impl<'a> Journal<'a> {
             next_save: Instant::now() + SAVE_INTERVAL,
             failure: None,
         };
-        match team.load(path, FORMAT)? {
+        let bytes = match journal.saved {
+            Some(saved) => saved.lock().unwrap_or_else(PoisonError::into_inner).clone(),
+            None => team.load(path, FORMAT)?,
+        };
+        match bytes {
             Some(bytes) => team
                 .as_one(|| journal.read(&bytes, settings, generator).map_err(|fault| refusal(path, fault)))?,
             None => journal.write()?,
@@ -127,11 +139,15 @@ impl<'a> Journal<'a> {
     }
 
     fn write(&self) -> Result<(), Error> {
-        self.team.save(self.path, FORMAT, &|| {
+        let content = || {
             let mut sections = self.others.clone();
             sections.put(SECTION, &self.own);
             postcard::to_stdvec(&sections).expect("plain data of known length always encodes")
-        })
+        };
+        let Some(saved) = self.saved else { return self.team.save(self.path, FORMAT, &content) };
+        let mut saved = saved.lock().unwrap_or_else(PoisonError::into_inner);
+        let bytes = saved.insert(content());
+        self.team.save(self.path, FORMAT, &|| bytes.clone())
     }
 
     /// Saves a search that has used so many `streams`. If that fails, the last good file stays.

@@ -31,7 +31,7 @@ pub(super) struct Maxima {
     pub(super) wells: Vec<Place>,
     pub(super) cycles: Vec<Place>,
     /// The best point of home's well.
-    pub(super) top: Array1<f64>,
+    pub(super) top: Place,
     pub(super) has_runaway: bool,
 }
 
@@ -136,7 +136,8 @@ pub(super) fn search(
     }
     cycles.retain(|(_, gain)| *gain >= rate - slack);
     cycles.sort_by(|a, b| b.1.total_cmp(&a.1));
-    Maxima { wells, cycles, top, has_runaway }
+    // Climbers gain without bound at a singularity that the replicas live with, too.
+    Maxima { wells, cycles, top: (top, summit), has_runaway: has_runaway && !is_singular(executor, home) }
 }
 
 impl<'a, 'e> Scouts<'a, 'e> {

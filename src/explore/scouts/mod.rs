@@ -9,7 +9,7 @@ mod span;
 
 mod tunnels;
 
-pub(super) use maxima::{climb_from, is_singular, stands_out};
+pub(super) use maxima::{climb_from, is_singular};
 
 use super::tether::{self, Hold};
 use crate::{
@@ -22,7 +22,7 @@ use crate::{
     },
     guide::fit::{Probe, Structure, cloud::spreads},
 };
-use maxima::Place;
+use maxima::{Place, stands_out};
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis};
 use tunnels::{Tunnel, bridge};
 
@@ -37,6 +37,8 @@ pub(super) struct ScoutOptions {
     pub(super) holding: Option<LearningOptions>,
     pub(super) annealing: Option<LearningOptions>,
     pub(super) tolerance: f64,
+    /// Whether replicas are yet to be held at the peak of home's own well, if they have left it.
+    pub(super) holds_top: bool,
     /// Whether the model has endless copies of home, which are passed over.
     pub(super) repeats: bool,
     /// The work after which nothing new is begun.
@@ -140,6 +142,18 @@ fn absorb(executor: &mut Executor<'_>, structure: &Structure, states: &mut Vec<M
     }
 }
 
+/// Whether the replicas of a state keep away from a `place`, although its resting rate stands out.
+pub(super) fn has_left(
+    executor: &mut Executor<'_>,
+    structure: &Structure,
+    state: &Metastable,
+    (place, resting_rate): (ArrayView1<'_, f64>, f64),
+) -> bool {
+    stands_out(executor, state, resting_rate)
+        && Basin::new(executor, structure, state.points.view())
+            .is_some_and(|basin| !basin.frequents(executor, structure, place.insert_axis(Axis(0))))
+}
+
 /// Whether no wall stands on the straight way from home to `point`.
 fn is_reachable(executor: &mut Executor<'_>, home: &Metastable, point: ArrayView1<'_, f64>) -> bool {
     const STOPS: usize = 64;
@@ -210,9 +224,17 @@ impl Search<'_> {
             self.tunnels.extend(Tunnel::new(
                 executor,
                 base,
-                [maxima.top.view(), well.view()],
+                [maxima.top.0.view(), well.view()],
                 self.options.tolerance,
             ));
+        }
+        // The base's own peak may be deserted, as the focus inside a cycle is. At home that has been seen to.
+        if std::mem::replace(&mut self.options.holds_top, true)
+            && has_left(executor, self.structure, base, (maxima.top.0.view(), maxima.top.1))
+        {
+            for (place, _) in self.unvisited(executor, base, vec![maxima.top.clone()], 1) {
+                self.hold(executor, base, place.view());
+            }
         }
         for (place, rate) in self.unvisited(executor, base, maxima.wells, tuning.most_screened) {
             let place = place.view();
@@ -291,14 +313,16 @@ impl Search<'_> {
             let Some(state) = latest else { break };
             let Some(basin) = Basin::new(executor, self.structure, state.points.view()) else { return true };
             let is_there = basin.frequents(executor, self.structure, point);
-            if !is_there && !self.is_new(executor, state.points.view()) {
+            if (!is_there && !self.is_new(executor, state.points.view()))
+                || state.is_in_transit(executor, self.structure)
+            {
                 return false;
             }
             if (state.rate() - base.rate()) * base.time_step > tuning.hole_gain
                 || is_singular(executor, &state)
             {
                 // A hole in the potential has no λ of its own.
-                self.exploration.has_runaway = true;
+                self.exploration.has_runaway |= !is_singular(executor, base);
                 return true;
             }
             latest = Metastable::visit(executor, None, &state.replicas, state.time_step, effort);

@@ -103,10 +103,14 @@ impl Tunnel {
                 let near = points
                     .outer_iter()
                     .filter(|point| (self.place(point.view()) - end as f64).abs() < WELL_SHARE);
-                near.count() as f64 > tuning.well_share * points.nrows() as f64
-                    && Basin::new(executor, structure, points).is_some_and(|basin| {
-                        basin.holds(executor, structure, self.ends.select(Axis(0), &[end]).view())
-                    })
+                let (is_filled, place) = (
+                    near.count() as f64 > tuning.well_share * points.nrows() as f64,
+                    self.ends.select(Axis(0), &[end]),
+                );
+                Basin::new(executor, structure, points).is_some_and(|basin| {
+                    (is_filled && basin.holds(executor, structure, place.view()))
+                        || basin.frequents(executor, structure, place.view())
+                })
             })
         })
     }
@@ -144,6 +148,26 @@ impl Tunnel {
         Some(growth(1)? - growth(0)?)
     }
 
+    /// The most that a run under a state's guide can be off, if its samples lie in both wells. λ is between the
+    /// means of E in the two, unless E is far off on the barrier as well.
+    fn spread_of_growth(&self, executor: &mut Executor<'_>, state: &Metastable) -> Option<f64> {
+        let (guide, points) = (state.guide.as_ref()?, state.points.view());
+        let mut mean_at = |end: f64| {
+            let rows: Vec<usize> = (0..points.nrows())
+                .filter(|&row| (self.place(points.row(row)) - end).abs() < 2.0 * WELL_SHARE)
+                .collect();
+            let growth = executor.values(guide, thinned(points.select(Axis(0), &rows).view(), 1024)).growth;
+            (rows.len() >= STOPS).then(|| [growth.mean().unwrap_or(0.0), growth.std(0.0)])
+        };
+        let ([first, first_deviation], [second, second_deviation]) = (mean_at(0.0)?, mean_at(1.0)?);
+        let on_barrier = executor.values(guide, self.barrier(points).view()).growth;
+        let miss =
+            (on_barrier - first).abs().mean()? * state.time_step * executor.tuning().scouts.crossing_steps;
+        // The samples' law is off by the step's bias, and by chance.
+        let noise = executor.tuning().step.sampling_decorrelation * first_deviation.max(second_deviation);
+        Some((second - first).abs() + noise + self.rate * miss.min(1.0))
+    }
+
     /// Notes in a state what its measurement may miss, or else how long that must last. Returns whether
     /// the tolerance can then be met there.
     pub(super) fn assess(
@@ -154,9 +178,9 @@ impl Tunnel {
         allowance: f64,
     ) -> bool {
         let tuning = executor.tuning().scouts;
-        state.missed_tunnelling = self.rate;
-        let bearable = self.bearable;
-        if self.rate <= bearable {
+        let (spread, bearable) = (self.spread_of_growth(executor, state), self.bearable);
+        state.missed_tunnelling = spread.map_or(self.rate, |spread| spread.min(self.rate));
+        if state.missed_tunnelling <= bearable {
             return true;
         }
         // A guide that shuts out one well shows that in a small part of the time.
@@ -246,17 +270,19 @@ pub(super) fn bridge(
         let place = tunnel.place(point);
         i8::from(place > 1.0 - WELL_SHARE) - i8::from(place < WELL_SHARE)
     };
-    let mut balanced = None;
+    let mut best: Option<Metastable> = None;
     learner.sides = Some(&side);
     for attempt in 1..=tuning.balancing_attempts {
         // A balance so good that runs need not outlast the hopping saves far more than it costs.
-        if tunnel.assess(executor, structure, &mut state, options.allowance) {
-            balanced = Some(state.clone());
-            if state.slowest_time == 0.0 {
-                break;
-            }
+        let is_met =
+            tunnel.assess(executor, structure, &mut state, options.allowance - (executor.work() - began));
+        // A guide that spans the wells with the wrong weights can be further off than one for either well.
+        let bar = best.as_ref().map_or(tunnel.rate, |best| best.missed_tunnelling);
+        if is_met || state.missed_tunnelling < bar {
+            best = Some(state.clone());
         }
-        if attempt == tuning.balancing_attempts
+        if (is_met && state.slowest_time == 0.0)
+            || attempt == tuning.balancing_attempts
             || executor.is_over()
             || executor.work() - began > options.allowance
         {
@@ -270,6 +296,5 @@ pub(super) fn bridge(
         }
         state = learner.state.clone();
     }
-    // A guide that spans the wells with the wrong weights can be further off than one for either well.
-    balanced
+    best
 }

@@ -19,9 +19,9 @@ pub(crate) fn spreads(domain: &Domain, points: ArrayView2<'_, f64>) -> Vec<Sprea
         .collect()
 }
 
-/// At most `count` of the points, evenly spaced.
+/// At most `count` of the points, evenly spaced. An even stride would meet the same few replicas again and again.
 pub(crate) fn thinned(points: ArrayView2<'_, f64>, count: usize) -> ArrayView2<'_, f64> {
-    points.slice_move(s![..;points.nrows().div_ceil(count).max(1), ..])
+    points.slice_move(s![..;points.nrows().div_ceil(count) | 1, ..])
 }
 
 /// The value of each collective at each point, and each collective's mean ∇z·a∇z. `None` if the model fails.

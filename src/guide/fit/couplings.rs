@@ -2,7 +2,7 @@
 
 use super::{Probe, cloud::thinned};
 use crate::guide::{doob::Values, features::Graph};
-use ndarray::{Array1, Array2, ArrayView2, ArrayViewMut1, Axis};
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, ArrayViewMut1, Axis};
 use std::ops::Range;
 
 /// The coordinates that are probed at once, which bounds the memory.
@@ -24,7 +24,7 @@ pub(super) fn for_each_point(
     }
 }
 
-/// The model at one sample. Probes take some coordinates from another, so that they stay in the
+/// The model at one sample. Probes take some coordinates from others, so that they stay in the
 /// model's range, in any units.
 pub(super) struct Baseline {
     pub(super) base: Array1<f64>,
@@ -42,16 +42,20 @@ impl Baseline {
         let points = thinned(points, 64);
         let (values, rounding) = (probe.unguided(points), probe.rounding());
         let largest = |largest: &f64, x: &f64| largest.max(x.abs());
-        // Two samples taken at random may lie on one plateau of E.
-        let by_growth = |a: &usize, b: &usize| values.growth[*a].total_cmp(&values.growth[*b]);
-        let base = (0..points.nrows()).rev().max_by(by_growth).unwrap_or(0);
+        // Two samples taken at random may lie on one plateau of E, or agree in some coordinate.
+        let base = (0..points.nrows())
+            .rev()
+            .max_by(|&a, &b| values.growth[a].total_cmp(&values.growth[b]))
+            .unwrap_or(0);
         let growth_noise = rounding * values.growth.iter().fold(0.0, |size, x| largest(&size, x));
-        let differs = |row: &usize| values.growth[base] - values.growth[*row] > growth_noise;
-        let other =
-            (0..points.nrows()).rfind(differs).unwrap_or((base + points.nrows() / 2) % points.nrows());
+        let farthest = |column: ArrayView1<'_, f64>| {
+            column.fold(column[base], |far, &x| {
+                if (x - column[base]).abs() > (far - column[base]).abs() { x } else { far }
+            })
+        };
         Self {
             base: points.row(base).to_owned(),
-            other: points.row(other).to_owned(),
+            other: points.map_axis(Axis(0), farthest),
             growth: values.growth[base],
             drift: values.drift.row(base).to_owned(),
             variances: values.variances.row(base).to_owned(),

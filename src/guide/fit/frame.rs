@@ -6,7 +6,7 @@
 use super::{
     Probe,
     cloud::{by_growth, is_line, thinned},
-    structure::{components, free_molecule},
+    structure::{components, moves_freely},
 };
 use crate::{
     guide::{
@@ -16,7 +16,7 @@ use crate::{
     math::linear::{Kind, diagonalise, diagonalise_jointly, solve},
     population::Snapshot,
 };
-use ndarray::{Array1, Array2, ArrayView2, Axis, s};
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, s};
 
 /// A linear change of coordinates y = Mq.
 #[derive(Clone, Debug)]
@@ -62,7 +62,7 @@ impl Frame {
             .filter(|&index| is_line(&outline.domain, index) && varies(index))
             .collect();
         let may_turn = outline.is_additive && outline.own_features == 0 && lines.len() > 1;
-        if !may_turn || outline.dimension > tuning.most_turned || free_molecule(probe, points).is_some() {
+        if !may_turn || outline.dimension > tuning.most_turned || moves_freely(probe, points) {
             return None;
         }
         let mut noise = Array2::zeros((outline.dimension, outline.dimension));
@@ -91,6 +91,7 @@ impl Frame {
         for pass in 0..tuning.turning_passes {
             let frame = Self::new(&axes, &lines, &outline, time_step)?;
             let mut curvatures = frame.curvatures(probe, places.view())?;
+            curvatures.extend(frame.jump(probe, [0, ranked.nrows() - 1].map(|row| ranked.row(row))));
             let before = Entanglement::of(&curvatures, tuning.weak_coupling);
             axes = diagonalise_jointly(lines.len(), &mut curvatures, &|k, l| lines[k].1 == lines[l].1)
                 .dot(&axes);
@@ -135,6 +136,33 @@ impl Frame {
     /// A length along an axis, over which the model changes little.
     fn unit(&self, axis: usize) -> f64 {
         if self.lines[axis].1 > 0.0 { self.time_step.sqrt() } else { 1.0 }
+    }
+
+    /// If E jumps between two points, as an indicator does, the outer product of the normal of that face. No
+    /// curvature would show it.
+    fn jump(&self, probe: &mut dyn Probe, [from, to]: [ArrayView1<'_, f64>; 2]) -> Option<Array2<f64>> {
+        let (tuning, way) = (probe.tuning().structure, &to - &from);
+        // How far along the way the jump is, by bisection, if the way is moved aside.
+        let mut crossing = |aside: Array1<f64>| {
+            let mut at = |share: f64| {
+                (share, probe.unguided((&from + &aside + &way * share).insert_axis(Axis(0)).view()).growth[0])
+            };
+            let (mut low, mut high) = (at(0.0), at(1.0));
+            let least = tuning.core_share * (high.1 - low.1).abs();
+            while high.0 - low.0 > f64::EPSILON && (high.1 - low.1).abs() > least {
+                let middle = at(low.0.midpoint(high.0));
+                *(if (middle.1 - low.1).abs() < (high.1 - middle.1).abs() { &mut low } else { &mut high }) =
+                    middle;
+            }
+            ((high.1 - low.1).abs() > least).then_some(low.0)
+        };
+        let (middle, mut normal) = (crossing(Array1::zeros(way.len()))?, Array1::zeros(self.lines.len()));
+        for (k, entry) in normal.iter_mut().enumerate() {
+            let reach = tuning.curvature_reach.powi(2) * self.unit(k);
+            *entry = (crossing(&self.outward.matrix.column(self.lines[k].0) * reach)? - middle) / reach;
+        }
+        let square: f64 = normal.dot(&normal);
+        (square > 0.0).then(|| &normal * &normal.view().insert_axis(Axis(1)) / square)
     }
 
     /// The Hessians of E and the symmetric Jacobians of the drift at some `places`, less their means. A guide's

@@ -33,6 +33,11 @@ pub(crate) trait Probe {
     /// Whether the search has been stopped, or its budget is spent.
     fn is_over(&self) -> bool;
 
+    /// Asks the clock and the observer whether to stop, as a long computation should now and then.
+    fn is_interrupted(&mut self) -> bool {
+        false
+    }
+
     /// Whether the model has panicked at a probe, so that no far point should be tried again.
     fn is_fragile(&self) -> bool;
 

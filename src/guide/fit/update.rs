@@ -142,11 +142,18 @@ pub(super) fn resolvents(
     count: usize,
     resolve: Resolve<'_>,
 ) -> Option<Array2<f64>> {
+    /// The points between two looks at the clock.
+    const CHUNK_LEN: usize = 512;
     let mut design = Array2::zeros((count, points.nrows()));
-    probe.for_each_batch(points, &mut |first, batch| {
-        let rows = first..first + batch.states.len();
-        resolve(batch, drift.slice(s![rows.clone(), ..]), design.slice_mut(s![.., rows]));
-    })?;
+    for (chunk, points) in points.axis_chunks_iter(Axis(0), CHUNK_LEN).enumerate() {
+        probe.for_each_batch(points, &mut |first, batch| {
+            let rows = chunk * CHUNK_LEN + first..chunk * CHUNK_LEN + first + batch.states.len();
+            resolve(batch, drift.slice(s![rows.clone(), ..]), design.slice_mut(s![.., rows]));
+        })?;
+        if probe.is_interrupted() {
+            return None;
+        }
+    }
     Some(design)
 }
 

@@ -11,9 +11,22 @@ use std::{
 /// A kind of file in this container.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Format {
-    pub(crate) magic: [u8; 8],
+    magic: [u8; 8],
     /// The version that is written. Every earlier one is read.
-    pub(crate) version: u32,
+    version: u32,
+}
+
+impl Format {
+    pub(super) const RUN: Self = Self { magic: *b"FEYNKAC\n", version: 2 };
+    pub(crate) const SEARCH: Self = Self { magic: *b"FEYNKAC*", version: 1 };
+
+    /// What a file is the checkpoint of, if it is one.
+    pub(super) fn kind_of(path: &Path) -> Option<&'static str> {
+        let magic = read_array(&mut File::open(path).ok()?).ok()?;
+        [(Self::RUN, "a run"), (Self::SEARCH, "a search")]
+            .into_iter()
+            .find_map(|(format, kind)| (format.magic == magic).then_some(kind))
+    }
 }
 
 /// The magic, the version, and the lengths of the header and of the records.

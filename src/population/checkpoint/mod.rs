@@ -22,7 +22,7 @@ use file::{Reader, Writer};
 use settings::settings;
 use std::{io, path::Path};
 
-const FORMAT: Format = Format { magic: *b"FEYNKAC\n", version: 2 };
+const FORMAT: Format = Format::RUN;
 
 /// No run gets this far, and counts below it cannot overflow.
 const MOST_STEPS: u64 = 1 << 60;
@@ -174,9 +174,12 @@ fn open(network: &Network, path: &Path, format: Format) -> Result<Option<Reader>
             return Err(at(path, CheckpointFault::Unshared));
         }
     }
-    opened.map_err(|fault| at(path, fault))
+    opened.map_err(|fault| {
+        let kind = matches!(fault, CheckpointFault::Foreign).then(|| Format::kind_of(path)).flatten();
+        Error::Checkpoint { path: path.to_owned(), fault, kind }
+    })
 }
 
 fn at(path: &Path, fault: impl Into<CheckpointFault>) -> Error {
-    Error::Checkpoint { path: path.to_owned(), fault: fault.into() }
+    Error::Checkpoint { path: path.to_owned(), fault: fault.into(), kind: None }
 }

@@ -174,23 +174,13 @@ impl Sweep {
         )
     }
 
-    /// The greatest error of the curve in the interval after a point. A polynomial does not know of
-    /// its own error at a kink, which shows as a curvature that changes from one point to the next.
+    /// The greatest error of the curve in the interval after a point.
     fn error(&self, curve: &LargeDeviations, interval: usize) -> f64 {
-        let tuning = self.tuning;
         let (from, to) = (self.points[interval].tilt, self.points[interval + 1].tilt);
         let at = |share: f64| {
             curve.eigenvalue(from + share * (to - from)).map_or(f64::INFINITY, |lambda| lambda.std_error())
         };
-        let kink = |place: usize| {
-            let change =
-                Estimate::linear([(1.0, self.curvature(place)?), (-1.0, self.curvature(place + 1)?)]);
-            Some(tuning.kink_share * (to - from).powi(2) * (change.value().abs() - 2.0 * change.std_error()))
-        };
-        (interval.saturating_sub(1)..interval + 2)
-            .filter_map(kink)
-            .chain([0.25, 0.5, 0.75].map(at))
-            .fold(0.0, f64::max)
+        [0.1, 0.3, 0.5, 0.7, 0.9].map(at).into_iter().fold(0.0, f64::max)
     }
 
     /// The interval that most needs another tilt, if any does.

@@ -14,7 +14,7 @@ use continuation::{Finding, Point, Sweep};
 use std::ops::RangeInclusive;
 
 pub(super) fn trace(
-    settings: &Settings<'_>,
+    settings: Settings<'_>,
     tilts: RangeInclusive<f64>,
     family: Family<'_>,
     observer: Observer<'_>,
@@ -35,8 +35,13 @@ pub(super) fn trace(
         )?;
         settings.require_aims()?;
         #[cfg(feature = "serde")]
-        crate::executor::journal::verify_curve(settings, family)?;
-        follow_sweep(settings, Sweep::new(settings.tuning.curve, tilts, settings.tolerance), family, observer)
+        let settings = crate::executor::journal::open_curve(&settings, family)?;
+        follow_sweep(
+            &settings,
+            Sweep::new(settings.tuning.curve, tilts, settings.tolerance),
+            family,
+            observer,
+        )
     })
 }
 
