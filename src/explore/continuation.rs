@@ -75,9 +75,7 @@ fn follow_here(executor: &mut Executor<'_>, continuation: Continuation<'_>) -> O
     };
     let mut exploration = Exploration { states, refusal: None, ..Exploration::empty(NoGuide::Failed, 0.0) };
     if settings.scouts && scope != Scope::None {
-        let may_run = scope == Scope::Full
-            && executor.outline().has_current
-            && home.residual(executor, tuning.learning.far_reach) > tolerance;
+        let may_run = scope == Scope::Full && home.residual(executor, tuning.learning.far_reach) > tolerance;
         let options = ScoutOptions {
             allowance: if scope == Scope::Full {
                 tuning.scouts.least_work

@@ -28,7 +28,7 @@ pub(super) fn learn(
     let Some(start) = executor.starting_point().filter(|_| guidance.may_steer) else {
         return guidance.learn(executor, first);
     };
-    let (top, resting_rate) = scouts::climb_from(executor, first, start.view());
+    let (top, resting_rate) = scouts::climb_from(executor, &guidance.structure, first, start.view());
     let mut is_decided = true;
     let mut hold = |executor: &mut Executor<'_>, bar: f64| {
         let release = (resting_rate > bar).then(|| {

@@ -347,7 +347,8 @@ impl<'a> Learner<'a> {
                 break;
             }
             if has_converged {
-                stalls = if state.deviation > tuning.fruitless * at_last_level && times > tuning.sure_times {
+                let is_sure = times > tuning.sure_times || !self.is_cheap(executor, self.level + 1);
+                stalls = if state.deviation > tuning.fruitless * at_last_level && is_sure {
                     stalls + 1
                 } else {
                     0

@@ -224,9 +224,7 @@ fn scout_options(
         (0.5 * learning.share * budget).min(learning.most_work).min(4.0 * guidance.options.allowance);
     let options = LearningOptions { allowance, ..guidance.options };
     // A quadratic that flattens E far out has solved a linear model, which has no other state.
-    let may_run = guidance.may_steer
-        && executor.outline().has_current
-        && home.residual(executor, learning.far_reach) >= first.deviation;
+    let may_run = guidance.may_steer && home.residual(executor, learning.far_reach) >= first.deviation;
     // Replicas that neither settle nor take a guide wander along a symmetry, as a molecule turns.
     let wanders = guidance.plain.is_none() && exploration.refusal == Some(NoGuide::Failed);
     ScoutOptions {

@@ -27,8 +27,14 @@ impl Exploration {
             && tuning.share * executor.work_left() > tuning.least_budget
     }
 
-    /// Learns that guide again, so that it holds at the `latest` replicas too, and saves the exploration.
-    pub(crate) fn refine(&mut self, executor: &mut Executor<'_>, latest: &Snapshot) {
+    /// Learns that guide again, so that it holds at the `latest` replicas too, and saves the exploration. Later runs
+    /// outlast the `correlation_time` that the last ones had.
+    pub(crate) fn refine(
+        &mut self,
+        executor: &mut Executor<'_>,
+        (latest, correlation_time): (&Snapshot, f64),
+    ) {
+        self.states[0].slowest_time = self.states[0].slowest_time.max(correlation_time);
         let (old, began) = (self.states[0].clone(), executor.work());
         executor.begin_probing(old.time_step);
         self.refinements += 1;

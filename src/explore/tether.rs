@@ -51,7 +51,7 @@ pub(super) fn hold(executor: &mut Executor<'_>, request: Hold<'_>, options: Lear
         Release { state: None, lower_bound: f64::NEG_INFINITY, is_unbound: false, is_decided: false };
     let options = LearningOptions { replicas: executor.tuning().scouts.replicas, ..options };
     if let Some(held) = executor.with_lens(|executor| loosen(executor, request, options, &mut release)) {
-        let_go(executor, (held, request.place), options, &mut release);
+        let_go(executor, held, request, options, &mut release);
     }
     release
 }
@@ -123,11 +123,14 @@ fn loosen(
 /// Learns the state of replicas that were `held` so far, with no tether.
 fn let_go(
     executor: &mut Executor<'_>,
-    (held, place): (Metastable, ArrayView1<'_, f64>),
+    held: Metastable,
+    Hold { place, base, .. }: Hold<'_>,
     options: LearningOptions,
     release: &mut Release,
 ) {
-    let structure = structure_at(executor, held.points.view(), held.time_step);
+    // Replicas that are held inside a flat well would not show that it has edges.
+    let points = joined(held.points.view(), thinned(base.points.view(), options.replicas));
+    let structure = structure_at(executor, points.view(), held.time_step);
     // If so the place is one of many alike, and a guide that held replicas in it would hide the others.
     release.is_decided = structure.is_loose();
     if !release.is_decided

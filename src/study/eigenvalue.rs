@@ -110,7 +110,13 @@ pub(super) fn measure_each(
             if let Some(latest) =
                 rate.latest.as_ref().filter(|_| request.has_given_way(&rate) && !executor.is_stopped())
             {
-                exploration.refine(executor, latest);
+                let correlation_time = rate
+                    .runs
+                    .iter()
+                    .map(Run::correlation_time)
+                    .filter(|time| time.is_finite())
+                    .fold(0.0, f64::max);
+                exploration.refine(executor, (latest, correlation_time));
                 kept = for_averages(executor);
                 continue;
             }

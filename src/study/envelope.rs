@@ -1,5 +1,8 @@
 //! What convexity alone says of λ(k) between its tilts. At a transition that is more than a polynomial can.
 
+#[cfg(test)]
+mod tests;
+
 use super::interpolation::Knot;
 use crate::stats::Estimate;
 

@@ -11,6 +11,8 @@ pub(super) enum Shortfall {
     GivenUp,
     /// About so many replica-steps would do.
     Budget(f64),
+    /// The runs met their own aims, and the rest of the error is that of other states.
+    OtherStates,
 }
 
 impl Shortfall {
@@ -35,6 +37,10 @@ impl Shortfall {
             Self::Stopped
         } else if short.iter().any(|(budget, _)| budget.is_given_up) {
             Self::GivenUp
+        } else if short.iter().all(|(budget, _)| budget.is_confirmed)
+            && 2.0 * executor.work() < executor.settings.budget
+        {
+            Self::OtherStates
         } else {
             Self::Budget((factor * executor.settings.budget).min(f64::MAX))
         })
@@ -47,6 +53,9 @@ impl fmt::Display for Shortfall {
             Self::Stopped => write!(formatter, "stopped by the time limit or the observer"),
             Self::GivenUp => {
                 write!(formatter, "given up: longer, larger and finer runs did not cure the warnings above")
+            }
+            Self::OtherStates => {
+                write!(formatter, "other states, or tunnelling to them, leave an error that no run measures")
             }
             Self::Budget(needed) => {
                 write!(formatter, "the budget is too small: try {needed:.0e} replica-steps")

@@ -133,8 +133,8 @@ tuning! {
         climb_growth: f64 = 2.0,
         /// Only at a singularity does a climber gain so many deviations of E without leaving the samples.
         singular_gain: f64 = 100.0,
-        /// Tunnelling is estimated to so many wells. The best pair dominates.
-        most_wells: usize = 4,
+        /// So many wells about one state are told apart, since some of the best will have been seen already.
+        most_wells: usize = 12,
         /// The replicas of a run that screens a maximum: two packs, as it needs only a rough rate.
         replicas: usize = 64,
         /// The most maxima about one state that get such a run. Lower ones are found from the next state.
@@ -149,6 +149,10 @@ tuning! {
         most_waits: usize = 3,
         /// No well outgrows another by this logarithm in one step. Only a hole in a potential does.
         hole_gain: f64 = 1e6,
+        /// Nor does one need this share of another's step. Only a model that is lost in its own rounding does.
+        hole_step: f64 = 1e-6,
+        /// The likeliest places are held first, so after so many with no state the others are passed over.
+        most_vain_holds: usize = 3,
         /// In more variables, products of three modes cannot tell two wells apart.
         most_bridged: usize = 12,
         /// A point so many widths from every sample, in one variable, is outside a basin.

@@ -174,6 +174,7 @@ fn the_file_of_another_search_is_refused_and_left_untouched() -> Outcome {
     assert!(fault.to_string().contains("kind of search"));
     let run = || Population::new(10).duration(1.0).checkpoint(&path, 10).run(&scheme);
     assert!(matches!(fault_of(&path, run), CheckpointFault::Foreign));
+    assert!(run().unwrap_err().to_string().contains("the checkpoint of a search"));
 
     let whole = fs::read(&path)?;
     let fault_in = |bytes: &[u8]| {
@@ -187,6 +188,7 @@ fn the_file_of_another_search_is_refused_and_left_untouched() -> Outcome {
         assert!(matches!(fault_in(&damaged), CheckpointFault::Corrupt | CheckpointFault::Foreign));
     }
     assert!(matches!(fault_in(include_bytes!("version2.fk")), CheckpointFault::Foreign));
+    assert!(search.solve(&scheme).unwrap_err().to_string().contains("the checkpoint of a run"));
     assert!(matches!(fault_in(&[&whole[..8], &[9], &whole[9..]].concat()), CheckpointFault::Newer(9)));
     Ok(())
 }

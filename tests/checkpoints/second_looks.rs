@@ -25,12 +25,12 @@ fn a_model_that_differs_only_far_from_the_replicas_is_refused() -> Outcome {
 }
 
 #[test]
-fn a_search_that_had_no_guide_learns_one_when_it_needs_it() -> Outcome {
+fn a_search_that_had_a_rough_guide_or_none_learns_one_when_it_needs_it() -> Outcome {
     let (folder, scheme) = (tempfile::tempdir()?, quartic(1.0));
     let fresh = Tolerance::new(1e-4, 1e8).solve(&scheme)?;
     for (index, first) in [Tolerance::new(1e-1, 1e8), Tolerance::new(1e-4, 1e5)].into_iter().enumerate() {
         let path = folder.path().join(index.to_string());
-        assert!(first.checkpoint(&path).solve(&scheme)?.guide().is_none());
+        assert_eq!(first.checkpoint(&path).solve(&scheme)?.guide().is_none(), index == 1);
         let second = Tolerance::new(1e-4, 1e8).checkpoint(&path);
         let answer = second.solve(&scheme)?;
         assert!(answer.meets_tolerance() && answer.guide().is_some(), "{answer}");
@@ -55,5 +55,26 @@ fn tunnelling_counts_again_at_a_tighter_tolerance() -> Outcome {
     let lambda = solve(1e-5)?.eigenvalue();
     assert_near(lambda.value(), -2.6130445, 3.0 * lambda.std_error());
     assert!(lambda.std_error() < 1e-3, "{lambda}");
+    Ok(())
+}
+
+#[test]
+fn a_curve_reads_its_file_once_and_outlives_its_folder() -> Outcome {
+    let folder = tempfile::tempdir()?;
+    let (search, family) = (Tolerance::new(1e-2, 1e9).threads(1), |k: f64| Ok(quartic(k)));
+    let mut calls = 0;
+    let curve = search.clone().checkpoint(folder.path().join("curve.fk")).large_deviations_with_observer(
+        0.5..=1.0,
+        family,
+        |_| {
+            calls += 1;
+            if calls == 50 {
+                std::fs::remove_dir_all(folder.path()).unwrap();
+            }
+            std::ops::ControlFlow::Continue(())
+        },
+    )?;
+    assert!(curve.checkpoint_failure().is_some());
+    assert_eq!(curve.eigenvalue(0.7)?, search.large_deviations(0.5..=1.0, family)?.eigenvalue(0.7)?);
     Ok(())
 }

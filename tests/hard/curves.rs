@@ -1,6 +1,9 @@
 //! Whole curves λ(k) to a tolerance.
 
-use crate::{catalogue::gyrator, support::*};
+use crate::{
+    catalogue::{disguised::focus_eigenvalue, focus, gyrator, wind},
+    support::*,
+};
 use feynman_kac::prelude::*;
 use std::ops::ControlFlow;
 
@@ -89,6 +92,64 @@ fn the_higher_branch_on_both_sides_of_a_transition() -> Outcome {
         |k| (k - 0.4).max(0.0) - 0.5,
         5e-3,
     );
+    Ok(())
+}
+
+/// Requires the values, the slopes and the rates to hold within their own errors, next to a kink too.
+#[track_caller]
+fn assert_errors_hold(curve: &LargeDeviations, exact: impl Fn(f64) -> f64) {
+    for tilt in curve
+        .tilts()
+        .windows(2)
+        .flat_map(|pair| [0.1, 0.5, 0.8].map(|share| pair[0] + share * (pair[1] - pair[0])))
+    {
+        let (lambda, slope) = (exact(tilt), (exact(tilt + 1e-6) - exact(tilt - 1e-6)) / 2e-6);
+        let rate = curve.rate(slope).ok().map(|rate| (rate, tilt * slope - lambda));
+        for (estimate, exact) in
+            [(curve.eigenvalue(tilt).unwrap(), lambda), (curve.slope(tilt).unwrap(), slope)]
+                .into_iter()
+                .chain(rate)
+        {
+            assert!(
+                (estimate.value() - exact).abs() < 4.0 * estimate.std_error() + 1e-6,
+                "k = {tilt}: {estimate} for {exact}"
+            );
+        }
+    }
+}
+
+/// For a negative tilt the paths leave the cycle for its unstable focus.
+#[test]
+fn the_kink_between_a_cycle_and_its_focus() -> Outcome {
+    for (epsilon, tilts) in [(0.02, -0.5..=0.05), (0.01, -0.1..=0.0)] {
+        let scheme_at = |k: f64| {
+            let plane =
+                Diffusion::with_dimension(2, Euclidean, planar(focus::drift), f64::sqrt(2.0 * epsilon))?;
+            FeynmanKacScheme::new(
+                plane,
+                Heun,
+                Current::new(planar(move |[x, y]| [-k / epsilon * y, k / epsilon * x])),
+                0.02,
+            )
+        };
+        let search = Tolerance::new(2e-3, 1e9).threads(1).start(Start::point(focus::START.to_vec()));
+        let (curve, exact) = (search.large_deviations(tilts, scheme_at)?, |k| focus_eigenvalue(epsilon, k));
+        assert_follows(&curve, exact, 2e-3);
+        assert_errors_hold(&curve, exact);
+        assert!(curve.tilts().len() < 40);
+    }
+    Ok(())
+}
+
+#[test]
+fn a_well_that_binds_against_a_wind_from_some_tilt_on() -> Outcome {
+    let curve = Tolerance::new(2e-3, 1e9)
+        .threads(1)
+        .large_deviations(0.0..=2.0, |k| line(|_| 1.0, move |q| k * wind::weight(q)))?;
+    let exact = |k: f64| (0.125 * ((1.0 + 8.0 * k).sqrt() - 1.0).powi(2) - 0.5).max(0.0);
+    assert_follows(&curve, exact, 2e-3);
+    assert_errors_hold(&curve, exact);
+    assert_eq!(curve.limits(), [None; 2]);
     Ok(())
 }
 

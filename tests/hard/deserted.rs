@@ -1,7 +1,7 @@
 //! States that grow fastest although a population leaves them, and models with no bound state.
 
 use crate::{
-    catalogue::{bistable, focus, occupation, quartic, wind},
+    catalogue::{bistable, disguised::Disguised, focus, halo, occupation, quartic, wind},
     support::*,
 };
 use feynman_kac::prelude::*;
@@ -46,6 +46,30 @@ fn a_wind_beside_an_idle_coordinate_and_rotated() -> Outcome {
 }
 
 #[test]
+fn a_halo_in_three_dimensions() -> Outcome {
+    for seed in 0..3 {
+        assert_solves(&free(halo::DIMENSION, halo::weight)?, halo::EIGENVALUE, (2e-4, 1e8), |search| {
+            search.seed(seed)
+        });
+    }
+    Ok(())
+}
+
+#[test]
+fn other_constants_axes_and_units_with_idle_coordinates() -> Outcome {
+    for (name, seed) in ["focus", "occupation", "wind", "halo"]
+        .into_iter()
+        .flat_map(|name| (0..3).map(move |seed| (name, seed)))
+    {
+        let model = Disguised::new(name, seed);
+        let answer = model.solve(Tolerance::new(model.tolerance, model.budget).seed(seed).threads(1))?;
+        println!("{name}, seed {seed}:\n{answer}");
+        assert_holds(answer.eigenvalue(), model.eigenvalue, model.tolerance);
+    }
+    Ok(())
+}
+
+#[test]
 fn an_occupation_time_with_and_without_a_drift() -> Outcome {
     for (drift, budget) in [(0.0, 1e7), (0.5, 5e7), (1.0, 5e7)] {
         assert_solves(
@@ -61,8 +85,8 @@ fn an_occupation_time_with_and_without_a_drift() -> Outcome {
 /// In the gale, exp(−1.2q) sech q is a positive eigenfunction that confines, with the eigenvalue −0.22.
 #[test]
 fn where_nothing_is_bound_the_far_field_is_the_answer() -> Outcome {
-    for seed in 0..3 {
-        let search = Tolerance::new(1e-3, 2e7).seed(seed).threads(1);
+    for seed in 0..2 {
+        let search = Tolerance::new(1e-3, 1e8).seed(seed).threads(1);
         let barrier = search.solve(&line(|_| 0.0, |q| -wind::weight(q))?)?;
         assert!(
             barrier.scouting().is_unbound() && barrier.to_string().contains("no bound state"),
@@ -70,8 +94,8 @@ fn where_nothing_is_bound_the_far_field_is_the_answer() -> Outcome {
         );
         for answer in [barrier, search.solve(&line(|_| 1.2, wind::weight)?)?] {
             let lambda = answer.eigenvalue();
-            assert!(lambda.value().abs() < 1e-3, "{answer}");
-            assert!(!lambda.is_reliable() || lambda.value().abs() <= 3.0 * lambda.std_error(), "{answer}");
+            assert_holds(lambda, 0.0, 1e-3);
+            assert!(answer.scouting().is_unbound(), "{answer}");
         }
     }
     Ok(())

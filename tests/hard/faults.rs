@@ -34,7 +34,7 @@ fn walls_that_are_never_seen_or_lie_on_the_seam() -> Outcome {
         FeynmanKacScheme::new(Diffusion::new(domain, boxed(b), 1.0)?, Heun, rule, 0.05)
     };
     let far =
-        Tolerance::new(1e-4, 1e8).solve(&walled(Euclidean.into(), |q| -q, |q| 4.0 - q.abs())?)?.eigenvalue();
+        Tolerance::new(1e-4, 1e7).solve(&walled(Euclidean.into(), |q| -q, |q| 4.0 - q.abs())?)?.eigenvalue();
     assert!(
         far.std_error() > 0.0
             && far.std_error() < 1e-4

@@ -1,7 +1,7 @@
 //! The learnt guide as a value, the report on it, and its part in a search.
 
 use crate::{
-    catalogue::{oscillators, quartic, strong},
+    catalogue::{oscillators, strong},
     support::*,
 };
 use feynman_kac::{LearntGuide, NoGuide, prelude::*};
@@ -36,16 +36,19 @@ fn the_report_gives_the_gain_and_the_cost() -> Outcome {
 }
 
 #[test]
-fn a_loose_tolerance_costs_little_more_than_without_learning() -> Outcome {
+fn a_loose_tolerance_costs_less_than_without_learning_or_than_a_tight_one() -> Outcome {
     let ring = strong_ring()?;
     let plain =
         assert_solves(&ring, strong::EIGENVALUE, (1e-2, 1e9), |search| search.without_learning().local());
-    let usual = assert_solves(&ring, strong::EIGENVALUE, (1e-2, 1e9), identity);
-    assert_eq!(
-        [plain.learning().reason(), usual.learning().reason()],
-        [Some(NoGuide::TurnedOff), Some(NoGuide::NotNeeded)]
-    );
-    assert!(usual.work() < 1.5 * plain.work());
+    assert_eq!(plain.learning().reason(), Some(NoGuide::TurnedOff));
+    assert!(assert_solves(&ring, strong::EIGENVALUE, (1e-2, 1e9), identity).work() < plain.work());
+    let oscillators = free(100, |q| q.iter().map(|&q| quartic::weight(q)).sum())?;
+    let [loose, tight] = [7e-2, 7e-3].map(|tolerance| {
+        assert_solves(&oscillators, 100.0 * quartic::EIGENVALUE, (tolerance, 1e8), identity).work()
+    });
+    assert!(loose < 1.5 * tight);
+    let constant = assert_solves(&line(|q| -q, |_| 2.0)?, 2.0, (1e-3, 1e8), identity);
+    assert_eq!(constant.learning().reason(), Some(NoGuide::NotNeeded));
     Ok(())
 }
 

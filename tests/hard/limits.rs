@@ -17,6 +17,8 @@ fn a_time_limit_returns_the_best_so_far() -> Outcome {
     let answer = search.clone().time_limit(Duration::from_secs(2)).solve(&scheme)?;
     assert!(answer.eigenvalue().warnings().contains(&Warning::ShortOfTolerance) && !answer.meets_tolerance());
     assert!((answer.eigenvalue().value() - quartic::EIGENVALUE).abs() < 0.05, "{answer}");
+    assert!(answer.eigenvalue().std_error() < 1.0 && answer.to_string().contains("stopped by"), "{answer}");
+    assert_refuses(search.solve(&scheme), "over the rounding of λ");
     let none = search.time_limit(Duration::ZERO);
     assert_refuses(none.solve(&scheme), "time limit");
     assert_refuses(none.large_deviations(1.0..=2.0, |k| line(|_| 0.0, move |q| -k * q * q)), "time limit");
@@ -27,6 +29,23 @@ fn a_time_limit_returns_the_best_so_far() -> Outcome {
 fn a_time_limit_that_is_not_reached_changes_nothing() -> Outcome {
     let (scheme, search) = (line(|_| 0.0, quartic::weight)?, Tolerance::new(1e-3, 1e8).threads(1));
     assert_eq!(search.solve(&scheme)?, search.time_limit(Duration::MAX).solve(&scheme)?);
+    Ok(())
+}
+
+#[test]
+fn a_budget_that_is_too_small_is_told_what_would_do() -> Outcome {
+    let (scheme, square) = (line(|_| 0.0, quartic::weight)?, || boxed(|q| q * q));
+    let solve = |budget: f64| {
+        Tolerance::new(1e-3, budget)
+            .threads(1)
+            .observe(square(), 1e-1)
+            .observe_driven(square(), 1e-3)
+            .solve(&scheme)
+    };
+    let report = solve(4e6)?.to_string();
+    assert!(report.contains("average 0 (at the end)") && report.contains("average 1 (driven)"), "{report}");
+    let advice = report.split("try ").nth(1).and_then(|rest| rest.split(' ').next()?.parse().ok());
+    assert!(solve(advice.expect(&report))?.meets_tolerance());
     Ok(())
 }
 

@@ -83,8 +83,9 @@ fn psi_and_the_model_have_the_periods_of_the_domain() {
 }
 
 #[test]
-fn the_first_problems_on_a_line_have_errors_that_hold() -> Result<(), feynman_kac::Error> {
-    for problem in (0..).map(Problem::new).filter(|problem| problem.dimension() == 1).take(10) {
+fn the_first_problems_of_few_dimensions_are_solved() -> Result<(), feynman_kac::Error> {
+    let mut solved = 0;
+    for problem in (0..).map(Problem::new).filter(|problem| problem.dimension() <= 3).take(20) {
         let lambda = problem.solve(&problem.search().threads(1))?.eigenvalue();
         let (miss, error) = ((lambda.value() - problem.eigenvalue).abs(), lambda.std_error());
         assert!(
@@ -92,6 +93,8 @@ fn the_first_problems_on_a_line_have_errors_that_hold() -> Result<(), feynman_ka
             "{lambda} in {}, {problem}",
             problem.seed
         );
+        solved += u32::from(lambda.is_reliable());
     }
+    assert!(solved >= 18, "{solved}");
     Ok(())
 }

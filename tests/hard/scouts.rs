@@ -70,7 +70,9 @@ fn a_well_several_steps_away() -> Outcome {
 
 #[test]
 fn wells_that_tie_and_tunnel() -> Outcome {
-    for (depth, gap, tolerance) in [(1.0, 1.4, 2e-4), (1.0, 1.6, 1e-3), (2.0, 1.7, 1e-4), (4.0, 2.0, 1e-3)] {
+    for (depth, gap, tolerance) in
+        [(1.0, 1.4, 2e-4), (1.0, 1.6, 1e-3), (1.0, 1.8, 2e-4), (2.0, 1.7, 1e-4), (4.0, 2.0, 1e-3)]
+    {
         let w = move |q: f64| -depth * (q * q - gap * gap).powi(2);
         let exact = ground_state(w, -5.0..5.0);
         assert_solves(&line(|_| 0.0, w)?, exact, (tolerance, 1e8), |search| search.start(Start::point(gap)));
@@ -92,6 +94,18 @@ fn slow_tunnelling_is_measured_or_counted_in_the_error() -> Outcome {
             assert!((short.value() - exact).abs() < 3.0 * short.std_error(), "{short}");
             assert_holds(solve(2.5 * gain, 1e8)?.eigenvalue(), exact, 2.5 * gain);
         }
+    }
+    Ok(())
+}
+
+/// A square barrier, and a barrier of cosines between unequal wells.
+#[test]
+fn tunnelling_through_other_barriers() -> Outcome {
+    let square = |q: f64| -0.02 * q.powi(6) - 3.0 * (1.0 - (4.0 * (q.abs() - 0.8)).tanh());
+    let uneven = |q: f64| -4.0 * (2.0 * q).cos() - 0.1 * q.powi(4) + 0.003 * q;
+    for w in [square, uneven] {
+        let exact = ground_state(w, -6.0..6.0);
+        assert_solves(&line(|_| 0.0, w)?, exact, (5e-4, 1e8), |search| search.start(Start::point(1.5)));
     }
     Ok(())
 }
@@ -120,11 +134,22 @@ fn running_states() -> Outcome {
             assert_solves(&scheme, exact, (2e-3, 1e8), |search| search.seed(seed));
         }
         let plain = Tolerance::new(2e-2, 1e7).without_learning().solve(&scheme)?.eigenvalue();
-        // The other two are flagged for their weights, whatever the scouts see.
-        assert!(
-            plain.warnings().contains(&Warning::HiddenState) || (tilt != 10.0 && !plain.is_reliable()),
-            "{plain}"
-        );
+        assert!(plain.warnings().contains(&Warning::HiddenState), "{plain}");
+    }
+    Ok(())
+}
+
+/// Two unequal bottlenecks, and the opposite direction.
+#[test]
+#[cfg(feature = "galerkin")]
+fn a_running_state_on_a_ratchet() -> Outcome {
+    let ring =
+        Diffusion::new(Torus::new([TAU])?, boxed(|q| -0.3 + q.sin() + 0.4 * (2.0 * q + 1.0).sin()), 0.3)?;
+    let scheme = FeynmanKacScheme::new(ring, Heun, Current::constant(-7.0), 0.05)?;
+    let exact = Galerkin::new().continuous(&scheme)?.eigenvalue();
+    assert!(exact > 0.1);
+    for seed in 0..3 {
+        assert_solves(&scheme, exact, (2e-3, 1e8), |search| search.seed(seed));
     }
     Ok(())
 }

@@ -136,6 +136,7 @@ fn main() -> Outcome {
             faults::long_messages_are_split(cluster)?;
             searches::ranks_change_no_bit_of_an_answer(cluster)?;
             searches::a_panic_in_learning_hangs_no_rank(cluster)?;
+            searches::guided_runs_are_shared_and_small_ones_compared(cluster)?;
         }
     }
     println!("rank {} of {}: ok", cluster.rank(), cluster.size());

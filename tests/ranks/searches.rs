@@ -30,9 +30,7 @@ fn stop_at<P>(call: u32, active: bool) -> impl FnMut(&P) -> ControlFlow<()> {
 pub fn ranks_change_no_bit_of_an_answer(cluster: &Cluster) -> Outcome {
     let guided = Tolerance::new(1e-3, 1e8).threads(1).observe(quadratic(1.0), 1e-2);
     for search in [guided.clone(), plain()] {
-        let calls = cluster.collective_calls();
         assert!(search.clone().on(cluster).solve(&quartic(0.05))? == search.solve(&quartic(0.05))?);
-        assert_eq!(cluster.collective_calls() > calls, cluster.size() > 1);
     }
     // The first pilots diverge, on one rank before the others.
     let stiff = FeynmanKacScheme::new(line(20.0), Heun, Trapezoid::new(|q: f64| 1.0 / (1.0 + q.abs())), 1.0)?;
@@ -59,6 +57,28 @@ pub fn ranks_change_no_bit_of_an_answer(cluster: &Cluster) -> Outcome {
     let part = search.large_deviations_with_observer(-1.0..=0.0, family, stop_at(calls - 9, true))?;
     let observer = stop_at(calls - 9, is_last(cluster));
     assert!(search.on(cluster).large_deviations_with_observer(-1.0..=0.0, family, observer)? == part);
+    Ok(())
+}
+
+/// Under a guide the average takes runs of several blocks, so some rank evaluates W less often than one process does.
+pub fn guided_runs_are_shared_and_small_ones_compared(cluster: &Cluster) -> Outcome {
+    let solve = |search: Tolerance<'_, f64>, offset: f64| {
+        let calls = AtomicU64::new(0);
+        let weight = |q: f64| {
+            calls.fetch_add(1, Ordering::Relaxed);
+            offset - q.powi(4)
+        };
+        let answer = search.solve(&FeynmanKacScheme::new(line(0.0), Heun, Trapezoid::new(weight), 0.05)?)?;
+        Ok::<_, Error>((answer, calls.into_inner()))
+    };
+    let search = Tolerance::new(1e-3, 1e8).threads(1);
+    let averaging = search.clone().observe_driven(quadratic(1.0), 5e-4);
+    let ((alone, all), (together, own)) =
+        (solve(averaging.clone(), 0.0)?, solve(averaging.on(cluster), 0.0)?);
+    assert!(together == alone && alone.guide().is_some());
+    assert_eq!(10 * own < 9 * all, cluster.size() > 1, "{own} of {all}");
+    let outcome = solve(search.on(cluster), if is_last(cluster) { 1e-3 } else { 0.0 });
+    assert_eq!(matches!(outcome, Err(Error::RanksDiffer { .. })), cluster.size() > 1);
     Ok(())
 }
 

@@ -137,3 +137,32 @@ fn unseen_events_set_a_least_replica_time() {
     };
     assert!(replica_time(0.0) < 1e5 && (1e7..1e8).contains(&replica_time(1.0)));
 }
+
+/// The runs of the table are `bias` off unless they last long, as when replicas are slow to relax.
+fn slow_to_relax(bias: f64) -> impl Fn(Task) -> Result<Sample, Error> {
+    move |task| {
+        Ok(made_up(task, if task.steps * task.time_step < 450.0 { bias } else { 0.0 }, Warnings::default()))
+    }
+}
+
+#[test]
+fn a_bias_that_all_levels_share_is_refuted_and_then_outgrown() {
+    let (lambda, tasks, _) = follow(options(1e-3), 1e12, slow_to_relax(1e-2));
+    assert!(lambda.is_reliable() && (lambda.value() - EXACT).abs() < 1e-12, "{lambda}");
+    assert_eq!(tasks.iter().filter(|task| task.is_confirmation).count(), 2);
+}
+
+#[test]
+fn a_value_that_is_never_confirmed_is_flagged_and_covers_the_gap() {
+    let run =
+        |task: Task| Ok(made_up(task, if task.is_confirmation { 0.05 } else { 0.0 }, Warnings::default()));
+    let (lambda, ..) = follow(options(1e-3), 1e14, run);
+    assert!(!lambda.is_reliable() && lambda.std_error() > 0.01, "{lambda}");
+}
+
+#[test]
+fn a_confirmation_adds_a_small_part_to_the_work() {
+    let (lambda, tasks, work) = follow(options(1e-4), 1e14, power_law(0.05, 2.0));
+    let last = tasks[tasks.len() - 1];
+    assert!(lambda.is_reliable() && last.is_confirmation && last.work() < 0.3 * work, "{last:?} of {work}");
+}

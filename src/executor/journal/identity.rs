@@ -164,3 +164,56 @@ fn readable(text: &str) -> String {
     let bits = text.strip_prefix("0x").and_then(|digits| u64::from_str_radix(digits, 16).ok());
     bits.map_or_else(|| text.into(), |bits| f64::from_bits(bits).to_string())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{guide::doob::generator_of, prelude::*};
+
+    /// A file with a right checksum may still hold nonsense, on which a search would panic or never end.
+    #[test]
+    fn shapes_and_ranges_that_no_search_writes_are_refused() {
+        let dynamics = Diffusion::new(Euclidean, Zero, 1.0).unwrap();
+        let scheme = FeynmanKacScheme::new(dynamics, Heun, Trapezoid::new(|q: f64| -q * q), 0.1).unwrap();
+        let (generator, given) = (generator_of(scheme.stepper(), &[], &[]), Settings::default());
+        let verdict = |damage: &dyn Fn(&mut schema::Search)| {
+            let ending = Ending::Extinct { step: 1, time: 0.1 };
+            let entry = schema::Entry {
+                time_step: 0.1,
+                is_pilot: true,
+                ending,
+                work: 1.0,
+                cut_at: None,
+                figures: Default::default(),
+            };
+            let subject = schema::Subject { quantity: Quantity::Eigenvalue, origin: None, is_guided: false };
+            let mut search = schema::Search {
+                settings: settings(&given, generator.outline())
+                    .into_iter()
+                    .map(|(name, text)| (name.into(), text))
+                    .collect(),
+                measurements: vec![schema::Measurement {
+                    subject,
+                    first_step: 0.1,
+                    switching: None,
+                    entries: vec![entry],
+                    warm: None,
+                }],
+                ..schema::Search::default()
+            };
+            damage(&mut search);
+            search.verify(&given, &*generator)
+        };
+        assert!(verdict(&|_| {}).is_ok());
+        let wide = || Array2::zeros((1, 2));
+        let damages: [&dyn Fn(&mut schema::Search); 6] = [
+            &|search| search.streams = u64::MAX,
+            &|search| search.measurements[0].first_step = 0.0,
+            &|search| search.measurements[0].switching = Some([1.0, f64::NAN]),
+            &|search| search.measurements[0].entries[0].work = -1.0,
+            &|search| search.measurements[0].warm = Snapshot::new(wide(), ndarray::array![0.0]).ok(),
+            &|search| search.witnesses.push(Witness { states: wide(), responses: Vec::new() }),
+        ];
+        assert!(damages.into_iter().all(|damage| matches!(verdict(damage), Err(CheckpointFault::Corrupt))));
+    }
+}

@@ -12,7 +12,7 @@ use crate::{
         doob::Values,
         features::Spread,
         fit::{
-            Probe,
+            Probe, Structure,
             cloud::{by_growth, confine, gaussian, pick, spreads, thinned, uniform},
             resting_rates, stand_in_variances,
         },
@@ -33,6 +33,8 @@ pub(super) struct Maxima {
     /// The best point of home's well.
     pub(super) top: Place,
     pub(super) has_runaway: bool,
+    /// Whether the drift has any cycle, promising or not.
+    pub(super) has_cycles: bool,
 }
 
 struct Scouts<'a, 'e> {
@@ -65,12 +67,15 @@ pub(crate) fn is_singular(executor: &mut Executor<'_>, state: &Metastable) -> bo
 /// The maximum that a climber reaches from `point`, and the rate Φ there.
 pub(crate) fn climb_from(
     executor: &mut Executor<'_>,
+    structure: &Structure,
     home: &Metastable,
     point: ArrayView1<'_, f64>,
 ) -> (Array1<f64>, f64) {
     let tuning = executor.tuning().scouts;
     let moves = tuning.climb_moves + tuning.moves_per_coordinate * point.len().min(16);
-    Scouts::new(executor, home).climb(point.insert_axis(Axis(0)).to_owned(), moves).swap_remove(0)
+    let mut scouts = Scouts::new(executor, home);
+    let top = scouts.climb(point.insert_axis(Axis(0)).to_owned(), moves);
+    scouts.off_plateaus(structure, top).swap_remove(0)
 }
 
 /// Whether a `summit` of Φ is too high to be the peak that a state's samples surround. In n dimensions,
@@ -87,6 +92,7 @@ pub(crate) fn stands_out(executor: &mut Executor<'_>, state: &Metastable, summit
 /// of home are passed over.
 pub(super) fn search(
     executor: &mut Executor<'_>,
+    structure: &Structure,
     home: &Metastable,
     allowance: f64,
     repeats: bool,
@@ -96,7 +102,7 @@ pub(super) fn search(
     let mut scouts = Scouts::new(executor, home);
     let share = allowance as usize / 8;
     let starts = scouts.scatter(samples, share.min((1 << 21) / samples.ncols()));
-    let [mut found, mut cycles] = scouts.follow_drift(
+    let [found, mut cycles] = scouts.follow_drift(
         thinned(starts.view(), (3 * share / (2 * tuning.flow_moves)).max(tuning.bands)),
         home.time_step,
     );
@@ -106,6 +112,8 @@ pub(super) fn search(
     let mut climbers = thinned(starts.view(), (4 * share / moves).max(tuning.bands)).to_owned();
     let _ = climbers.push_row(samples.row(0));
     let climbed = scouts.climb(climbers, moves);
+    let (climbed, mut found) =
+        (scouts.off_plateaus(structure, climbed), scouts.off_plateaus(structure, found));
     let ((top, summit), rate) = (climbed[climbed.len() - 1].clone(), home.rate());
     found.extend(climbed);
 
@@ -130,14 +138,21 @@ pub(super) fn search(
     for (point, gain) in found {
         let is_apart =
             |(well, _): &Place| scouts.lowest_between(well.view(), point.view()) < gain - 1e-6 * slack;
-        if wells.len() < 2 * tuning.most_screened && wells.iter().all(is_apart) {
+        if wells.len() < tuning.most_wells && wells.iter().all(is_apart) {
             wells.push((point, gain));
         }
     }
+    let has_cycles = !cycles.is_empty();
     cycles.retain(|(_, gain)| *gain >= rate - slack);
     cycles.sort_by(|a, b| b.1.total_cmp(&a.1));
     // Climbers gain without bound at a singularity that the replicas live with, too.
-    Maxima { wells, cycles, top: (top, summit), has_runaway: has_runaway && !is_singular(executor, home) }
+    Maxima {
+        wells,
+        cycles,
+        has_cycles,
+        top: (top, summit),
+        has_runaway: has_runaway && !is_singular(executor, home),
+    }
 }
 
 impl<'a, 'e> Scouts<'a, 'e> {
@@ -266,6 +281,24 @@ impl<'a, 'e> Scouts<'a, 'e> {
                 .push((points.row(row).to_owned(), if cycles { gain / time } else { rates[row] }));
         }
         ends
+    }
+
+    /// Brings each coordinate that has wandered onto a plateau back to its well, since nothing there leads it home.
+    fn off_plateaus(&mut self, structure: &Structure, mut places: Vec<Place>) -> Vec<Place> {
+        let tuning = self.executor.tuning().structure;
+        for (coordinate, core) in structure.cores() {
+            for (point, rate) in &mut places {
+                let mut moved = ndarray::stack![Axis(0), *point, *point];
+                moved[[0, coordinate]] = core.centre
+                    + tuning.far_strides * core.half_width.copysign(point[coordinate] - core.centre);
+                moved[[1, coordinate]] = core.centre;
+                let rates = self.rates(moved.view());
+                if (rates[0] - *rate).abs() < tuning.core_share * core.depth {
+                    (point[coordinate], *rate) = (core.centre, rates[1]);
+                }
+            }
+        }
+        places
     }
 
     /// Climbs Φ by random moves of adaptive length.

@@ -56,6 +56,10 @@ struct Search<'a> {
 
     /// The maxima that have been followed up.
     tried: Vec<Array1<f64>>,
+    /// The holds that have found nothing since a state was last admitted.
+    vain_holds: usize,
+    /// Whether the drift has a cycle.
+    has_cycles: bool,
     /// From each base to its maxima.
     tunnels: Vec<Tunnel>,
     /// Plain populations that cover a base and another well.
@@ -83,6 +87,8 @@ pub(super) fn search(
         bar: home.least(),
         ceiling: home.most(),
         tried: Vec::new(),
+        vain_holds: 0,
+        has_cycles: false,
         tunnels: Vec::new(),
         spanning: Vec::new(),
         others: Vec::new(),
@@ -90,11 +96,13 @@ pub(super) fn search(
     };
     // A better well is a new base, since the best may lie several steps away, one in each coordinate.
     let (mut base, mut chances) = (home.clone(), 0);
+    let last_chance = executor.work().midpoint(options.deadline);
     for relay in 0.. {
         search.search_around(executor, &base);
         let best = search.others.iter().max_by(|a, b| a.rate().total_cmp(&b.rate()));
         let Some(best) = best.filter(|best| best.least() > base.most()) else {
-            if chances == 0 || executor.work() > options.deadline {
+            // What has been found may yet need a bridge.
+            if chances == 0 || executor.work() > last_chance {
                 break;
             }
             chances -= 1;
@@ -108,7 +116,8 @@ pub(super) fn search(
     }
     if let Some(learning) = options.annealing.filter(|_| executor.work() < options.deadline)
         && (search.basins[0].has_gap() || executor.outline().domain.period(0).is_none())
-        && let Some(state) = running::search(executor, structure, (&home, &search.basins[0]), learning)
+        && let Some(state) =
+            running::search(executor, structure, (&home, &search.basins[0]), learning, search.has_cycles)
     {
         if options.learning.is_none() {
             // A plain population would not stay in it.
@@ -216,11 +225,13 @@ impl Search<'_> {
     /// Sends scouts from `base`, and follows up the best of what they find.
     fn search_around(&mut self, executor: &mut Executor<'_>, base: &Metastable) {
         let tuning = executor.tuning().scouts;
-        let maxima = maxima::search(executor, base, self.options.allowance, self.options.repeats);
+        let maxima =
+            maxima::search(executor, self.structure, base, self.options.allowance, self.options.repeats);
         self.exploration.has_runaway |= maxima.has_runaway || executor.is_fragile();
+        self.has_cycles |= maxima.has_cycles;
         self.exploration.has_wells |= !maxima.wells.is_empty();
 
-        for (well, _) in maxima.wells.iter().take(tuning.most_wells) {
+        for (well, _) in &maxima.wells {
             self.tunnels.extend(Tunnel::new(
                 executor,
                 base,
@@ -319,6 +330,7 @@ impl Search<'_> {
                 return false;
             }
             if (state.rate() - base.rate()) * base.time_step > tuning.hole_gain
+                || state.time_step < tuning.hole_step * base.time_step
                 || is_singular(executor, &state)
             {
                 // A hole in the potential has no λ of its own.
@@ -343,7 +355,11 @@ impl Search<'_> {
 
     /// Tethers replicas to a maximum that a plain population leaves.
     fn hold(&mut self, executor: &mut Executor<'_>, base: &Metastable, point: ArrayView1<'_, f64>) {
-        let Some(options) = self.options.holding else { return };
+        let Some(options) =
+            self.options.holding.filter(|_| self.vain_holds < executor.tuning().scouts.most_vain_holds)
+        else {
+            return;
+        };
         let place = point.insert_axis(Axis(0));
         let near = (&base.points - &base.points.row(0)) * executor.tuning().scouts.hole_widths + point;
         // Where a guide holds, as all round a small torus, it shows that there is no better state.
@@ -355,6 +371,7 @@ impl Search<'_> {
             Hold { place: point, base, bar: self.bar - self.options.tolerance, spares_pinned: false };
         let release = tether::hold(executor, request, options);
         self.exploration.raise_bound(release.lower_bound);
+        self.vain_holds += 1;
         let is_wanted = |state: &Metastable| self.options.learning.is_some() && self.is_promising(state);
         if let Some(state) = release.state.filter(is_wanted)
             && (state.least() > self.ceiling || self.is_new(executor, state.points.view()))
@@ -369,7 +386,7 @@ impl Search<'_> {
     }
 
     fn admit(&mut self, executor: &mut Executor<'_>, state: Metastable) {
-        self.bar = self.bar.max(state.least());
+        (self.bar, self.vain_holds) = (self.bar.max(state.least()), 0);
         self.ceiling = self.ceiling.max(state.most());
         self.basins.extend(Basin::new(executor, self.structure, state.points.view()));
         self.others.push(state);

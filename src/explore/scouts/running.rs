@@ -1,7 +1,7 @@
-//! Running states, which a current favours although no replica at rest would find them.
+//! Running states, which go round a period although no replica at rest would find them.
 //!
-//! They are found by annealing: the weight is exaggerated until the population runs, and then lowered by stages while a guide
-//! keeps it running.
+//! They are found by annealing. A current is exaggerated until the population runs, or else a weight that holds it
+//! against the drift is weakened. The weight then comes back by stages, while a guide keeps the population running.
 
 use crate::{
     executor::Executor,
@@ -14,26 +14,39 @@ use crate::{
     guide::fit::{Probe, Structure},
 };
 
-/// A state at the true weight that came down from a running one; `None` if that came home on the way.
+/// A state at the true weight that came from a running one; `None` if that came home on the way.
 pub(super) fn search(
     executor: &mut Executor<'_>,
     structure: &Structure,
     (home, basin): (&Metastable, &Basin),
     options: LearningOptions,
+    drift_cycles: bool,
 ) -> Option<Metastable> {
-    executor.with_lens(|executor| descend(executor, structure, (home, basin), options))
+    let tuning = executor.tuning().scouts;
+    let doublings = if !executor.outline().has_current {
+        0
+    } else if basin.has_gap() {
+        tuning.most_doublings
+    } else {
+        1
+    };
+    // A cycle of the drift runs at once without the weight, so larger strides serve.
+    let halvings = (1..=tuning.most_doublings).step_by(2).filter(|_| drift_cycles && basin.has_gap());
+    let tilts = (1..=doublings).chain(halvings.map(|halvings| -halvings)).map(|power| 2f64.powi(power));
+    executor.with_lens(|executor| anneal(executor, structure, (home, basin), options, tilts))
 }
 
-fn descend(
+/// Begins at the first of the `tilts` at which the population runs.
+fn anneal(
     executor: &mut Executor<'_>,
     structure: &Structure,
     (home, basin): (&Metastable, &Basin),
     options: LearningOptions,
+    mut tilts: impl Iterator<Item = f64>,
 ) -> Option<Metastable> {
     let tuning = executor.tuning().scouts;
     let (flat, has_gap) = (executor.flat(), basin.has_gap());
-    let (mut tilt, state) = (1..=if has_gap { tuning.most_doublings } else { 1 }).find_map(|doublings| {
-        let tilt = 2f64.powi(doublings);
+    let (mut tilt, state) = tilts.find_map(|tilt| {
         executor.lens.tilt = tilt;
         let state =
             Metastable::visit(executor, Some(&flat), &home.replicas, home.time_step, screening(executor))?;
@@ -72,7 +85,7 @@ fn descend(
         } else if tilt == 1.0 {
             return Some(if has_gap { learner.finish(executor, &mut |_, _| false) } else { learner.state });
         }
-        tilt = (tilt * tuning.cooling).max(1.0);
+        tilt = 1f64.clamp(tilt * tuning.cooling, tilt / tuning.cooling);
         executor.lens.tilt = tilt;
     }
 }

@@ -98,6 +98,8 @@ impl Tunnel {
         states: &[Metastable],
     ) -> bool {
         let tuning = executor.tuning().scouts;
+        // In many variables a population is apt to frequent a maximum by chance.
+        let is_small = structure.collectives.len() <= tuning.most_bridged;
         [0, 1].into_iter().all(|end| {
             states.iter().map(|state| thinned(state.points.view(), 512)).any(|points| {
                 let near = points
@@ -109,7 +111,7 @@ impl Tunnel {
                 );
                 Basin::new(executor, structure, points).is_some_and(|basin| {
                     (is_filled && basin.holds(executor, structure, place.view()))
-                        || basin.frequents(executor, structure, place.view())
+                        || (is_small && basin.frequents(executor, structure, place.view()))
                 })
             })
         })

@@ -69,7 +69,23 @@ pub(super) fn decorrelation<F: Real>(
         .iter()
         .map(|pairs| change(pairs, precision::<F>()))
         .map(|(change, variance)| change / variance);
-    let parts: Vec<(f64, f64)> = drifts.0.iter().map(|pairs| change(pairs, precision::<F>())).collect();
+    // Over the spread of its coordinate each component is a rate, whatever the units.
+    let in_rates = |(pairs, spread): (&Vec<[f64; 2]>, f64)| {
+        let (change, variance) = change(pairs, precision::<F>());
+        // A drift that cancels to rounding varies at random.
+        let is_noise =
+            variance * time_step * time_step < pairs.len() as f64 * spread * (1e3 * precision::<F>()).powi(2);
+        let unit = if is_noise {
+            f64::INFINITY
+        } else if spread > 0.0 {
+            spread
+        } else {
+            1.0
+        };
+        (change / unit, variance / unit)
+    };
+    let parts: Vec<(f64, f64)> =
+        drifts.0.iter().zip(states.var_axis(ndarray::Axis(0), 0.0)).map(in_rates).collect();
     let whole = parts.iter().fold((0.0, 0.0), |sum, part| (sum.0 + part.0, sum.1 + part.1));
     // A slow component with a wide spread must not hide a fast one.
     let large = parts.into_iter().filter(|part| part.1 > LARGE_SHARE * whole.1);

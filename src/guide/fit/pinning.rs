@@ -58,9 +58,11 @@ pub(crate) fn resting_rates(
 /// The part of a coordinate's line where Φ stands above its level far away. ln ĥ bends there and is nearly
 /// straight outside, however far the replicas spread.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Core {
-    pub(super) centre: f64,
-    pub(super) half_width: f64,
+pub(crate) struct Core {
+    pub(crate) centre: f64,
+    pub(crate) half_width: f64,
+    /// How far Φ stands above that level.
+    pub(crate) depth: f64,
 }
 
 pub(super) fn core(
@@ -84,11 +86,12 @@ pub(super) fn core(
     let has_left = |row: &usize| line[[*row, coordinate]] != top[coordinate];
     let level =
         (2 * STOPS - 2..2 * STOPS).filter(has_left).map(|row| rates[row]).fold(f64::NEG_INFINITY, f64::max);
-    let bar = level + tuning.core_share * (rates.fold(level, |peak, &rate| peak.max(rate)) - level);
+    let depth = rates.fold(level, |peak, &rate| peak.max(rate)) - level;
+    let bar = level + tuning.core_share * depth;
     let inside =
         line.column(coordinate).into_iter().zip(&rates).filter(|&(_, &rate)| rate > bar).map(|(&x, _)| x);
     let (lower, upper) = (inside.clone().reduce(f64::min)?, inside.reduce(f64::max)?);
-    Some(Core { centre: lower.midpoint(upper), half_width: (0.5 * (upper - lower)).max(stride) })
+    Some(Core { centre: lower.midpoint(upper), half_width: (0.5 * (upper - lower)).max(stride), depth })
 }
 
 /// What happens far along one coordinate, from the safest to the worst.

@@ -93,6 +93,14 @@ impl Structure {
         }
     }
 
+    /// Each coordinate whose far field is level, with its well.
+    pub(crate) fn cores(&self) -> impl Iterator<Item = (usize, Core)> {
+        self.collectives.iter().zip(&self.kinds).filter_map(|(collective, kind)| {
+            let core = *self.cores.get(kind)?;
+            Some((collective.support(0)[0], core))
+        })
+    }
+
     pub(super) fn far_field(&self, collective: usize) -> FarField {
         self.far_fields[self.kinds[collective]]
     }
