@@ -1,7 +1,6 @@
 //! The decisions of a measurement: the time step, Richardson's extrapolation, the error budget and the
 //! sharing of work. Nothing here makes a run, so all of it is tested on made-up ones.
 
-mod confirmation;
 mod error_budget;
 mod extrapolation;
 mod planner;

@@ -3,6 +3,7 @@
 //! A pilot finds the step and the correlation time, unless a guide's samples have told them. A
 //! Richardson table is then filled by stages, and halved whenever its step is to blame. One more run then confirms it.
 
+mod confirmation;
 #[cfg(feature = "serde")]
 mod resuming;
 #[cfg(test)]
@@ -10,7 +11,6 @@ mod tests;
 
 use super::{
     ErrorBudget, Flaws, Sample, Task,
-    confirmation::Verdict,
     sizing::Sizing,
     step::{self, FinestStep},
     table::{Level, Table},
@@ -20,6 +20,7 @@ use crate::{
     stats::{Warning, Warnings, quadrature_sum},
     tuning::Tuning,
 };
+use confirmation::Verdict;
 
 /// What is to be measured, and what is known of it.
 #[derive(Clone, Debug)]
@@ -230,65 +231,6 @@ impl Planner {
             self.queue.clear();
         }
         Ok(table)
-    }
-
-    /// If the confirmation fails, a new table begins at its step, with longer and larger runs.
-    fn record_confirmation(
-        &mut self,
-        mut table: Table,
-        sample: Result<Sample, Error>,
-    ) -> Result<Table, Error> {
-        let sample = if self.needs_shorter_step(&sample) { None } else { Some(sample?) };
-        for (target, budget) in self.budgets.iter().enumerate() {
-            if let Some((sample, budget)) = sample.as_ref().zip(budget.as_ref()) {
-                let foretold = (table.forecast(target), budget);
-                self.verdicts[target] = Verdict::of(
-                    &self.tuning.errors,
-                    (sample, target),
-                    foretold,
-                    self.options.tolerances[target],
-                );
-            }
-        }
-        if !self.is_confirmed() {
-            (self.refutations, self.target) = (self.refutations + 1, 0);
-            self.is_last |= self.is_over || self.refutations >= self.tuning.runs.most_refutations;
-            self.is_over = self.is_last;
-            if !self.is_over && self.options.patience.is_some() {
-                self.give_up(Warnings::default().with(Warning::Unconfirmed, true));
-            } else if !self.is_over {
-                self.halve(&mut table);
-                table.levels.iter_mut().for_each(|level| level.samples.clear());
-                table.levels[2].samples.extend(sample);
-                self.sizing.enlarge();
-                self.reserve =
-                    self.tuning.runs.confirming_share * (self.work_left + self.reserve).min(f64::MAX);
-            }
-        }
-        Ok(table)
-    }
-
-    fn is_confirmed(&self) -> bool {
-        self.verdicts.iter().all(|verdict| verdict.agrees)
-    }
-
-    /// The run that tests a finished table, if there is reason and budget for one.
-    fn plan_confirmation(&self, table: &Table) -> Option<Task> {
-        let is_complete = table.levels.iter().all(|level| !level.samples.is_empty());
-        if self.is_confirmed() || self.is_last || self.cause.is_some() || !is_complete {
-            return None;
-        }
-        // Its noise should match each target's total error.
-        let replica_time = |(target, budget): (usize, &Option<ErrorBudget>)| {
-            budget.map_or(0.0, |budget| table.levels[2].variance(target) / budget.total().powi(2))
-        };
-        let replica_time = self.budgets.iter().enumerate().map(replica_time).fold(0.0, f64::max);
-        let task = self.sizing.confirmation(
-            0.5 * table.levels[2].time_step,
-            replica_time,
-            self.work_left + self.reserve,
-        );
-        (task.steps >= self.tuning.runs.fewest_steps).then_some(task)
     }
 
     fn give_up(&mut self, cause: Warnings) {

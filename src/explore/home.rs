@@ -29,56 +29,74 @@ pub(super) fn learn(
         return guidance.learn(executor, first);
     };
     let (top, resting_rate) = scouts::climb_from(executor, &guidance.structure, first, start.view());
-    let mut is_decided = true;
-    let mut hold = |executor: &mut Executor<'_>, bar: f64| {
-        let release = (resting_rate > bar).then(|| {
-            tether::hold(
-                executor,
-                Hold { place: top.view(), base: first, bar, spares_pinned: bar.is_infinite() },
-                guidance.options,
-            )
-        })?;
-        exploration.raise_bound(release.lower_bound);
-        (exploration.is_unbound, is_decided) = (release.is_unbound, release.is_decided);
-        release.state.filter(|state| guidance.refusal.is_none() && state.most() + state.deviation >= bar)
-    };
     let has_drifted = has_drifted_off(&guidance.structure, first, start.view());
+    let mut home = Home { guidance, first, top: (top.view(), resting_rate), is_decided: true, exploration };
     let learnt = if guidance.structure.is_open() || has_drifted {
-        // Replicas on their way out say nothing of what they leave, but they may do better out there.
-        let held = hold(executor, f64::NEG_INFINITY);
-        exploration.is_open = has_drifted || held.is_some() || exploration.is_unbound || !is_decided;
-        let learnt = if exploration.is_unbound {
-            Err(NoGuide::DoesNotPay)
-        } else {
-            held.map_or_else(|| guidance.learn(executor, first), Ok)
-        };
-        if let Ok(state) = &learnt
-            && let Some(escaped) = escape(executor, &guidance.structure, state)
-        {
-            // Its margin is mostly for events that it has not met, and those are the held state's.
-            let bound = escaped.rate() - escaped.deviation;
-            exploration.raise_bound(bound);
-            exploration.is_unbound = state.most() < bound;
-        }
-        if exploration.is_unbound { Err(NoGuide::DoesNotPay) } else { learnt }
+        home.hold_first(executor, has_drifted)
     } else {
-        let learnt = guidance.learn(executor, first);
-        let home = learnt.as_ref().unwrap_or(first);
-        let held = match &learnt {
-            Err(NoGuide::Failed) => hold(executor, first.lower_bound()),
-            _ if scouts::has_left(executor, &guidance.structure, home, (top.view(), resting_rate)) => {
-                hold(executor, home.least()).filter(|held| held.least() > home.most())
-            }
-            _ => None,
-        };
-        held.map_or(learnt, Ok)
+        home.learn_first(executor)
     };
     // A place that the replicas have left may hide a better state, until the tether rules that out.
-    let home = learnt.as_ref().unwrap_or(first);
-    exploration.is_doubtful |= !is_decided
-        && resting_rate > home.most()
-        && scouts::has_left(executor, &guidance.structure, home, (top.view(), resting_rate));
+    let state = learnt.as_ref().unwrap_or(first);
+    home.exploration.is_doubtful |=
+        !home.is_decided && resting_rate > state.most() && home.is_left_by(executor, state);
     learnt
+}
+
+struct Home<'a> {
+    guidance: &'a Guidance,
+    first: &'a Metastable,
+    /// The peak of the resting rate that is nearest to the start, and that rate.
+    top: (ArrayView1<'a, f64>, f64),
+    /// Whether it is known if a state lives there.
+    is_decided: bool,
+    exploration: &'a mut Exploration,
+}
+
+impl Home<'_> {
+    /// Replicas on their way out say nothing of what they leave, but they may do better out there.
+    fn hold_first(&mut self, executor: &mut Executor<'_>, has_drifted: bool) -> Result<Metastable, NoGuide> {
+        let held = self.hold(executor, f64::NEG_INFINITY);
+        self.exploration.is_open =
+            has_drifted || held.is_some() || self.exploration.is_unbound || !self.is_decided;
+        if self.exploration.is_unbound {
+            return Err(NoGuide::DoesNotPay);
+        }
+        let state = held.map_or_else(|| self.guidance.learn(executor, self.first), Ok)?;
+        if let Some(escaped) = escape(executor, &self.guidance.structure, &state) {
+            // Its margin is mostly for events that it has not met, and those are the held state's.
+            let bound = escaped.rate() - escaped.deviation;
+            self.exploration.raise_bound(bound);
+            self.exploration.is_unbound = state.most() < bound;
+        }
+        if self.exploration.is_unbound { Err(NoGuide::DoesNotPay) } else { Ok(state) }
+    }
+
+    fn learn_first(&mut self, executor: &mut Executor<'_>) -> Result<Metastable, NoGuide> {
+        let learnt = self.guidance.learn(executor, self.first);
+        let state = learnt.as_ref().unwrap_or(self.first);
+        let held = if matches!(learnt, Err(NoGuide::Failed)) {
+            self.hold(executor, state.lower_bound())
+        } else if self.is_left_by(executor, state) {
+            self.hold(executor, state.least()).filter(|held| held.least() > state.most())
+        } else {
+            None
+        };
+        held.map_or(learnt, Ok)
+    }
+
+    /// The state at the peak, if it may reach the rate `bar`. With none, only variables that are not pinned are held.
+    fn hold(&mut self, executor: &mut Executor<'_>, bar: f64) -> Option<Metastable> {
+        let request = Hold { place: self.top.0, base: self.first, bar, spares_pinned: bar.is_infinite() };
+        let release = (self.top.1 > bar).then(|| tether::hold(executor, request, self.guidance.options))?;
+        self.exploration.raise_bound(release.lower_bound);
+        (self.exploration.is_unbound, self.is_decided) = (release.is_unbound, release.is_decided);
+        release.state.filter(|state| self.guidance.refusal.is_none() && state.most() + state.deviation >= bar)
+    }
+
+    fn is_left_by(&self, executor: &mut Executor<'_>, state: &Metastable) -> bool {
+        scouts::has_left(executor, &self.guidance.structure, state, self.top)
+    }
 }
 
 /// The state of replicas that the drift carries off from a `held` one, if they do not come back. An

@@ -1,7 +1,7 @@
 //! The learnt guide as a value, the report on it, and its part in a search.
 
 use crate::{
-    catalogue::{oscillators, strong},
+    catalogue::{oscillators, quartic, strong},
     support::*,
 };
 use feynman_kac::{LearntGuide, NoGuide, prelude::*};

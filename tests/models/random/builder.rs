@@ -1,243 +1,31 @@
-//! Seeded problems with exact answers, each built backwards from its eigenfunction ψ = exp u.
-//!
-//! We choose the driven drift d, u, the current's field f and λ. With g = ∇u + f, the model is b = d − a g and
-//! W = λ − b·g − ½ g·a g − ½ a:∇g. The mean weight is then exp(λt) ψ(start) E[1/ψ] under the driven process,
-//! so λ is the growth rate if that process is positive recurrent and 1/ψ has a finite stationary mean.
-//!
-//! A model is a few parts, on coordinates of their own. A part has d = −(a/2 + A)∇U with A antisymmetric, whose
-//! stationary density is exp(−U), unless it says otherwise. So U + u must grow, and each part says why it does.
-//! Links between parts have bounded gradients. They touch only angles and coordinates on which U + u grows at
-//! least quadratically, whose tails a bounded force cannot spoil.
+//! The parts of a random model, and how a seed draws them.
 
-use feynman_kac::{
-    ndarray::Array2,
-    prelude::*,
-    rand_core::{Rng, SeedableRng},
+use super::{
+    MOST_COORDINATES,
+    model::{Argument, Coordinate, Frame, Model, Shape, Term, turn},
 };
+use feynman_kac::rand_core::Rng;
 use rand_pcg::Pcg64;
-use std::{
-    f64::consts::{LN_2, PI, TAU},
-    fmt,
-    sync::Arc,
-};
-
-const MOST_COORDINATES: usize = 30;
-
-/// Calls keep their points on the stack, in arrays of this length if they fit, since long ones are slow to clear.
-const FEW_COORDINATES: usize = 4;
-const ORIGIN: [f64; MOST_COORDINATES] = [0.0; MOST_COORDINATES];
-
-pub type Vector = Box<dyn Fn(&[f64], &mut [f64]) + Send + Sync>;
-pub type Function = Box<dyn Fn(&[f64]) -> f64 + Send + Sync>;
-pub type Scheme<R> = FeynmanKacScheme<Diffusion<Vec<f64>, Vector, Array2<f64>>, Heun, R>;
-
-#[derive(Clone, Copy)]
-enum Shape {
-    Linear,
-    Square,
-    Quartic,
-    /// (z² − 1)².
-    DoubleWell,
-    LnCosh,
-    Cosine,
-    /// exp(−z²/2).
-    Bump,
-    /// √(1 + z).
-    Root,
-    /// ln(1 + z).
-    Logarithm,
-}
-
-impl Shape {
-    fn value(self, z: f64) -> f64 {
-        match self {
-            Self::Linear => z,
-            Self::Square => z * z,
-            Self::Quartic => z.powi(4),
-            Self::DoubleWell => (z * z - 1.0).powi(2),
-            Self::LnCosh => z.abs() + (-2.0 * z.abs()).exp().ln_1p() - LN_2,
-            Self::Cosine => z.cos(),
-            Self::Bump => (-0.5 * z * z).exp(),
-            Self::Root => (1.0 + z).sqrt(),
-            Self::Logarithm => z.ln_1p(),
-        }
-    }
-
-    /// The first and the second derivative.
-    fn derivatives(self, z: f64) -> [f64; 2] {
-        match self {
-            Self::Linear => [1.0, 0.0],
-            Self::Square => [2.0 * z, 2.0],
-            Self::Quartic => [4.0 * z.powi(3), 12.0 * z * z],
-            Self::DoubleWell => [4.0 * z * (z * z - 1.0), 12.0 * z * z - 4.0],
-            Self::LnCosh => {
-                let tanh = (2.0 / (1.0 + (-2.0 * z.abs()).exp()) - 1.0).copysign(z);
-                [tanh, 1.0 - tanh * tanh]
-            }
-            Self::Cosine => [-math::sin(z), -math::cos(z)],
-            Self::Bump => [-z, z * z - 1.0].map(|factor| factor * self.value(z)),
-            Self::Root => [0.5, -0.25 / (1.0 + z)].map(|factor| factor / self.value(z)),
-            Self::Logarithm => [(1.0 + z).recip(), -(1.0 + z).powi(-2)],
-        }
-    }
-}
-
-#[derive(Clone, Copy)]
-enum Argument {
-    /// slope × xᵢ + shift.
-    Along { index: usize, slope: f64, shift: f64 },
-    /// xᵢ − xⱼ.
-    Difference(usize, usize),
-    /// The sum of the squares of consecutive coordinates.
-    SquaredRadius { first: usize, count: usize },
-}
-
-impl Argument {
-    fn of(index: usize) -> Self {
-        Self::Along { index, slope: 1.0, shift: 0.0 }
-    }
-
-    fn value(self, x: &[f64]) -> f64 {
-        match self {
-            Self::Along { index, slope, shift } => slope * x[index] + shift,
-            Self::Difference(i, j) => x[i] - x[j],
-            Self::SquaredRadius { first, count } => x[first..first + count].iter().map(|x| x * x).sum(),
-        }
-    }
-
-    /// Visits each coordinate that matters, with the first and second derivative along it.
-    fn for_each_derivative(self, x: &[f64], mut visit: impl FnMut(usize, f64, f64)) {
-        match self {
-            Self::Along { index, slope, .. } => visit(index, slope, 0.0),
-            Self::Difference(i, j) => {
-                visit(i, 1.0, 0.0);
-                visit(j, -1.0, 0.0);
-            }
-            Self::SquaredRadius { first, count } => {
-                (first..first + count).for_each(|i| visit(i, 2.0 * x[i], 2.0));
-            }
-        }
-    }
-}
-
-/// A function, and its coefficients in U and in u.
-struct Term {
-    shape: Shape,
-    argument: Argument,
-    in_potential: f64,
-    in_log_psi: f64,
-}
-
-/// One of the inner coordinates x, in which a is diagonal.
-#[derive(Clone, Copy, Default)]
-struct Coordinate {
-    variance: f64,
-    is_angle: bool,
-    start: f64,
-    /// A constant in d.
-    force: f64,
-    /// A constant in f.
-    tilt: f64,
-}
-
-/// The row, the column and the value of an entry of a sparse matrix.
-type Entry = (usize, usize, f64);
-
-/// The entries of `rate` times a quarter turn in the plane of two coordinates.
-fn turn(i: usize, j: usize, rate: f64) -> [Entry; 2] {
-    [(i, j, -rate), (j, i, rate)]
-}
-
-/// The model in its inner coordinates and time.
-#[derive(Default)]
-struct Model {
-    coordinates: Vec<Coordinate>,
-    terms: Vec<Term>,
-    /// A.
-    circulation: Vec<Entry>,
-    /// A linear part of d.
-    linear_drift: Vec<Entry>,
-    /// The linear part of f. Its diagonal is empty, so it adds nothing to a:∇g.
-    linear_current: Vec<Entry>,
-}
-
-impl Model {
-    fn add_current(&self, x: &[f64], sum: &mut [f64]) {
-        sum.iter_mut().zip(&self.coordinates).for_each(|(sum, coordinate)| *sum += coordinate.tilt);
-        self.linear_current.iter().for_each(|&(i, j, entry)| sum[i] += entry * x[j]);
-    }
-
-    /// Writes b, and returns W − λ.
-    fn evaluate<const N: usize>(&self, x: &[f64; N], b: &mut [f64; N]) -> f64 {
-        let (mut slope, mut g, mut w) = ([0.0; N], [0.0; N], 0.0);
-        for term in &self.terms {
-            let [first, second] = term.shape.derivatives(term.argument.value(x));
-            term.argument.for_each_derivative(x, |i, inner, curvature| {
-                slope[i] += term.in_potential * first * inner;
-                g[i] += term.in_log_psi * first * inner;
-                let diffusion = 0.5 * self.coordinates[i].variance;
-                w -= diffusion * term.in_log_psi * (second * inner * inner + first * curvature);
-            });
-        }
-        self.add_current(x, &mut g);
-        for (i, coordinate) in self.coordinates.iter().enumerate() {
-            b[i] = coordinate.force - coordinate.variance * (0.5 * slope[i] + g[i]);
-        }
-        self.circulation.iter().for_each(|&(i, j, entry)| b[i] -= entry * slope[j]);
-        self.linear_drift.iter().for_each(|&(i, j, entry)| b[i] += entry * x[j]);
-        let tilted = |(i, coordinate): (usize, &Coordinate)| g[i] * (b[i] + 0.5 * coordinate.variance * g[i]);
-        w - self.coordinates.iter().enumerate().map(tilted).sum::<f64>()
-    }
-}
-
-/// The user's coordinates q = offset + scale × R x, and how fast the user's time runs.
-struct Frame {
-    /// R, as turns of two coordinates with their sines and cosines, which cost less than a matrix.
-    turns: Vec<(usize, usize, (f64, f64))>,
-    scales: Vec<f64>,
-    offsets: Vec<f64>,
-    speed: f64,
-}
-
-impl Frame {
-    fn inner<const N: usize>(&self, q: &[f64]) -> [f64; N] {
-        let mut x = [0.0; N];
-        for (i, q) in q.iter().enumerate() {
-            x[i] = (q - self.offsets[i]) / self.scales[i];
-        }
-        for &(i, j, (sin, cos)) in self.turns.iter().rev() {
-            (x[i], x[j]) = (cos * x[i] + sin * x[j], cos * x[j] - sin * x[i]);
-        }
-        x
-    }
-
-    /// Rotates `x`, and writes each coordinate as `stretch` makes it of that and its scale.
-    fn outer(&self, x: &mut [f64], out: &mut [f64], stretch: impl Fn(f64, f64) -> f64) {
-        for &(i, j, (sin, cos)) in &self.turns {
-            (x[i], x[j]) = (cos * x[i] - sin * x[j], cos * x[j] + sin * x[i]);
-        }
-        out.iter_mut().enumerate().for_each(|(i, out)| *out = stretch(x[i], self.scales[i]));
-    }
-}
+use std::f64::consts::{PI, TAU};
 
 /// A model in the making, with the account of what was drawn.
-struct Builder {
-    generator: Pcg64,
-    model: Model,
+pub(super) struct Builder {
+    pub(super) generator: Pcg64,
+    pub(super) model: Model,
     /// The coordinates that links may touch, one for each part that has any.
-    linkable: Vec<usize>,
+    pub(super) linkable: Vec<usize>,
     /// The rate to which the tolerance is relative. It is 1, unless the state is barely bound.
-    rate: f64,
-    kinds: Vec<&'static str>,
-    description: String,
+    pub(super) rate: f64,
+    pub(super) kinds: Vec<&'static str>,
+    pub(super) description: String,
 }
 
 impl Builder {
-    fn uniform(&mut self, low: f64, high: f64) -> f64 {
+    pub(super) fn uniform(&mut self, low: f64, high: f64) -> f64 {
         low + (high - low) * (self.generator.next_u64() >> 11) as f64 / (1u64 << 53) as f64
     }
 
-    fn log_uniform(&mut self, low: f64, high: f64) -> f64 {
+    pub(super) fn log_uniform(&mut self, low: f64, high: f64) -> f64 {
         self.uniform(low.ln(), high.ln()).exp()
     }
 
@@ -275,7 +63,7 @@ impl Builder {
         self.note(name, value)
     }
 
-    fn dimension(&self) -> usize {
+    pub(super) fn dimension(&self) -> usize {
         self.model.coordinates.len()
     }
 
@@ -566,7 +354,7 @@ impl Builder {
         self.shared(shape, Argument::Difference(i, j), sign * size, kappa);
     }
 
-    fn compose(&mut self) {
+    pub(super) fn compose(&mut self) {
         let has_lattice = self.chance(0.15);
         if has_lattice {
             let has_part = self.chance(0.3);
@@ -591,7 +379,7 @@ impl Builder {
         }
     }
 
-    fn frame(&mut self) -> Frame {
+    pub(super) fn frame(&mut self) -> Frame {
         let dimension = self.dimension();
         // Angles stay out of rotations, which would break their periods.
         let lines: Vec<usize> = (0..dimension).filter(|&i| !self.model.coordinates[i].is_angle).collect();
@@ -612,157 +400,5 @@ impl Builder {
             offsets = scales.iter().map(|scale| scale * self.uniform(-10.0, 10.0)).collect();
         }
         Frame { turns, scales, offsets, speed }
-    }
-}
-
-/// A model, its exact λ, and what to ask of a search. It prints its kinds and their constants.
-#[derive(Clone)]
-pub struct Problem {
-    pub seed: u64,
-    pub kinds: Vec<&'static str>,
-    pub start: Vec<f64>,
-    pub eigenvalue: f64,
-    pub tolerance: f64,
-    pub budget: f64,
-    description: String,
-    model: Arc<Model>,
-    frame: Arc<Frame>,
-}
-
-impl Problem {
-    pub fn new(seed: u64) -> Self {
-        let mut builder = Builder {
-            generator: Pcg64::seed_from_u64(seed),
-            model: Model::default(),
-            linkable: Vec::new(),
-            rate: 1.0,
-            kinds: Vec::new(),
-            description: String::new(),
-        };
-        builder.compose();
-        let (frame, dimension) = (builder.frame(), builder.dimension());
-        let (mut x, mut start) = (ORIGIN, vec![0.0; dimension]);
-        x.iter_mut().zip(&builder.model.coordinates).for_each(|(x, coordinate)| *x = coordinate.start);
-        frame.outer(&mut x, &mut start, |x, scale| x * scale);
-        start.iter_mut().zip(&frame.offsets).for_each(|(start, offset)| *start += offset);
-        // Errors of independent coordinates add in squares, and a step costs more with each.
-        let size = (dimension as f64).sqrt();
-        Self {
-            seed,
-            start,
-            eigenvalue: frame.speed * builder.uniform(-2.0, 2.0),
-            tolerance: frame.speed * builder.rate * size * builder.log_uniform(2e-3, 5e-3),
-            budget: 1e7 / size,
-            kinds: builder.kinds,
-            description: builder.description,
-            model: Arc::new(builder.model),
-            frame: Arc::new(frame),
-        }
-    }
-
-    pub fn dimension(&self) -> usize {
-        self.start.len()
-    }
-
-    pub fn periods(&self) -> Vec<Option<f64>> {
-        let coordinates = self.model.coordinates.iter().zip(&self.frame.scales);
-        coordinates.map(|(coordinate, scale)| coordinate.is_angle.then_some(TAU * scale)).collect()
-    }
-
-    pub fn sigma(&self) -> Array2<f64> {
-        let (mut sigma, mut column) = (Array2::zeros([self.dimension(); 2]), self.start.clone());
-        for (j, coordinate) in self.model.coordinates.iter().enumerate() {
-            let mut x = ORIGIN;
-            x[j] = (self.frame.speed * coordinate.variance).sqrt();
-            self.frame.outer(&mut x, &mut column, |x, scale| x * scale);
-            column.iter().enumerate().for_each(|(i, &entry)| sigma[[i, j]] = entry);
-        }
-        sigma
-    }
-
-    pub fn drift(&self) -> Vector {
-        if self.is_small() { self.drift_in::<FEW_COORDINATES>() } else { self.drift_in::<MOST_COORDINATES>() }
-    }
-
-    pub fn weight(&self) -> Function {
-        if self.is_small() {
-            self.weight_in::<FEW_COORDINATES>()
-        } else {
-            self.weight_in::<MOST_COORDINATES>()
-        }
-    }
-
-    fn is_small(&self) -> bool {
-        self.dimension() <= FEW_COORDINATES
-    }
-
-    fn drift_in<const N: usize>(&self) -> Vector {
-        let (model, frame) = (self.model.clone(), self.frame.clone());
-        Box::new(move |q, out| {
-            let mut b = [0.0; N];
-            model.evaluate(&frame.inner(q), &mut b);
-            frame.outer(&mut b, out, |b, scale| frame.speed * scale * b);
-        })
-    }
-
-    fn weight_in<const N: usize>(&self) -> Function {
-        let (model, frame, eigenvalue) = (self.model.clone(), self.frame.clone(), self.eigenvalue);
-        Box::new(move |q| {
-            let mut b = [0.0; N];
-            eigenvalue + frame.speed * model.evaluate(&frame.inner(q), &mut b)
-        })
-    }
-
-    /// The field f, which may be zero.
-    pub fn current(&self) -> Vector {
-        let (model, frame) = (self.model.clone(), self.frame.clone());
-        Box::new(move |q, out| {
-            let mut f = ORIGIN;
-            model.add_current(&frame.inner::<MOST_COORDINATES>(q), &mut f);
-            frame.outer(&mut f, out, |f, scale| f / scale);
-        })
-    }
-
-    pub fn log_psi(&self, q: &[f64]) -> f64 {
-        let x = self.frame.inner::<MOST_COORDINATES>(q);
-        self.model.terms.iter().map(|term| term.in_log_psi * term.shape.value(term.argument.value(&x))).sum()
-    }
-
-    /// The length of each coordinate over which the model changes.
-    pub fn lengths(&self) -> &[f64] {
-        &self.frame.scales
-    }
-
-    /// The dynamics with a rule, which should weigh [`Self::weight`] and [`Self::current`].
-    pub fn scheme<R>(&self, rule: R) -> Result<Scheme<R>, Error>
-    where
-        R: WeightRule<Diffusion<Vec<f64>, Vector, Array2<f64>>>,
-    {
-        let domain = Domain::mixed(self.periods())?;
-        let dynamics = Diffusion::with_dimension(self.dimension(), domain, self.drift(), self.sigma())?;
-        FeynmanKacScheme::new(dynamics, Heun, rule, 0.02 / self.frame.speed)
-    }
-
-    pub fn search(&self) -> Tolerance<'static, Vec<f64>> {
-        Tolerance::new(self.tolerance, self.budget).seed(self.seed).start(Start::point(self.start.clone()))
-    }
-
-    /// Solves with the simplest rule that states the model, as a user would.
-    pub fn solve(&self, search: &Tolerance<'_, Vec<f64>>) -> Result<Answer, Error> {
-        let (w, mut tilt) = (Trapezoid::new(self.weight()), self.start.clone());
-        self.current()(&self.start, &mut tilt);
-        if !self.model.linear_current.is_empty() {
-            search.solve(&self.scheme(w + Current::new(self.current()))?)
-        } else if tilt.iter().any(|&tilt| tilt != 0.0) {
-            search.solve(&self.scheme(w + Current::constant(tilt))?)
-        } else {
-            search.solve(&self.scheme(w)?)
-        }
-    }
-}
-
-impl fmt::Display for Problem {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(formatter, "{}-D: {}", self.dimension(), self.description)
     }
 }
