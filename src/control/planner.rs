@@ -353,7 +353,10 @@ impl Planner {
         } else {
             goal
         };
-        while runs.overhead * table.work_to_reach(replica_times(aim)) > self.work_left && aim < noise {
+        // If the goal is out of reach, the step may yet turn out to matter more than the noise.
+        let is_hasty = self.work_planned >= self.work_left && self.work_left > table.work();
+        let affordable = if is_hasty { 0.5 * self.work_left } else { self.work_left };
+        while runs.overhead * table.work_to_reach(replica_times(aim)) > affordable && aim < noise {
             aim *= 1.0 + runs.negligible_share;
         }
         for (index, wanted) in replica_times(aim).into_iter().enumerate() {

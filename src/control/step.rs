@@ -70,8 +70,10 @@ pub(super) fn is_to_blame(
     let (noise, unsure) = (budget.noise(), tuning.unsure_step_share * tolerance);
     let dominates = budget.certain_time_step > tuning.step_share * tolerance
         || (noise < tuning.quiet_share * tolerance && budget.time_step > unsure);
-    // With too little left for the noise to get below the bias, a finer step would not help.
-    dominates && budget.certain_time_step.max(unsure) > attainable
+    // With too little left for the noise to get below the bias, a finer step would not help. If the tolerance is
+    // out of reach anyway, the rest of the budget should not go on making a far larger bias sure.
+    (dominates && budget.certain_time_step.max(unsure) > attainable)
+        || (attainable > tolerance && tuning.step_share * budget.time_step > noise.max(attainable))
 }
 
 #[cfg(test)]

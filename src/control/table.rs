@@ -138,6 +138,11 @@ impl Table {
         self.levels.iter().map(Level::replica_time).sum()
     }
 
+    /// The replica-steps of its runs.
+    pub(super) fn work(&self) -> f64 {
+        self.levels.iter().map(|level| level.replica_time() / level.time_step).sum()
+    }
+
     /// The extrapolation; or, until every level has a run, the finest run's value.
     pub(super) fn budget(&self, target: usize) -> Option<ErrorBudget> {
         let tuning = self.tuning;

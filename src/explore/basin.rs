@@ -68,6 +68,10 @@ impl Basin {
         (0..self.spreads.len()).any(|index| self.is_broken(index))
     }
 
+    pub(super) fn goes_round(&self) -> bool {
+        (0..self.spreads.len()).any(|index| self.spreads[index].period.is_some() && !self.is_broken(index))
+    }
+
     /// Whether this population goes all round a period that `other` does not.
     pub(super) fn circles_where(&self, other: &Self) -> bool {
         (0..self.spreads.len()).any(|index| other.is_broken(index) && !self.is_broken(index))

@@ -137,23 +137,25 @@ fn carry_over(
         let guide = neighbour.guide.clone().unwrap_or_else(|| executor.flat());
         let state =
             Metastable::visit(executor, Some(&guide), &neighbour.replicas, neighbour.time_step, effort);
-        let Some(mut learner) =
-            state.and_then(|state| Learner::new(executor, structure, state, None, options))
-        else {
-            continue;
-        };
+        let Some(state) = state else { continue };
+        // A state that runs round a period would fall out of it, unless every fit keeps points that did.
+        let runs =
+            Basin::new(executor, structure, state.points.view()).is_some_and(|basin| basin.goes_round());
+        let anchors = runs.then(|| state.points.clone());
+        let Some(mut learner) = Learner::new(executor, structure, state, anchors, options) else { continue };
         learner.hasten(0.0);
         let state = learner.finish(executor, &mut |executor, state| {
-            state.rate() < ceiling && is_found(executor, state.points.view())
+            !runs && state.rate() < ceiling && is_found(executor, state.points.view())
         });
         has_leaked |= learner.has_leaked;
-        let is_new = state.least() > ceiling || !is_found(executor, state.points.view());
+        let is_new = runs || state.least() > ceiling || !is_found(executor, state.points.view());
         if learner.is_steady && !learner.has_leaked && is_new {
             ceiling = ceiling.max(state.most());
             found.push(state.points.clone());
             states.push(state);
         }
     }
+    scouts::absorb(executor, structure, &mut states, options.tolerance);
     states.sort_by(|a, b| a.rate().total_cmp(&b.rate()));
     (states, has_leaked)
 }

@@ -119,11 +119,10 @@ impl Guidance {
             Metastable::visit(executor, Some(&guide), &first.replicas, first.time_step, effort)
         });
         let start = given.filter(|state| state.deviation < first.deviation).unwrap_or_else(|| first.clone());
-        let (learner, mut state) = self.fit(executor, first, start).ok_or(NoGuide::Failed)?;
-        if state.guide.is_none() && executor.outline().has_current && !learner.has_leaked {
-            // Moving the current into the drift may pay by itself.
-            state = learner.visit(executor, &executor.flat()).unwrap_or(state);
-        }
+        let mut learner =
+            Learner::new(executor, &self.structure, start, None, self.options).ok_or(NoGuide::Failed)?;
+        let state = learner.finish(executor, &mut |_, _| false);
+
         let work = |state: &Metastable| {
             state.step_cost(&tuning) * state.work_for(&tuning, state.variance, self.options.tolerance)
         };
@@ -137,34 +136,6 @@ impl Guidance {
         } else {
             Err(NoGuide::DoesNotPay)
         }
-    }
-
-    /// Takes rounds from `start`. If a guide leads the replicas to a slower state than that of the `first`
-    /// look, they begin again from there.
-    fn fit(
-        &self,
-        executor: &mut Executor<'_>,
-        first: &Metastable,
-        mut start: Metastable,
-    ) -> Option<(Learner<'_>, Metastable)> {
-        let (began, mut is_confirmed) = (executor.work(), None);
-        for _ in 0..executor.tuning().learning.most_falls {
-            let options = LearningOptions {
-                allowance: self.options.allowance - (executor.work() - began),
-                ..self.options
-            };
-            let mut learner = Learner::new(executor, &self.structure, start, None, options)?;
-            let mut has_fallen = |executor: &mut Executor<'_>, state: &Metastable| {
-                state.is_below(first)
-                    && *is_confirmed.get_or_insert_with(|| state.has_fallen_from(executor, first))
-            };
-            let state = learner.finish(executor, &mut has_fallen);
-            if !has_fallen(executor, &state) {
-                return Some((learner, state));
-            }
-            start = first.clone();
-        }
-        None
     }
 }
 

@@ -36,10 +36,11 @@ pub(super) fn learn(
     } else {
         home.learn_first(executor)
     };
-    // A place that the replicas have left may hide a better state, until the tether rules that out.
+    // A place that the replicas have left, or can leave for good, may hide a better state, until the tether rules that out.
     let state = learnt.as_ref().unwrap_or(first);
+    let is_at_risk = !home.is_decided && resting_rate > state.most();
     home.exploration.is_doubtful |=
-        !home.is_decided && resting_rate > state.most() && home.is_left_by(executor, state);
+        is_at_risk && (guidance.structure.has_plateau() || home.is_left_by(executor, state));
     learnt
 }
 

@@ -184,19 +184,12 @@ impl<'a> Learner<'a> {
     }
 
     /// Runs a guide from the present replicas, for long enough to sample the next level's fit.
-    pub(super) fn visit(&self, executor: &mut Executor<'_>, guide: &LearntGuide) -> Option<Metastable> {
+    fn visit(&self, executor: &mut Executor<'_>, guide: &LearntGuide) -> Option<Metastable> {
         let tuning = self.tuning;
         let LearningOptions { replicas, allowance, .. } = self.options;
         let fewest = tuning.fewest_steps as f64;
         let most_steps = (allowance / (tuning.most_rounds as usize * replicas) as f64).max(fewest);
-        // A guide looks about τ ahead. In many variables selection cannot make up for the rest, so a
-        // longer run would only let the replicas stray.
-        let horizon = if self.layout.slots.len() > self.layout.tuning.0.most_fully_coupled {
-            self.time
-        } else {
-            f64::INFINITY
-        };
-        let duration = tuning.round_times * self.slowest_time().min(horizon);
+        let duration = tuning.round_times * self.slowest_time();
         let steps = (duration / self.state.time_step).clamp(fewest, most_steps);
         let next = self.size(executor, self.level + 1).or_else(|| self.size(executor, self.level));
         let points = (tuning.points_per_parameter * next.map_or(0, |[parameters, _]| parameters))

@@ -225,8 +225,7 @@ fn scout_options(
     let options = LearningOptions { allowance, ..guidance.options };
     // A quadratic that flattens E far out has solved a linear model, which has no other state.
     let may_run = guidance.may_steer && home.residual(executor, learning.far_reach) >= first.deviation;
-    // Replicas that neither settle nor take a guide wander along a symmetry, as a molecule turns.
-    let wanders = guidance.plain.is_none() && exploration.refusal == Some(NoGuide::Failed);
+
     ScoutOptions {
         allowance: (scouts.share * exploration.learning_work)
             .clamp(scouts.least_work, scouts.most_work)
@@ -236,7 +235,7 @@ fn scout_options(
         annealing: may_run.then_some(options),
         tolerance: options.tolerance,
         holds_top: false,
-        repeats: wanders || guidance.structure.is_loose(),
+        repeats: guidance.structure.is_loose(),
         deadline: began + learning.exploring_share * budget,
     }
 }

@@ -292,21 +292,6 @@ impl Metastable {
         self.deviation <= 1e3 * precision * self.rate().abs().max(self.time_step.recip())
     }
 
-    /// Whether its rate is lower, by more than a poor guide explains.
-    pub(super) fn is_below(&self, other: &Self) -> bool {
-        self.most() + self.deviation < other.least()
-    }
-
-    /// Whether a guide has led the replicas of `origin` to a state that grows more slowly, as when a
-    /// bond breaks. A second run tells that from an origin that was only on its way there.
-    pub(super) fn has_fallen_from(&self, executor: &mut Executor<'_>, origin: &Self) -> bool {
-        let steps = executor.tuning().learning.confirming_steps;
-        let effort = Effort { replicas: origin.run.replicas(), steps, points: origin.points.nrows() };
-        self.is_below(origin)
-            && Self::visit(executor, origin.guide.as_ref(), &origin.replicas, origin.time_step, effort)
-                .is_some_and(|later| self.is_below(&later))
-    }
-
     /// Whether the weights were even enough, and the run steady enough, for its variance to be believed.
     pub(super) fn is_healthy(&self) -> bool {
         // A short run is too short for an error bar by design.

@@ -139,6 +139,7 @@ fn let_go(
         learner.lower_bound = release.lower_bound;
         learner.hasten(0.0);
         let state = learner.finish(executor, &mut |_, _| false);
+        release.lower_bound = learner.lower_bound;
         // E is flat for replicas that have all gone, too.
         let has_stayed = Basin::new(executor, &structure, state.points.view())
             .is_some_and(|basin| basin.holds(executor, &structure, place.insert_axis(Axis(0))));

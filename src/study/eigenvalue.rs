@@ -244,8 +244,9 @@ pub(super) fn compare(
     let mut best = rates.pop().ok_or_else(|| settings.shortfall("enough for one run"))?;
     let (error, mut widest, mut is_home, mut scouting) =
         (best.budget.total(), 0f64, best.is_home(), Scouting::of(exploration));
-    best.is_doubtful =
-        exploration.is_doubtful || exploration.lower_bound - best.budget.value() > distinct * error;
+    // A value that is short of its tolerance is flagged anyway, so it is told of any bound above its noise.
+    let slack = distinct * if error <= settings.tolerance { error } else { best.budget.noise() };
+    best.is_doubtful = exploration.is_doubtful || exploration.lower_bound - best.budget.value() > slack;
     // A weight that varied at first and never again has been left behind.
     best.is_doubtful |= error == 0.0 && exploration.plain_variance > 0.0;
     best.is_unbounded = exploration.refusal == Some(NoGuide::Unbounded) && !best.budget.is_sound();

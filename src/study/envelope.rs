@@ -6,10 +6,10 @@ mod tests;
 use super::interpolation::Knot;
 use crate::stats::Estimate;
 
-/// In an interval of length h, a polynomial misses a kink by about this share of h² times the jump of the curvature.
-const KINK_SHARE: f64 = 0.25;
+/// In an interval of length h, a polynomial misses a kink by up to this share of h² times the spike of the curvature.
+const KINK_SHARE: f64 = 0.7;
 /// Next to a kink, it misses the slope by so many times that over h.
-const SLOPE_FACTOR: f64 = 8.0;
+const SLOPE_FACTOR: f64 = 6.0;
 /// The truth often lies at one of the bounds, which is then so many errors from their middle.
 const ERRORS_TO_BOUND: f64 = 1.5;
 
@@ -30,12 +30,12 @@ impl Envelope<'_> {
         let miss = KINK_SHARE * (to - from).powi(2) * self.roughness() * shape;
         let [lower, upper] = self.bounds(tilt, is_slope);
         let half_width = 0.5 * (upper - lower).abs() / ERRORS_TO_BOUND;
-        let (value, error) =
-            if half_width < miss { (lower.midpoint(upper), half_width) } else { (smooth.value(), miss) };
-        Estimate::linear([
-            (1.0, smooth),
-            (1.0, Estimate::from_parts(value - smooth.value(), error, smooth.warnings)),
-        ])
+        let (shift, error) = if half_width < miss {
+            (lower.midpoint(upper) - smooth.value(), half_width)
+        } else {
+            ((smooth.value().max(lower).min(upper) - smooth.value()).max(-miss).min(miss), miss)
+        };
+        Estimate::linear([(1.0, smooth), (1.0, Estimate::from_parts(shift, error, smooth.warnings))])
     }
 
     fn chord(&self, first: usize) -> Option<Estimate> {
@@ -61,7 +61,7 @@ impl Envelope<'_> {
         }
     }
 
-    /// The jump of λ″/2 from one knot to the next, as far as it is neither noise nor a smooth change.
+    /// The height of a spike in λ″/2, as far as it is neither noise nor a smooth change.
     fn roughness(&self) -> f64 {
         // Each divided difference, at the mean of its tilts.
         let curvature = |three: &[Knot]| {
@@ -76,19 +76,21 @@ impl Envelope<'_> {
             (place, Estimate::linear((0..3).map(|index| (weight(index), three[index].noisy))))
         };
         let curvatures: Vec<(f64, Estimate)> = self.knots.windows(3).map(curvature).collect();
-        let sure = |change: Estimate| (change.value().abs() - 2.0 * change.std_error()).max(0.0);
-        let step = |pair: &[(f64, Estimate)]| (pair[1].1.value() - pair[0].1.value()).abs();
-        let bend = |three: &[(f64, Estimate)]| {
-            let share = (three[2].0 - three[1].0) / (three[2].0 - three[0].0);
-            2.0 * sure(Estimate::linear(
-                [share, -1.0, 1.0 - share].into_iter().zip(three.iter().map(|pair| pair.1)),
-            ))
-        };
-        let (step, bend) = (
-            curvatures.windows(2).map(step).fold(0.0, f64::max),
-            curvatures.windows(3).map(bend).fold(0.0, f64::max),
-        );
+        let step = curvatures
+            .windows(2)
+            .map(|pair| (pair[1].1.value() - pair[0].1.value()).abs())
+            .fold(0.0, f64::max);
         // On a smooth curve each order of differences is much smaller than the last.
-        if bend > 0.0 { bend * (bend / step).min(1.0) } else { 0.0 }
+        let spike = |three: &[(f64, Estimate)], (sign, sharpness): (f64, i32)| {
+            let share = (three[2].0 - three[1].0) / (three[2].0 - three[0].0);
+            let peak =
+                Estimate::linear([-share, 1.0, share - 1.0].into_iter().zip(three.iter().map(|pair| pair.1)));
+            let height = 2.0 * (sign * peak.value() - 2.0 * peak.std_error());
+            if height > 0.0 { height * (height / step).min(1.0).powi(sharpness) } else { 0.0 }
+        };
+        // At an end of the curve only half of a spike shows, and a limit of λ looks much the same.
+        let is_at_end = self.first == 0 || self.first + 2 == self.knots.len();
+        let kinds = [(1.0, 2), (-1.0, 8)].into_iter().take(1 + usize::from(is_at_end));
+        kinds.flat_map(|kind| curvatures.windows(3).map(move |three| spike(three, kind))).fold(0.0, f64::max)
     }
 }

@@ -37,7 +37,10 @@ impl<'a> Stencil<'a> {
         let first = right.saturating_sub(width / 2).min(tilts.len() - width);
         let each = knots.len() / tilts.len();
         let near = &knots[each * first..each * (first + width)];
-        let envelope = (!has_slopes).then(|| Envelope { knots: near, first: right - 1 - first });
+        // A kink spoils the polynomials of the next intervals too, and shows only with a knot beyond it.
+        let wider = first.saturating_sub(1)..(first + width + 1).min(tilts.len());
+        let envelope =
+            (!has_slopes).then(|| Envelope { first: right - 1 - wider.start, knots: &knots[wider] });
         let mut knots: Vec<&Knot> = near.iter().collect();
         knots.sort_by(|a, b| (a.tilt - middle).abs().total_cmp(&(b.tilt - middle).abs()));
         Self { knots, envelope, tilt }

@@ -38,10 +38,7 @@ tuning! {
         surprise: f64 = 10.0,
         /// Each time it aims at this share of the tolerance, which takes it a level or two further.
         refining_share: f64 = 0.1,
-        /// One fall to a slower state may be chance, and three are the model's doing.
-        most_falls: usize = 3,
-        /// A run of so many steps outlasts the first look's transients fivefold.
-        confirming_steps: u64 = 1024,
+
         /// Six rounds for each level of features.
         most_rounds: u32 = 48,
         /// Each failure cuts τ ninefold, so more would leave no step at all.
@@ -196,8 +193,7 @@ tuning! {
         slack_share: f64 = 0.05,
         /// The weight is doubled up to so many times, until replicas run round a period.
         most_doublings: i32 = 6,
-        /// Without a period nothing shows that they run, so annealing gets the work of a few short runs.
-        free_work: f64 = 4e4,
+
         /// Each stage multiplies the weight by this. The last stage's guide then still holds the replicas.
         cooling: f64 = 0.75,
         /// The most rounds at one stage, which is what Newton's method takes from a cold start.

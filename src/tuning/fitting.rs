@@ -52,8 +52,7 @@ tuning! {
         map_radii: f64 = 3.0,
         /// A reflecting face so many widths away is never reached, and would spoil the modes' resolution.
         out_of_reach: f64 = 30.0,
-        /// Past this correlation, products of modes fit the samples' ridge badly.
-        strong_correlation: f64 = 0.5,
+
         /// Replicas that run round a period have sampled it after so many laps, however small the noise.
         laps: f64 = 2.0,
         /// Noise alone never puts the centres of alike variables so many widths apart.

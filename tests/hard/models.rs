@@ -228,7 +228,7 @@ fn water_is_learnt_in_its_distances() -> Outcome {
     Ok(())
 }
 
-/// A seventh coordinate hides that this is a molecule. Guides in the coordinates then break its bond.
+/// A seventh coordinate hides that this is a molecule. Its natural axes still lead to the length of its bond.
 #[test]
 fn a_molecule_with_no_basis() -> Outcome {
     let morse = |q: &[f64]| {
@@ -236,11 +236,11 @@ fn a_molecule_with_no_basis() -> Outcome {
         -100.0 * (1.0 - math::exp(3.0 - length)).powi(2)
     };
     // Morse's ground state, for ω = 20.
-    for (dimension, tolerance) in [(6, 2e-3), (7, 5e-2)] {
+    for dimension in [6, 7] {
         let start = Start::point((0..dimension).map(|i| if i == 0 { 3.0 } else { 0.0 }).collect());
         let answer =
-            assert_solves(&free(dimension, morse)?, -9.75, (tolerance, 5e7), |search| search.start(start));
-        assert!(dimension == 7 || answer.learning().gain() > Some(1e3));
+            assert_solves(&free(dimension, morse)?, -9.75, (2e-3, 5e7), |search| search.start(start));
+        assert!(answer.learning().gain() > Some(1e3));
     }
     Ok(())
 }

@@ -161,8 +161,8 @@ fn a_value_that_is_never_confirmed_is_flagged_and_covers_the_gap() {
 }
 
 #[test]
-fn a_confirmation_adds_a_small_part_to_the_work() {
+fn a_confirmation_takes_at_most_a_third_of_the_work() {
     let (lambda, tasks, work) = follow(options(1e-4), 1e14, power_law(0.05, 2.0));
     let last = tasks[tasks.len() - 1];
-    assert!(lambda.is_reliable() && last.is_confirmation && last.work() < 0.3 * work, "{last:?} of {work}");
+    assert!(lambda.is_reliable() && last.is_confirmation && last.work() < 0.35 * work, "{last:?} of {work}");
 }

@@ -53,7 +53,12 @@ impl Search<'_> {
 }
 
 /// Drops the states that are only parts of another, or poorer views of it.
-fn absorb(executor: &mut Executor<'_>, structure: &Structure, states: &mut Vec<Metastable>, tolerance: f64) {
+pub(in crate::explore) fn absorb(
+    executor: &mut Executor<'_>,
+    structure: &Structure,
+    states: &mut Vec<Metastable>,
+    tolerance: f64,
+) {
     states.sort_by(|a, b| a.deviation.total_cmp(&b.deviation));
     let (mut index, slack) = (0, executor.tuning().errors.counted_tunnelling * tolerance);
     while index < states.len() {

@@ -9,6 +9,7 @@ mod running;
 mod span;
 mod tunnels;
 
+pub(super) use conclusion::absorb;
 pub(super) use maxima::{climb_from, is_singular};
 
 use super::tether::{self, Hold};
@@ -115,18 +116,16 @@ pub(super) fn search(
         (base, chances) = (best.clone(), tuning.second_chances);
     }
     if let Some(learning) = options.annealing.filter(|_| executor.work() < options.deadline)
-        && (search.basins[0].has_gap() || executor.outline().domain.period(0).is_none())
+        && search.basins[0].has_gap()
         && let Some(state) =
             running::search(executor, structure, (&home, &search.basins[0]), learning, search.has_cycles)
     {
         if options.learning.is_none() {
             // A plain population would not stay in it.
             search.exploration.raise_bound(state.least());
-        } else if search.basins[0].has_gap() {
+        } else {
             // Near the transition a state that runs now and then has few samples outside home.
             search.admit(executor, state)
-        } else {
-            search.settle(executor, state)
         }
     }
     search.conclude(executor, home)
@@ -338,7 +337,6 @@ impl Search<'_> {
         base: &Metastable,
         maximum: ArrayView2<'_, f64>,
     ) {
-        let tuning = executor.tuning().scouts;
         let Some(basin) = Basin::new(executor, self.structure, state.points.view()) else {
             return;
         };
@@ -350,11 +348,8 @@ impl Search<'_> {
         }
         // Replicas cross freely between the base and a well that its guide shuts out. A guide learnt
         // here in the usual way would do so again.
-        // In many variables, though, a population is apt to frequent a maximum by chance.
-        let is_chance = self.structure.collectives.len() > tuning.most_bridged
-            && !self.is_new(executor, state.points.view());
         self.basins.push(basin);
-        if self.is_promising(&state) && !is_chance {
+        if self.is_promising(&state) {
             self.spanning.push(state);
         }
     }
@@ -381,9 +376,7 @@ impl Search<'_> {
                     !self.is_promising(state) || !self.is_new(executor, state.points.view())
                 };
                 let learnt = learner.finish(executor, &mut is_abandoned);
-                let has_fallen =
-                    self.is_new(executor, learnt.points.view()) && learnt.has_fallen_from(executor, &state);
-                if !has_fallen && (learner.is_steady || is_abandoned(executor, &learnt)) {
+                if learner.is_steady || is_abandoned(executor, &learnt) {
                     state = learnt;
                 }
             }

@@ -23,15 +23,9 @@ pub(super) fn search(
     drift_cycles: bool,
 ) -> Option<Metastable> {
     let tuning = executor.tuning().scouts;
-    let doublings = if !executor.outline().has_current {
-        0
-    } else if basin.has_gap() {
-        tuning.most_doublings
-    } else {
-        1
-    };
+    let doublings = if executor.outline().has_current { tuning.most_doublings } else { 0 };
     // A cycle of the drift runs at once without the weight, so larger strides serve.
-    let halvings = (1..=tuning.most_doublings).step_by(2).filter(|_| drift_cycles && basin.has_gap());
+    let halvings = (1..=tuning.most_doublings).step_by(2).filter(|_| drift_cycles);
     let tilts = (1..=doublings).chain(halvings.map(|halvings| -halvings)).map(|power| 2f64.powi(power));
     executor.with_lens(|executor| anneal(executor, structure, (home, basin), options, tilts))
 }
@@ -45,33 +39,22 @@ fn anneal(
     mut tilts: impl Iterator<Item = f64>,
 ) -> Option<Metastable> {
     let tuning = executor.tuning().scouts;
-    let (flat, has_gap) = (executor.flat(), basin.has_gap());
+    let flat = executor.flat();
     let (mut tilt, state) = tilts.find_map(|tilt| {
         executor.lens.tilt = tilt;
         let state =
             Metastable::visit(executor, Some(&flat), &home.replicas, home.time_step, screening(executor))?;
-        let runs = !has_gap || Basin::new(executor, structure, state.points.view())?.circles_where(basin);
+        let runs = Basin::new(executor, structure, state.points.view())?.circles_where(basin);
         runs.then_some((tilt, state))
     })?;
-    let options = if has_gap {
-        options
-    } else {
-        LearningOptions {
-            allowance: tuning.free_work,
-            replicas: executor.tuning().scouts.replicas,
-            ..options
-        }
-    };
     // Under a poor guide the population stops going round, so every fit keeps these points that did.
-    let (anchors, deviation) = (has_gap.then(|| state.points.clone()), state.deviation);
+    let (anchors, deviation) = (Some(state.points.clone()), state.deviation);
     let (began, mut learner) = (executor.work(), Learner::new(executor, structure, state, anchors, options)?);
-    if has_gap {
-        learner.enrich(executor, tuning.running_level);
-    }
+    learner.enrich(executor, tuning.running_level);
     loop {
         let mut kept = 0;
         for round in 0..tuning.stage_rounds {
-            if round >= 2 && (!has_gap || learner.state.deviation < tuning.learnt_share * deviation) {
+            if round >= 2 && learner.state.deviation < tuning.learnt_share * deviation {
                 break;
             }
             kept += usize::from(learner.round(executor));
@@ -83,7 +66,7 @@ fn anneal(
         if is_spent || is_home {
             return None;
         } else if tilt == 1.0 {
-            return Some(if has_gap { learner.finish(executor, &mut |_, _| false) } else { learner.state });
+            return Some(learner.finish(executor, &mut |_, _| false));
         }
         tilt = 1f64.clamp(tilt * tuning.cooling, tilt / tuning.cooling);
         executor.lens.tilt = tilt;

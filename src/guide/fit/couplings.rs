@@ -39,23 +39,26 @@ pub(super) struct Baseline {
 
 impl Baseline {
     pub(super) fn new(probe: &mut dyn Probe, points: ArrayView2<'_, f64>) -> Self {
-        let points = thinned(points, 64);
+        let (points, tuning) = (thinned(points, 64), probe.tuning().structure);
         let (values, rounding) = (probe.unguided(points), probe.rounding());
         let largest = |largest: &f64, x: &f64| largest.max(x.abs());
         // Two samples taken at random may lie on one plateau of E, or agree in some coordinate.
-        let base = (0..points.nrows())
-            .rev()
-            .max_by(|&a, &b| values.growth[a].total_cmp(&values.growth[b]))
-            .unwrap_or(0);
-        let growth_noise = rounding * values.growth.iter().fold(0.0, |size, x| largest(&size, x));
-        let farthest = |column: ArrayView1<'_, f64>| {
-            column.fold(column[base], |far, &x| {
-                if (x - column[base]).abs() > (far - column[base]).abs() { x } else { far }
-            })
+        let by_growth = |a: &usize, b: &usize| values.growth[*a].total_cmp(&values.growth[*b]);
+        let ends = [(0..points.nrows()).min_by(by_growth), (0..points.nrows()).max_by(by_growth)]
+            .map(|row| row.unwrap_or(0));
+        let others = ends.map(|row| points.map_axis(Axis(0), |column| farthest(column, column[row])));
+        let there = probe.unguided(ndarray::stack![Axis(0), others[0], others[1]].view()).growth;
+        // The base lies in the well, or else on the barrier.
+        let is_level = |end: usize| {
+            (there[end] - values.growth[ends[end]]).abs()
+                <= tuning.weak_coupling * (values.growth[ends[1]] - values.growth[ends[0]])
         };
+        let end = usize::from(!is_level(1) || is_level(0));
+        let (base, other) = (ends[end], others[end].clone());
+        let growth_noise = rounding * values.growth.iter().fold(0.0, |size, x| largest(&size, x));
         Self {
             base: points.row(base).to_owned(),
-            other: points.map_axis(Axis(0), farthest),
+            other,
             growth: values.growth[base],
             drift: values.drift.row(base).to_owned(),
             variances: values.variances.row(base).to_owned(),
@@ -118,6 +121,10 @@ impl Baseline {
         point.assign(&self.base);
         moved.iter().cloned().flatten().for_each(|index| point[index] = self.other[index]);
     }
+}
+
+fn farthest(values: ArrayView1<'_, f64>, from: f64) -> f64 {
+    values.fold(from, |far, &x| if (x - from).abs() > (far - from).abs() { x } else { far })
 }
 
 /// The coordinates that each interacts with, and whether the model depends on it at all.

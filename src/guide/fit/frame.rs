@@ -6,7 +6,7 @@
 use super::{
     Probe,
     cloud::{by_growth, is_line, thinned},
-    structure::{components, moves_freely},
+    structure::{components, floats, free_molecule},
 };
 use crate::{
     guide::{
@@ -62,7 +62,7 @@ impl Frame {
             .filter(|&index| is_line(&outline.domain, index) && varies(index))
             .collect();
         let may_turn = outline.is_additive && outline.own_features == 0 && lines.len() > 1;
-        if !may_turn || outline.dimension > tuning.most_turned || moves_freely(probe, points) {
+        if !may_turn || outline.dimension > tuning.most_turned || free_molecule(probe, points).is_some() {
             return None;
         }
         let mut noise = Array2::zeros((outline.dimension, outline.dimension));
@@ -96,8 +96,12 @@ impl Frame {
             axes = diagonalise_jointly(lines.len(), &mut curvatures, &|k, l| lines[k].1 == lines[l].1)
                 .dot(&axes);
             let after = Entanglement::of(&curvatures, tuning.weak_coupling);
-            let gains = after.parts > before.parts || after.coupling < tuning.turning_gain * before.coupling;
-            if pass == 0 && shared.is_empty() && !gains {
+            // The user's differences already split off a shift that is free, and follow its bonds better than any axes.
+            let gains = |floats: bool| {
+                after.parts > before.parts + usize::from(floats)
+                    || (!floats && after.coupling < tuning.turning_gain * before.coupling)
+            };
+            if pass == 0 && shared.is_empty() && !gains(floats(probe, points)) {
                 return None;
             }
         }
@@ -252,9 +256,9 @@ impl Entanglement {
         let squares = curvatures
             .iter()
             .fold(Array2::<f64>::zeros(curvatures[0].raw_dim()), |sum, matrix| sum + matrix.pow2());
-        let size = squares.nrows();
+        let (size, least) = (squares.nrows(), weak * weak * squares.sum());
         let are_coupled = |k: usize, l: usize| {
-            k != l && squares[[k, l]] > weak * weak * (squares[[k, k]] + squares[[l, l]])
+            k != l && squares[[k, l]] > weak * weak * (squares[[k, k]] + squares[[l, l]] + least)
         };
         let graph = (0..size).map(|k| (0..size).filter(|&l| are_coupled(k, l)).collect()).collect();
         let coupling = squares.indexed_iter().filter(|((k, l), _)| k != l).map(|(_, square)| square).sum();

@@ -6,7 +6,7 @@ use super::{
     pinning::{Core, FarField},
     riccati,
     spheres::Sphere,
-    structure::{components, numbered},
+    structure::numbered,
 };
 use crate::{
     guide::{
@@ -14,11 +14,10 @@ use crate::{
         ansatz::{Axis as Faces, axis},
         features::{Collective, CoordinateMap, Layout, Slot, Spread, Variable},
     },
-    math::linear::diagonalise,
     stats::quadrature_sum,
     tuning::StructureTuning,
 };
-use ndarray::{Array2, ArrayView2};
+use ndarray::ArrayView2;
 
 /// The period and the reflecting faces of a collective that is one coordinate.
 fn axis_of(probe: &dyn Probe, collective: &Collective) -> Faces {
@@ -106,7 +105,7 @@ pub(crate) fn lay_out(
         times: [0.0; 2],
         spreads,
     };
-    layout.turn_to_principal_axes(values.view(), &diffusivities);
+
     for sphere in &structure.spheres {
         let (radii, _) = project(probe, std::slice::from_ref(&sphere.radius), few)?;
         let (spread, first) = (Spread::of(radii.column(0), None), sphere.members[0]);
@@ -164,73 +163,6 @@ impl Layout {
             powers: 1..2,
             class: self.slots.len(),
         });
-    }
-
-    /// Products of modes fit a narrow ridge badly, so a few variables that are strongly correlated
-    /// give way to their normal modes.
-    fn turn_to_principal_axes(&mut self, values: ArrayView2<'_, f64>, diffusivities: &[f64]) {
-        let tuning = self.tuning.0;
-        let is_free = |&index: &usize| {
-            matches!(
-                self.slots[index].plain,
-                Some(Variable { map: CoordinateMap::Plain, collective: Collective::Linear(_), .. })
-            )
-        };
-        let free: Vec<usize> = (0..self.slots.len()).filter(is_free).collect();
-        if self.is_tied() || free.len() > tuning.most_fully_coupled {
-            return;
-        }
-        let has_noise = free.iter().all(|&index| diffusivities[index] > 0.0);
-        let units: Vec<f64> = free
-            .iter()
-            .map(|&index| if has_noise { diffusivities[index].sqrt() } else { self.spreads[index].width })
-            .collect();
-        let entry =
-            |(row, k): (usize, usize)| (values[[row, free[k]]] - self.spreads[free[k]].centre) / units[k];
-        let centred = Array2::from_shape_fn((values.nrows(), free.len()), entry);
-        let (mut covariance, parts) =
-            (centred.t().dot(&centred) / values.nrows() as f64, components(&self.neighbours));
-        // Between independent parts a correlation is chance.
-        let are_joined = |k: usize, l: usize| parts.iter().any(|part| part.contains(&k) && part.contains(&l));
-        covariance
-            .indexed_iter_mut()
-            .for_each(|((k, l), entry)| *entry *= f64::from(are_joined(free[k], free[l])));
-        let is_strong = |((k, l), entry): ((usize, usize), &f64)| {
-            k < l
-                && entry * entry
-                    > tuning.strong_correlation
-                        * tuning.strong_correlation
-                        * covariance[[k, k]]
-                        * covariance[[l, l]]
-        };
-        if !covariance.indexed_iter().any(is_strong) {
-            return;
-        }
-        let collectives: Vec<Collective> =
-            free.iter().map(|&index| self.slots[index].bounded.collective.clone()).collect();
-        let (variances, vectors) = diagonalise(free.len(), covariance.iter().copied().collect());
-        for ((&index, vector), variance) in free.iter().zip(vectors.chunks(free.len())).zip(variances) {
-            let (mut weights, mut centre) = (std::collections::BTreeMap::new(), 0.0);
-            for (k, collective) in collectives.iter().enumerate() {
-                let Collective::Linear(terms) = collective else { continue };
-                terms.iter().for_each(|&(coordinate, weight)| {
-                    *weights.entry(coordinate).or_insert(0.0) += weight * vector[k] / units[k]
-                });
-                centre += self.spreads[free[k]].centre * vector[k] / units[k];
-            }
-            let width = variance.max(0.0).sqrt();
-            self.slots[index] = Slot::new(
-                Collective::Linear(weights.into_iter().filter(|&(_, weight)| weight != 0.0).collect()),
-                (None, [None; 2]),
-                centre,
-                width,
-                index,
-                &tuning,
-            );
-        }
-        let count = self.slots.len();
-        self.neighbours =
-            (0..count).map(|k| (0..count).filter(|&l| l != k && are_joined(k, l)).collect()).collect();
     }
 }
 

@@ -240,7 +240,7 @@ fn translates(probe: &mut dyn Probe, points: ArrayView2<'_, f64>, baseline: &Bas
 
 /// The dimensions of the space of a small molecule that translates and rotates freely, if the model is
 /// one. Its coordinates never settle, so no guide could be learnt in them.
-fn free_molecule(probe: &mut dyn Probe, points: ArrayView2<'_, f64>) -> Option<usize> {
+pub(super) fn free_molecule(probe: &mut dyn Probe, points: ArrayView2<'_, f64>) -> Option<usize> {
     let tuning = probe.tuning().structure;
     let (domain, dimension) = (probe.outline().domain.clone(), points.ncols());
 
@@ -286,13 +286,11 @@ fn sharing(sets: &[Vec<usize>], count: usize) -> Graph {
     sets.iter().enumerate().map(others).collect()
 }
 
-/// Whether the model's own coordinates have a symmetry that its variables follow: that of a molecule, or of a
-/// chain that floats.
-pub(super) fn moves_freely(probe: &mut dyn Probe, points: ArrayView2<'_, f64>) -> bool {
+/// Whether several coordinates can shift together for free, as those of a chain with open ends do.
+pub(super) fn floats(probe: &mut dyn Probe, points: ArrayView2<'_, f64>) -> bool {
     let baseline = Baseline::new(probe, points);
     floating(probe, points, &baseline, &vec![true; points.ncols()]).iter().filter(|&&floats| floats).count()
         > 1
-        || free_molecule(probe, points).is_some()
 }
 
 /// Which coordinates can shift together without changing the model: all the free ones, or the

@@ -92,8 +92,8 @@ pub(crate) fn is_too_narrow(
             let length =
                 (group.iter().map(|&index| offset(index).powi(2)).sum::<f64>() / group.len() as f64).sqrt();
             group.iter().for_each(|&index| {
-                point[index] =
-                    spreads[index].centre + tuning.level_reach * spreads[index].width * offset(index) / length
+                point[index] = spreads[index].centre
+                    + 0.5 * tuning.level_reach * spreads[index].width * offset(index) / length
             });
             confine(&domain, point, inside);
         }

@@ -25,6 +25,14 @@ pub(super) struct Point {
 pub(super) struct Visit {
     pub(super) tilt: f64,
     pub(super) scope: Scope,
+    /// Whether it leaps ahead of the sweep, so that a failure there proves nothing.
+    is_leap: bool,
+}
+
+impl Visit {
+    fn new(tilt: f64, scope: Scope) -> Self {
+        Self { tilt, scope, is_leap: false }
+    }
 }
 
 /// What a visit found.
@@ -57,12 +65,14 @@ impl Sweep {
             .into_iter()
             .find(|end| (end - anchor).abs() < 0.25 * span / tuning.first_intervals)
             .unwrap_or(anchor);
-        let visit = |tilt: f64, scope: Scope| Visit { tilt, scope };
+        let visit = Visit::new;
         let mut queue = vec![visit(anchor, Scope::Full)];
         for end in [*tilts.end(), *tilts.start()].into_iter().filter(|&end| end != anchor) {
             let count = (tuning.first_intervals * (end - anchor).abs() / span).ceil() as u32;
             let between =
                 (1..count).map(|index| anchor + (end - anchor) * f64::from(index) / f64::from(count));
+            // A branch that wins at the end then spares the measurement of the one that it beats.
+            queue.push(Visit { is_leap: true, ..visit(end, Scope::Full) });
             queue.extend(between.clone().map(|tilt| visit(tilt, Scope::Brief)));
             queue.push(visit(end, Scope::Full));
             queue.extend(between.rev().chain([anchor]).map(|tilt| visit(tilt, Scope::None)));
@@ -104,7 +114,7 @@ impl Sweep {
         let [from, to] = open
             .next()
             .or_else(|| self.worst_interval().filter(|_| self.points.len() < tuning.most_tilts))?;
-        Some(Visit { tilt: from.midpoint(to), scope: Scope::None })
+        Some(Visit::new(from.midpoint(to), Scope::None))
     }
 
     pub(super) fn record(&mut self, visit: Visit, finding: Finding) -> Result<(), Error> {
@@ -113,6 +123,14 @@ impl Sweep {
         let place = self.points.partition_point(|point| point.tilt < visit.tilt);
         let is_known = self.points.get(place).is_some_and(|point| point.tilt == visit.tilt);
         match finding {
+            Finding::Solved(point) if visit.is_leap && point.eigenvalue.is_reliable() => {
+                self.points.insert(place, *point);
+                self.queue
+                    .iter_mut()
+                    .filter(|later| later.tilt == visit.tilt)
+                    .for_each(|later| later.scope = Scope::None);
+            }
+            _ if visit.is_leap => {}
             Finding::Solved(point) if is_known => {
                 let rise = point.eigenvalue.value() - self.points[place].eigenvalue.value();
                 // Each value is a state's, so the larger is the nearer to λ.
@@ -125,10 +143,13 @@ impl Sweep {
             }
             Finding::Solved(point) => {
                 self.points.insert(place, *point);
-                if self.curvature(place).is_some_and(|curvature| {
-                    curvature.value() < -tuning.concave_errors * curvature.std_error()
-                }) {
-                    self.revisit_beside(place);
+                // A point that is too low shows in its neighbours.
+                for place in place.saturating_sub(1)..place + 2 {
+                    if self.curvature(place).is_some_and(|curvature| {
+                        curvature.value() < -tuning.concave_errors * curvature.std_error()
+                    }) {
+                        self.revisit_beside(place);
+                    }
                 }
             }
             Finding::Infinite if self.points.is_empty() => {
@@ -152,7 +173,7 @@ impl Sweep {
     /// A point that stands above its neighbours has found a branch that may be better for them too.
     fn revisit_beside(&mut self, place: usize) {
         let beside = [place.wrapping_sub(1), place + 1].into_iter().filter_map(|side| self.points.get(side));
-        self.queue.extend(beside.map(|point| Visit { tilt: point.tilt, scope: Scope::None }));
+        self.queue.extend(beside.map(|point| Visit::new(point.tilt, Scope::None)));
     }
 
     /// The second divided difference about a point, which is λ″/2.
