@@ -8,7 +8,13 @@ mod catalogue;
 
 use catalogue::random::Problem;
 use feynman_kac::{Answer, Error};
-use std::{collections::BTreeMap, time::Instant};
+use std::{
+    collections::BTreeMap,
+    time::{Duration, Instant},
+};
+
+/// A problem that takes longer counts as unsolved.
+const TIME_LIMIT: Duration = Duration::from_secs(10);
 
 /// How one search ended.
 struct Outcome {
@@ -21,7 +27,7 @@ struct Outcome {
 impl Outcome {
     fn of(problem: &Problem) -> Self {
         let start = Instant::now();
-        let answer = problem.solve(&problem.search().threads(1));
+        let answer = problem.solve(&problem.search().threads(1).time_limit(TIME_LIMIT));
         let lambda = answer.as_ref().map(Answer::eigenvalue);
         let miss =
             lambda.map_or(f64::NAN, |lambda| (lambda.value() - problem.eigenvalue) / lambda.std_error());

@@ -306,6 +306,10 @@ impl Planner {
         if let Some(index) = table.levels.iter().rposition(is_wanting) {
             let level = &table.levels[index];
             let flaws = Flaws::of(level.warnings());
+            // The finer runs are sound. If they took more steps, only its step can be wrong with the coarsest.
+            if index == 0 && flaws.has_heavy_tails && level.work() < 0.5 * table.work() {
+                return self.halve(table);
+            }
             let gives_way = self.options.patience.is_some()
                 && (flaws.has_heavy_tails || self.sizing.cures >= self.tuning.runs.patient_cures);
             if !level.samples.is_empty() && (gives_way || !self.sizing.cure(flaws, &level.samples)) {

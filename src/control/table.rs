@@ -29,6 +29,10 @@ impl Level {
         self.samples.iter().map(Sample::replica_time).sum()
     }
 
+    pub(super) fn work(&self) -> f64 {
+        self.replica_time() / self.time_step
+    }
+
     pub(super) fn warnings(&self) -> Warnings {
         self.samples.iter().fold(Warnings::default(), |all, sample| all.union(sample.warnings()))
     }
@@ -140,7 +144,7 @@ impl Table {
 
     /// The replica-steps of its runs.
     pub(super) fn work(&self) -> f64 {
-        self.levels.iter().map(|level| level.replica_time() / level.time_step).sum()
+        self.levels.iter().map(Level::work).sum()
     }
 
     /// The extrapolation; or, until every level has a run, the finest run's value.

@@ -134,7 +134,7 @@ impl Guidance {
         } else if saves_work || state.least() > first.most() {
             Ok(state)
         } else {
-            Err(NoGuide::DoesNotPay)
+            Err(if learner.is_steady { NoGuide::DoesNotPay } else { NoGuide::Failed })
         }
     }
 }

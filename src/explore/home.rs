@@ -69,6 +69,8 @@ impl Home<'_> {
             let bound = escaped.rate() - escaped.deviation;
             self.exploration.raise_bound(bound);
             self.exploration.is_unbound = state.most() < bound;
+            // A state that stays at the peak and outgrows those that escape is the one that the tether sought.
+            self.is_decided |= state.least() > escaped.most() && !self.is_left_by(executor, &state);
         }
         if self.exploration.is_unbound { Err(NoGuide::DoesNotPay) } else { Ok(state) }
     }

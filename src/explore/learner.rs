@@ -284,7 +284,7 @@ impl<'a> Learner<'a> {
             return self.state.clone();
         }
         let (began, mut best, mut beside_best) = (executor.work(), None::<Metastable>, 1.0);
-        let (mut failures, mut stalls, mut at_last_level) = (0, 0, f64::INFINITY);
+        let (mut failures, mut stalls, mut at_last_level, mut left) = (0, 0, f64::INFINITY, None);
         for _ in 0..tuning.most_rounds {
             let spent = executor.work() - began;
             if executor.is_over() || spent > self.options.allowance || failures > tuning.most_failures {
@@ -318,7 +318,7 @@ impl<'a> Learner<'a> {
                 self.level += 1;
             }
             if !self.is_steady && !is_exact {
-                best = None;
+                left = best.take().or(left);
                 continue;
             }
             beside_best *= self.progress;
@@ -355,6 +355,8 @@ impl<'a> Learner<'a> {
                 self.level += 1;
             }
         }
+        // Rounds that end astray, and slower than a steady state that they left, have only lost their way.
+        let best = best.or(left.filter(|left| left.least() > self.state.rate()));
         self.is_steady = best.is_some();
         best.unwrap_or_else(|| self.state.clone())
     }
