@@ -1,4 +1,4 @@
-//! Whether to use a guide. Every such decision of a search is made here.
+//! Whether a guide may be learnt, and whether it pays.
 
 use super::{
     Exploration, Metastable,

@@ -25,8 +25,9 @@ use std::{
 /// It learns a [guide](LearntGuide) where one pays, and sends scouts to look for states that grow
 /// faster than those near the start. It then chooses the steps, the population, the burn-in and the
 /// duration; the scheme's own Δt is only a first guess. Runs at Δt, 2Δt and 4Δt are extrapolated to
-/// zero. The tolerance and the errors are root-mean-square figures, so a 95% interval is ± 1.96
-/// times the total. Within a release, the same seed gives the same answer.
+/// zero, and the value is reliable only if an independent run at Δt/2 agrees. The tolerance and the
+/// errors are root-mean-square figures, so a 95% interval is ± 1.96 times the total. Within a
+/// release, the same seed gives the same answer.
 ///
 /// ```
 /// use feynman_kac::prelude::*;
@@ -51,6 +52,7 @@ opaque_debug!(Tolerance<'a, X: State>, settings);
 impl<'a, X: State> Tolerance<'a, X> {
     /// Aims at a total absolute error of `tolerance`, within a `budget` of replica-steps. The budget is at
     /// least 10⁵, and may be infinite; 10⁸ takes a few seconds in one dimension, and a step costs more with each.
+    /// A tolerance below the rounding error of λ is refused, unless a budget, a time limit or an observer can end the search.
     pub fn new(tolerance: f64, budget: f64) -> Self {
         let settings = Settings { tolerance, budget, learns: true, scouts: true, ..Settings::default() };
         Self { settings, basis: Basis::default(), observables: Vec::new() }

@@ -75,7 +75,12 @@ pub(crate) fn climb_from(
     let moves = tuning.climb_moves + tuning.moves_per_coordinate * point.len().min(16);
     let mut scouts = Scouts::new(executor, home);
     let top = scouts.climb(point.insert_axis(Axis(0)).to_owned(), moves);
-    scouts.off_plateaus(structure, top).swap_remove(0)
+    let (top, rate) = scouts.off_plateaus(structure, top).swap_remove(0);
+    // Samples that have left a well for good show no core. The climber may have left it too, while other coordinates gained.
+    let back = Array2::from_shape_fn((1, point.len()), |(_, index)| {
+        if structure.ignores(index) { point[index] } else { top[index] }
+    });
+    if scouts.rates(back.view())[0] > rate { scouts.climb(back, moves).swap_remove(0) } else { (top, rate) }
 }
 
 /// Whether a `summit` of Φ is too high to be the peak that a state's samples surround. In n dimensions,

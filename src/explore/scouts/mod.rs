@@ -25,6 +25,7 @@ use crate::{
 };
 use maxima::{Place, stands_out};
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis};
+use running::Annealed;
 use tunnels::Tunnel;
 
 /// What the scouts may do.
@@ -117,15 +118,23 @@ pub(super) fn search(
     }
     if let Some(learning) = options.annealing.filter(|_| executor.work() < options.deadline)
         && search.basins[0].has_gap()
-        && let Some(state) =
-            running::search(executor, structure, (&home, &search.basins[0]), learning, search.has_cycles)
     {
-        if options.learning.is_none() {
+        let deadline = options.deadline.min(executor.work() + executor.tuning().learning.most_work);
+        match running::search(
+            executor,
+            structure,
+            (&home, &search.basins[0]),
+            (learning, deadline),
+            search.has_cycles,
+        ) {
+            Annealed::Home => {}
+            Annealed::Undecided => search.exploration.is_doubtful = true,
             // A plain population would not stay in it.
-            search.exploration.raise_bound(state.least());
-        } else {
+            Annealed::Running(state) if options.learning.is_none() => {
+                search.exploration.raise_bound(state.least())
+            }
             // Near the transition a state that runs now and then has few samples outside home.
-            search.admit(executor, state)
+            Annealed::Running(state) => search.admit(executor, *state),
         }
     }
     search.conclude(executor, home)
@@ -244,7 +253,7 @@ impl Search<'_> {
     }
 
     /// Runs a small population from a maximum, until it stays put. The rate of one that is still on
-    /// its way bounds nothing. Returns false if it has left the place, which may still have a state.
+    /// its way bounds nothing. Returns false if it does not keep to the place, which may still have a state.
     fn screen(
         &mut self,
         executor: &mut Executor<'_>,
@@ -278,12 +287,14 @@ impl Search<'_> {
             let has_stayed =
                 |next: &mut Metastable| basin.holds(executor, self.structure, next.replicas.states().view());
             if let Some(state) = latest.take_if(has_stayed) {
-                if is_well {
-                    self.judge(executor, state, base, point)
-                } else {
-                    self.settle(executor, state)
+                let spans = is_well && self.spans(executor, &state, base, point);
+                if !spans {
+                    self.settle(executor, state);
+                } else if self.is_promising(&state) {
+                    self.spanning.push(state);
                 }
-                return is_there;
+                // Such replicas may only be draining away to the base.
+                return is_there && !spans;
             }
         }
         self.exploration.has_runaway |= latest.is_none() && !executor.is_over();
@@ -329,29 +340,21 @@ impl Search<'_> {
         self.others.push(state);
     }
 
-    /// Follows up a population that began at `maximum` and has come to rest.
-    fn judge(
+    /// Whether replicas that began at a `maximum` cross freely between it and the base, whose guide shuts it out. A
+    /// guide learnt from them in the usual way would do so again.
+    fn spans(
         &mut self,
         executor: &mut Executor<'_>,
-        state: Metastable,
+        state: &Metastable,
         base: &Metastable,
         maximum: ArrayView2<'_, f64>,
-    ) {
-        let Some(basin) = Basin::new(executor, self.structure, state.points.view()) else {
-            return;
-        };
-        let spans = basin.frequents(executor, self.structure, maximum)
-            && (basin.holds(executor, self.structure, base.points.view())
-                || !self.is_new(executor, state.points.view()));
-        if !spans {
-            return self.settle(executor, state);
-        }
-        // Replicas cross freely between the base and a well that its guide shuts out. A guide learnt
-        // here in the usual way would do so again.
-        self.basins.push(basin);
-        if self.is_promising(&state) {
-            self.spanning.push(state);
-        }
+    ) -> bool {
+        let basin = Basin::new(executor, self.structure, state.points.view()).filter(|basin| {
+            basin.frequents(executor, self.structure, maximum)
+                && (basin.holds(executor, self.structure, base.points.view())
+                    || !self.is_new(executor, state.points.view()))
+        });
+        basin.map(|basin| self.basins.push(basin)).is_some()
     }
 
     /// Learns a state that is new and may be the best.
