@@ -45,6 +45,15 @@ fn a_wind_beside_an_idle_coordinate_and_rotated() -> Outcome {
     Ok(())
 }
 
+/// A small population falls off the hill, and a guide that is fitted to it lets the rest go too.
+#[test]
+fn an_unstable_point_that_the_weight_holds() -> Outcome {
+    for seed in 0..4 {
+        assert_solves(&line(|q| q, |q| -1.5 * q * q)?, -1.5, (1e-3, 1e8), |search| search.seed(seed));
+    }
+    Ok(())
+}
+
 #[test]
 fn a_halo_in_three_dimensions() -> Outcome {
     for seed in 0..3 {

@@ -98,3 +98,14 @@ fn the_first_problems_of_few_dimensions_are_solved() -> Result<(), feynman_kac::
     assert!(solved >= 18, "{solved}");
     Ok(())
 }
+
+/// Each has a faster state that a plain population leaves: a well in a wind beside a stiff coordinate, one upstream
+/// on a ring, one on a plateau, and a state that runs only while W is weak.
+#[test]
+fn a_state_that_a_plain_population_leaves_is_found() -> Result<(), feynman_kac::Error> {
+    for problem in [20_019, 20_271, 20_363, 20_585].map(Problem::new) {
+        let answer = problem.solve(&problem.search().threads(1))?;
+        crate::support::assert_holds(answer.eigenvalue(), problem.eigenvalue, problem.tolerance);
+    }
+    Ok(())
+}

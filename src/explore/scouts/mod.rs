@@ -197,8 +197,9 @@ impl Search<'_> {
             let place = place.view();
             // In many variables a maximum is often one of the base's own, turned by a symmetry.
             let is_small = self.structure.collectives.len() <= tuning.most_bridged;
+            // Replicas that spread onto a plateau still cover the place, and say nothing of a state that is bound there.
             if self.has_time(executor, (place, rate))
-                && !self.screen(executor, base, place, true)
+                && (!self.screen(executor, base, place, true) || self.structure.has_plateau())
                 && (is_small || stands_out(executor, base, rate))
             {
                 self.hold(executor, base, place);
