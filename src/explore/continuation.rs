@@ -148,9 +148,9 @@ fn carry_over(
             !runs && state.rate() < ceiling && is_found(executor, state.points.view())
         });
         has_leaked |= learner.has_leaked;
-        // A running state covers the places of the others, so only its rate tells it from the known one.
-        let outruns = continuation.known.is_none_or(|known| state.rate() > known.rate() + options.tolerance);
-        let is_new = (runs && outruns) || state.least() > ceiling || !is_found(executor, state.points.view());
+        let is_new = (runs && continuation.known.is_none())
+            || state.least() > ceiling
+            || !is_found(executor, state.points.view());
         if learner.is_steady && !learner.has_leaked && is_new {
             ceiling = ceiling.max(state.most());
             found.push(state.points.clone());

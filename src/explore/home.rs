@@ -39,8 +39,13 @@ pub(super) fn learn(
     // A place that the replicas have left, or can leave for good, may hide a better state, until the tether rules that out.
     let state = learnt.as_ref().unwrap_or(first);
     let is_at_risk = !home.is_decided && resting_rate > state.most();
-    home.exploration.is_doubtful |=
-        is_at_risk && (guidance.structure.has_plateau() || home.is_left_by(executor, state));
+    // Replicas that spread over a plateau still cover the place, so there it is enough that few are in its well.
+    home.exploration.is_doubtful |= is_at_risk
+        && if guidance.structure.has_plateau() {
+            scouts::stands_out(executor, state, resting_rate)
+        } else {
+            home.is_left_by(executor, state)
+        };
     learnt
 }
 
@@ -69,8 +74,6 @@ impl Home<'_> {
             let bound = escaped.rate() - escaped.deviation;
             self.exploration.raise_bound(bound);
             self.exploration.is_unbound = state.most() < bound;
-            // A state that stays at the peak and outgrows those that escape is the one that the tether sought.
-            self.is_decided |= state.least() > escaped.most() && !self.is_left_by(executor, &state);
         }
         if self.exploration.is_unbound { Err(NoGuide::DoesNotPay) } else { Ok(state) }
     }

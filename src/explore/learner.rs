@@ -355,8 +355,10 @@ impl<'a> Learner<'a> {
                 self.level += 1;
             }
         }
-        // Rounds that end astray, and slower than a steady state that they left, have only lost their way.
-        let best = best.or(left.filter(|left| left.least() > self.state.rate()));
+        // Rounds that end astray, and slower than a steady state that they left, have only lost their way. A tether's
+        // next stage would lose it again.
+        let is_lost = |left: &Metastable| left.least() > self.state.rate() && executor.lens.tether.is_none();
+        let best = best.or(left.filter(is_lost));
         self.is_steady = best.is_some();
         best.unwrap_or_else(|| self.state.clone())
     }

@@ -10,7 +10,7 @@ mod span;
 mod tunnels;
 
 pub(super) use conclusion::absorb;
-pub(super) use maxima::{climb_from, is_singular};
+pub(super) use maxima::{climb_from, is_singular, stands_out};
 
 use super::tether::{self, Hold};
 use crate::{
@@ -23,7 +23,7 @@ use crate::{
     },
     guide::fit::{Probe, Structure, cloud::spreads},
 };
-use maxima::{Place, stands_out};
+use maxima::Place;
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis};
 use running::Annealed;
 use tunnels::Tunnel;
