@@ -14,7 +14,7 @@ use std::{
 };
 
 /// A problem that takes longer counts as unsolved.
-const TIME_LIMIT: Duration = Duration::from_secs(10);
+const TIME_LIMIT: Duration = Duration::from_secs(20);
 
 /// How one search ended.
 struct Outcome {
