@@ -279,7 +279,7 @@ impl Planner {
 
     /// Whether what is known comes from this table, and not from one that has been refuted.
     fn is_current(&self, table: &Table) -> bool {
-        self.refutations == 0 || table.levels.iter().all(|level| !level.samples.is_empty())
+        self.refutations == 0 || table.is_complete()
     }
 
     /// Updates what is known of a target. A table that has just descended may know less than it did before.

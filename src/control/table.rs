@@ -142,6 +142,11 @@ impl Table {
         self.levels.iter().map(Level::replica_time).sum()
     }
 
+    /// Whether every level has a run.
+    pub(super) fn is_complete(&self) -> bool {
+        self.levels.iter().all(|level| !level.samples.is_empty())
+    }
+
     /// The replica-steps of its runs.
     pub(super) fn work(&self) -> f64 {
         self.levels.iter().map(Level::work).sum()
@@ -151,7 +156,7 @@ impl Table {
     pub(super) fn budget(&self, target: usize) -> Option<ErrorBudget> {
         let tuning = self.tuning;
         let finest = self.levels.iter().rfind(|level| !level.samples.is_empty())?;
-        if self.levels.iter().any(|level| level.samples.is_empty()) {
+        if !self.is_complete() {
             let (noisy, population) = (finest.value(target), finest.bias(target).value().abs());
             return Some(ErrorBudget {
                 population,

@@ -13,6 +13,12 @@ const SLOPE_FACTOR: f64 = 6.0;
 /// The truth often lies at one of the bounds, which is then so many errors from their middle.
 const ERRORS_TO_BOUND: f64 = 1.5;
 
+/// The second divided difference of λ at three tilts, which is λ″/2.
+pub(super) fn second_difference(three: [(f64, Estimate); 3]) -> Estimate {
+    let gap = |index: usize, other: usize| three[index].0 - three[(index + other) % 3].0;
+    Estimate::linear((0..3).map(|index| ((gap(index, 1) * gap(index, 2)).recip(), three[index].1)))
+}
+
 /// The values of λ about one interval, by increasing tilt.
 pub(super) struct Envelope<'a> {
     pub(super) knots: &'a [Knot],
@@ -65,15 +71,8 @@ impl Envelope<'_> {
     fn roughness(&self) -> f64 {
         // Each divided difference, at the mean of its tilts.
         let curvature = |three: &[Knot]| {
-            let weight = |index: usize| {
-                [1, 2]
-                    .map(|other| three[index].tilt - three[(index + other) % 3].tilt)
-                    .iter()
-                    .product::<f64>()
-                    .recip()
-            };
             let place = three.iter().map(|knot| knot.tilt).sum::<f64>() / 3.0;
-            (place, Estimate::linear((0..3).map(|index| (weight(index), three[index].noisy))))
+            (place, second_difference([0, 1, 2].map(|index| (three[index].tilt, three[index].noisy))))
         };
         let curvatures: Vec<(f64, Estimate)> = self.knots.windows(3).map(curvature).collect();
         let step = curvatures

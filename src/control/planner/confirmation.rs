@@ -87,8 +87,7 @@ impl Planner {
 
     /// The run that tests a finished table, if there is reason and budget for one.
     pub(super) fn plan_confirmation(&self, table: &Table) -> Option<Task> {
-        let is_complete = table.levels.iter().all(|level| !level.samples.is_empty());
-        if self.is_confirmed() || self.is_last || self.cause.is_some() || !is_complete {
+        if self.is_confirmed() || self.is_last || self.cause.is_some() || !table.is_complete() {
             return None;
         }
         // Its noise should match each target's total error.

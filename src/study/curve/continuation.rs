@@ -4,7 +4,7 @@ use crate::{
     Error,
     explore::{Metastable, Scope},
     stats::{Estimate, Warning, Warnings},
-    study::LargeDeviations,
+    study::{LargeDeviations, envelope::second_difference},
     tuning::CurveTuning,
 };
 use std::ops::RangeInclusive;
@@ -179,14 +179,7 @@ impl Sweep {
     /// The second divided difference about a point, which is λ″/2.
     fn curvature(&self, place: usize) -> Option<Estimate> {
         let three = self.points.get(place.checked_sub(1)?..place + 2)?;
-        let weight = |index: usize| {
-            [1, 2]
-                .map(|other| three[index].tilt - three[(index + other) % 3].tilt)
-                .iter()
-                .product::<f64>()
-                .recip()
-        };
-        Some(Estimate::linear((0..3).map(|index| (weight(index), three[index].eigenvalue))))
+        Some(second_difference([0, 1, 2].map(|index| (three[index].tilt, three[index].eigenvalue))))
     }
 
     fn interpolant(&self) -> Result<LargeDeviations, Error> {
