@@ -137,6 +137,11 @@ pub fn long_messages_are_split(cluster: &Cluster) -> Outcome {
 /// The last rank ends in the given `manner`, while the others run. The job must end, and name the cause.
 pub fn desert(manner: &str, program_initialises: bool) -> Outcome {
     let _universe = program_initialises.then(|| mpi::initialize_with_threading(mpi::Threading::Serialized));
+    // Once MPI is finalised, the first rank to exit with an error ends the others before they can print.
+    run_without_the_last(manner).inspect_err(|error| eprintln!("{error}"))
+}
+
+fn run_without_the_last(manner: &str) -> Outcome {
     let (cluster, scheme) = (Cluster::world()?, ring_scheme("tilted", 0.01));
     let mut ensemble = observed(1_500)?.on(&cluster).ensemble(&scheme)?;
     match manner {
