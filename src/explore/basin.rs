@@ -10,6 +10,7 @@ use crate::{
             collective_spreads,
         },
     },
+    tuning::ScoutTuning,
 };
 use ndarray::{Array2, ArrayView1, ArrayView2};
 
@@ -133,6 +134,28 @@ impl Basin {
         self.values.outer_iter().filter(is_nearer).count() as f64 / self.values.nrows() as f64
     }
 
+    fn is_far(&self, tuning: &ScoutTuning, index: usize, z: f64) -> bool {
+        let spread = self.spreads[index];
+        self.values
+            .column(index)
+            .iter()
+            .all(|&sample| spread.gap(sample, z).abs() > tuning.outside_widths * spread.width)
+    }
+
+    /// Whether the population is still near a point, in the variables along which it could leave for good.
+    pub(super) fn has_stayed(
+        &self,
+        executor: &mut Executor<'_>,
+        structure: &Structure,
+        point: ArrayView2<'_, f64>,
+    ) -> bool {
+        let tuning = executor.tuning().scouts;
+        variables(executor, structure, point).is_some_and(|values| {
+            (0..values.ncols())
+                .all(|index| structure.is_pinned(index) || !self.is_far(&tuning, index, values[[0, index]]))
+        })
+    }
+
     /// Whether most of these points are inside.
     pub(super) fn holds(
         &self,
@@ -142,14 +165,11 @@ impl Basin {
     ) -> bool {
         let tuning = executor.tuning().scouts;
         let Some(values) = variables(executor, structure, thinned(points, POINTS / 4)) else { return false };
-        let is_far = |(index, &z): (usize, &f64)| {
-            let spread = self.spreads[index];
-            self.values
-                .column(index)
-                .iter()
-                .all(|&sample| spread.gap(sample, z).abs() > tuning.outside_widths * spread.width)
-        };
-        let outside = values.outer_iter().filter(|row| row.iter().enumerate().any(is_far)).count();
+
+        let outside = values
+            .outer_iter()
+            .filter(|row| (0..row.len()).any(|index| self.is_far(&tuning, index, row[index])))
+            .count();
         outside as f64 <= tuning.outside_share * values.nrows() as f64
     }
 }

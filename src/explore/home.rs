@@ -21,7 +21,7 @@ use ndarray::{ArrayView1, ArrayView2, Axis};
 /// afterwards, if no guide was found or they have left a place that may be better.
 pub(super) fn learn(
     executor: &mut Executor<'_>,
-    guidance: &Guidance,
+    guidance: &mut Guidance,
     first: &Metastable,
     exploration: &mut Exploration,
 ) -> Result<Metastable, NoGuide> {
@@ -31,7 +31,7 @@ pub(super) fn learn(
     let (top, resting_rate) = scouts::climb_from(executor, &guidance.structure, first, start.view());
     let has_drifted = has_drifted_off(&guidance.structure, first, start.view());
     let mut home = Home { guidance, first, top: (top.view(), resting_rate), is_decided: true, exploration };
-    let learnt = if guidance.structure.is_open() || has_drifted {
+    let learnt = if home.guidance.structure.is_open() || has_drifted {
         home.hold_first(executor, has_drifted)
     } else {
         home.learn_first(executor)
@@ -41,7 +41,7 @@ pub(super) fn learn(
     let is_at_risk = !home.is_decided && resting_rate > state.most();
     // Replicas that spread over a plateau still cover the place, so there it is enough that few are in its well.
     home.exploration.is_doubtful |= is_at_risk
-        && if guidance.structure.has_plateau() {
+        && if home.guidance.structure.has_plateau() {
             scouts::stands_out(executor, state, resting_rate)
         } else {
             home.is_left_by(executor, state)
@@ -50,7 +50,7 @@ pub(super) fn learn(
 }
 
 struct Home<'a> {
-    guidance: &'a Guidance,
+    guidance: &'a mut Guidance,
     first: &'a Metastable,
     /// The peak of the resting rate that is nearest to the start, and that rate.
     top: (ArrayView1<'a, f64>, f64),
@@ -97,7 +97,11 @@ impl Home<'_> {
         let release = (self.top.1 > bar).then(|| tether::hold(executor, request, self.guidance.options))?;
         self.exploration.raise_bound(release.lower_bound);
         (self.exploration.is_unbound, self.is_decided) = (release.is_unbound, release.is_decided);
-        release.state.filter(|state| self.guidance.refusal.is_none() && state.most() + state.deviation >= bar)
+        let state = release
+            .state
+            .filter(|state| self.guidance.refusal.is_none() && state.most() + state.deviation >= bar)?;
+        self.guidance.structure = release.structure?;
+        Some(state)
     }
 
     fn is_left_by(&self, executor: &mut Executor<'_>, state: &Metastable) -> bool {

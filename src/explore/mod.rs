@@ -174,14 +174,14 @@ fn from_first_look(
     obstacle: Option<NoGuide>,
     began: f64,
 ) -> Exploration {
-    let (settings, guidance) = (executor.settings, Guidance::new(executor, first, obstacle));
+    let (settings, mut guidance) = (executor.settings, Guidance::new(executor, first, obstacle));
     executor.expect(guidance.options.allowance);
     let mut exploration = Exploration {
         plain: guidance.plain.clone(),
         plain_variance: first.variance,
         ..Exploration::empty(NoGuide::Failed, 0.0)
     };
-    let learnt = home::learn(executor, &guidance, first, &mut exploration);
+    let learnt = home::learn(executor, &mut guidance, first, &mut exploration);
     (exploration.refusal, exploration.learning_work) =
         (learnt.as_ref().err().copied(), executor.work() - began);
     let home = learnt.unwrap_or_else(|_| first.clone());

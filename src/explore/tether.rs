@@ -15,9 +15,10 @@ use super::{
 use crate::{
     executor::{Executor, ShortRun},
     guide::fit::{
-        Probe, Tether,
+        Probe, Structure, Tether,
         cloud::{joined, thinned},
     },
+    population::Snapshot,
 };
 use ndarray::{ArrayView1, Axis};
 
@@ -31,6 +32,8 @@ pub(super) struct Release {
     pub(super) is_unbound: bool,
     /// Whether the stages ended with an answer, be it a state, or that there is none worth having.
     pub(super) is_decided: bool,
+    /// What probing showed at the place. Replicas that have left it may not have shown that.
+    pub(super) structure: Option<Structure>,
 }
 
 /// Where to hold replicas, and why.
@@ -47,43 +50,59 @@ pub(super) struct Hold<'a> {
 
 /// Looks for a state at a place.
 pub(super) fn hold(executor: &mut Executor<'_>, request: Hold<'_>, options: LearningOptions) -> Release {
-    let mut release =
-        Release { state: None, lower_bound: f64::NEG_INFINITY, is_unbound: false, is_decided: false };
+    let mut release = Release {
+        state: None,
+        lower_bound: f64::NEG_INFINITY,
+        is_unbound: false,
+        is_decided: false,
+        structure: None,
+    };
     let options = LearningOptions { replicas: executor.tuning().scouts.replicas, ..options };
-    if let Some(held) = executor.with_lens(|executor| loosen(executor, request, options, &mut release)) {
-        let_go(executor, held, request, options, &mut release);
+    let Some((cloud, structure)) = look(executor, request) else { return release };
+    let loosen = |executor: &mut Executor<'_>| {
+        loosen(executor, request, (&cloud, structure.clone()), options, &mut release)
+    };
+    if let Some(held) = executor.with_lens(loosen) {
+        let_go(executor, (held, &structure), request.place, options, &mut release);
     }
-    release
+    Release { structure: Some(structure), ..release }
+}
+
+/// The cloud that a few steps make at the place, and the structure there.
+fn look(executor: &mut Executor<'_>, Hold { place, base, .. }: Hold<'_>) -> Option<(Snapshot, Structure)> {
+    let (replicas, time_step) =
+        (executor.tuning().scouts.replicas, base.time_step.min(executor.outline().time_step));
+    let start = evenly_weighted(place.insert_axis(Axis(0)).to_owned())?;
+    let request = ShortRun {
+        guide: None,
+        start: Some(&start),
+        time_step,
+        replicas,
+        burn_in_steps: 0,
+        samples: 1,
+        spacing: 4,
+    };
+    let (_, cloud, points) = executor.sample(request)?;
+    // A cloud inside a flat well would not show that it has edges.
+    let points = joined(points.view(), thinned(base.points.view(), replicas));
+    Some((cloud, structure_at(executor, points.view(), time_step)))
 }
 
 /// Weakens the tether until the state binds its replicas far more tightly, and returns that state.
 fn loosen(
     executor: &mut Executor<'_>,
     Hold { place, base, bar, spares_pinned }: Hold<'_>,
+    (cloud, mut structure): (&Snapshot, Structure),
     options: LearningOptions,
     release: &mut Release,
 ) -> Option<Metastable> {
     let (tuning, effort, began) = (executor.tuning().scouts, screening(executor), executor.work());
     let time_step = base.time_step.min(executor.outline().time_step);
-    // A few steps make a cloud in which to probe the model. It may lie on a plateau, which the base has left.
-    let start = evenly_weighted(place.insert_axis(Axis(0)).to_owned())?;
-    let look = ShortRun {
-        guide: None,
-        start: Some(&start),
-        time_step,
-        replicas: effort.replicas,
-        burn_in_steps: 0,
-        samples: 1,
-        spacing: 4,
-    };
-    let (_, cloud, points) = executor.sample(look)?;
-    let points = joined(points.view(), thinned(base.points.view(), effort.replicas));
-    let mut structure = structure_at(executor, points.view(), time_step);
     let tether = Tether::new(executor, &mut structure, (place, time_step), spares_pinned)?;
     let mut frequency = executor.tuning().step.sampling_decorrelation / time_step;
     executor.lens.tether = Some(tether.at(frequency));
     let first =
-        Metastable::settle(executor, Some(&tether.ground_state(frequency)), Some(&cloud), time_step, effort)?;
+        Metastable::settle(executor, Some(&tether.ground_state(frequency)), Some(cloud), time_step, effort)?;
     let mut learner = Learner::new(executor, &structure, first, None, options)?;
     while !executor.is_over() && executor.work() - began < options.allowance {
         // A stage needs no more accuracy than the next will change.
@@ -123,27 +142,24 @@ fn loosen(
 /// Learns the state of replicas that were `held` so far, with no tether.
 fn let_go(
     executor: &mut Executor<'_>,
-    held: Metastable,
-    Hold { place, base, .. }: Hold<'_>,
+    (held, structure): (Metastable, &Structure),
+    place: ArrayView1<'_, f64>,
     options: LearningOptions,
     release: &mut Release,
 ) {
-    // Replicas that are held inside a flat well would not show that it has edges.
-    let points = joined(held.points.view(), thinned(base.points.view(), options.replicas));
-    let structure = structure_at(executor, points.view(), held.time_step);
     // If so the place is one of many alike, and a guide that held replicas in it would hide the others.
     release.is_decided = structure.is_loose();
     if !release.is_decided
-        && let Some(mut learner) = Learner::new(executor, &structure, held, None, options)
+        && let Some(mut learner) = Learner::new(executor, structure, held, None, options)
     {
         learner.lower_bound = release.lower_bound;
         learner.hasten(0.0);
         let state = learner.finish(executor, &mut |_, _| false);
         release.lower_bound = learner.lower_bound;
         // E is flat for replicas that have all gone, too.
-        let has_stayed = Basin::new(executor, &structure, state.points.view())
-            .is_some_and(|basin| basin.holds(executor, &structure, place.insert_axis(Axis(0))));
-        release.is_decided = learner.is_steady && (has_stayed || !structure.is_open());
+        let has_stayed = Basin::new(executor, structure, state.points.view())
+            .is_some_and(|basin| basin.has_stayed(executor, structure, place.insert_axis(Axis(0))));
+        release.is_decided = learner.is_steady && has_stayed;
         release.state = release.is_decided.then_some(state);
     }
 }

@@ -254,14 +254,19 @@ pub(super) fn compare(
     for other in &rates {
         let (gap, other_error) = (best.budget.value() - other.budget.value(), other.budget.total());
         if !other.budget.is_sound() {
-            best.is_doubtful |= -gap > distinct * quadrature_sum(error, other.budget.noise());
+            // A flaw may have lowered its value, so it is out only if it is clearly no higher.
+            let rough = other.report(settings.tolerance);
+            let most = rough.value() + distinct * rough.std_error();
+            best.is_doubtful |= most.min(other.state.as_ref().map_or(most, Metastable::most))
+                > best.budget.value() + distinct * error.max(settings.tolerance);
         } else if is_one_well(other) && !is_one_well(&best) {
             // The other is one well of the best.
             is_home |= other.is_home();
         } else if gap < distinct * quadrature_sum(error, other_error) {
-            // The error must cover the other's being the true one, which puts λ above the best by no more
-            // than the other's own error.
-            widest = widest.max((0.5 * gap).min(other_error.max(0.5 * settings.tolerance)));
+            // The error must cover the other's being the true one: lower, if the best is high by chance, or higher.
+            let (below, above) =
+                ((0.5 * gap).min(other_error.max(0.5 * settings.tolerance)), other_error - gap / distinct);
+            widest = widest.max(below).max(above);
             scouting.rivals += 1;
             is_home |= other.is_home();
         }

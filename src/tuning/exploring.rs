@@ -116,6 +116,10 @@ tuning! {
         farthest: f64 = 2e4,
         /// The best starts of each half decade set out, so that near ones do not crowd out the far.
         bands: usize = 8,
+        /// The points to each side along an axis. Their distances grow by a tenth, which a near well outspans.
+        axis_stops: usize = 48,
+        /// They end so many widths out. Farther wells are left to the starts.
+        axis_reach: f64 = 100.0,
         /// A scout that gets so many widths away, or gains so many deviations, is far past any start.
         runaway: f64 = 1e7,
         /// Steps along the drift grow by a third, so this many cross ten decades.

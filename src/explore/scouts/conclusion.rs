@@ -11,12 +11,21 @@ impl Search<'_> {
     /// Keeps the states that may be the best, and sees to the tunnelling between them.
     pub(super) fn conclude(self, executor: &mut Executor<'_>, mut home: Metastable) {
         let tuning = executor.tuning().scouts;
-        let Self { structure, options, bar, mut tunnels, spanning, mut others, exploration, .. } = self;
+        let Self {
+            structure, options, bar, mut tunnels, spanning, mut others, mut slower, exploration, ..
+        } = self;
         let contends = |state: &Metastable| state.most() >= bar - options.tolerance;
-        others.retain(contends);
+        slower.extend(others.extract_if(.., |state| !contends(state)));
         let is_home_in = contends(&home) || !spanning.is_empty();
-        let wells: Vec<Metastable> =
+        let mut wells: Vec<Metastable> =
             is_home_in.then_some(&home).into_iter().chain(&others).chain(&spanning).cloned().collect();
+        slower.extend((!is_home_in).then(|| home.clone()));
+        if let Some(best) = wells.iter().max_by(|a, b| a.least().total_cmp(&b.least())).cloned() {
+            slower.retain(|state| {
+                tunnels.iter().any(|tunnel| tunnel.feeds(executor, structure, [&best, state]))
+            });
+            wells.extend(slower);
+        }
         tunnels.sort_by(|a, b| b.rate.total_cmp(&a.rate));
         let tunnel = tunnels.iter().find(|tunnel| tunnel.joins(executor, structure, &wells));
         // In several variables a curved way may be far easier than the straight one.

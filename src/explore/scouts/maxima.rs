@@ -121,6 +121,12 @@ pub(super) fn search(
         (scouts.off_plateaus(structure, climbed), scouts.off_plateaus(structure, found));
     let ((top, summit), rate) = (climbed[climbed.len() - 1].clone(), home.rate());
     found.extend(climbed);
+    let mut peaks = scouts.along_axes(top.view(), share);
+    peaks.sort_by(|a, b| b.1.total_cmp(&a.1));
+    peaks.truncate(tuning.most_wells);
+    let peaks = Array2::from_shape_fn((peaks.len(), top.len()), |(row, index)| peaks[row].0[index]);
+    let peaks = scouts.climb(peaks, moves);
+    found.extend(scouts.off_plateaus(structure, peaks));
 
     // Fluctuations move λ away from Φ, and may do so further in another well than at home.
     let growth = scouts.values(thinned(samples, 256)).growth;
@@ -244,6 +250,35 @@ impl<'a, 'e> Scouts<'a, 'e> {
         starts
     }
 
+    /// The other maxima of Φ on the lines through `top` along the axes, in about `count` evaluations. A model made of
+    /// parts has a well for each choice of a well in each part, and random starts seldom change one part alone.
+    fn along_axes(&mut self, top: ArrayView1<'_, f64>, count: usize) -> Vec<Place> {
+        let (stops, mut peaks) = (self.executor.tuning().scouts.axis_stops, Vec::new());
+        let (stride, reach) =
+            (top.len().div_ceil((count / (2 * stops)).max(1)), ln(self.executor.tuning().scouts.axis_reach));
+        for index in (0..top.len()).step_by(stride) {
+            let (spread, mut line) = (self.spreads[index], Array2::zeros((2 * stops + 1, top.len())));
+            for (row, mut point) in line.outer_iter_mut().enumerate() {
+                let place = row as f64 / stops as f64 - 1.0;
+                point.assign(&top);
+                point[index] += match spread.period {
+                    Some(period) => 0.6 * period * place,
+                    None => (spread.width * (exp(reach * place.abs()) - 1.0)).copysign(place),
+                };
+                self.span.project(point.view_mut(), top);
+                confine(&self.executor.outline().domain, point, top);
+            }
+            if self.is_halted() {
+                break;
+            }
+            let rates = self.rates(line.view());
+            let is_peak =
+                |&row: &usize| row.abs_diff(stops) > 1 && rates[row] > rates[row - 1].max(rates[row + 1]);
+            peaks.extend((1..2 * stops).filter(is_peak).map(|row| (line.row(row).to_owned(), rates[row])));
+        }
+        peaks
+    }
+
     /// Follows the unguided drift. Returns the other ends with their Φ, and those on cycles with their mean E.
     fn follow_drift(&mut self, starts: ArrayView2<'_, f64>, time_step: f64) -> [Vec<Place>; 2] {
         let tuning = self.executor.tuning().scouts;
@@ -313,7 +348,7 @@ impl<'a, 'e> Scouts<'a, 'e> {
         let mut steps: Vec<f64> =
             points.outer_iter().map(|point| 0.1 * self.distance(point) / dimension + 0.1).collect();
         for _ in 0..moves {
-            if self.is_halted() {
+            if self.is_halted() || points.is_empty() {
                 break;
             }
             let mut tries = points.clone();

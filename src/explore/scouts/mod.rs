@@ -50,8 +50,12 @@ pub(super) struct ScoutOptions {
 struct Search<'a> {
     structure: &'a Structure,
     options: ScoutOptions,
-    /// Home's, and then those of the states that have been seen.
+    /// Home's, and then those of the states that may compete.
     basins: Vec<Basin>,
+    /// Those of the other populations that have been seen.
+    passed: Vec<Basin>,
+    /// The highest resting rate at the peak of a base.
+    summit: f64,
     /// The highest rate that some state is sure to reach, and the highest that one may.
     bar: f64,
     ceiling: f64,
@@ -67,6 +71,8 @@ struct Search<'a> {
     /// Plain populations that cover a base and another well.
     spanning: Vec<Metastable>,
     others: Vec<Metastable>,
+    /// States that cannot be the best, but may add to it by tunnelling.
+    slower: Vec<Metastable>,
     exploration: &'a mut Exploration,
 }
 
@@ -86,6 +92,8 @@ pub(super) fn search(
         structure,
         options,
         basins: vec![basin],
+        passed: Vec::new(),
+        summit: f64::NEG_INFINITY,
         bar: home.least(),
         ceiling: home.most(),
         tried: Vec::new(),
@@ -94,6 +102,7 @@ pub(super) fn search(
         tunnels: Vec::new(),
         spanning: Vec::new(),
         others: Vec::new(),
+        slower: Vec::new(),
         exploration,
     };
     // A better well is a new base, since the best may lie several steps away, one in each coordinate.
@@ -165,7 +174,7 @@ fn is_reachable(executor: &mut Executor<'_>, home: &Metastable, point: ArrayView
 
 impl Search<'_> {
     fn is_new(&self, executor: &mut Executor<'_>, points: ArrayView2<'_, f64>) -> bool {
-        !self.basins.iter().any(|basin| basin.holds(executor, self.structure, points))
+        !self.basins.iter().chain(&self.passed).any(|basin| basin.holds(executor, self.structure, points))
     }
 
     /// Sends scouts from `base`, and follows up the best of what they find.
@@ -175,6 +184,7 @@ impl Search<'_> {
             maxima::search(executor, self.structure, base, self.options.allowance, self.options.repeats);
         self.exploration.has_runaway |= maxima.has_runaway || executor.is_fragile();
         self.has_cycles |= maxima.has_cycles;
+        self.summit = self.summit.max(maxima.top.1);
         self.exploration.has_wells |= !maxima.wells.is_empty();
 
         for (well, _) in &maxima.wells {
@@ -199,7 +209,9 @@ impl Search<'_> {
             let is_small = self.structure.collectives.len() <= tuning.most_bridged;
             // Replicas that spread onto a plateau still cover the place, and say nothing of a state that is bound there.
             if self.has_time(executor, (place, rate))
-                && (!self.screen(executor, base, place, true) || self.structure.has_plateau())
+                && (!self.screen(executor, base, place, true)
+                    || self.structure.has_plateau()
+                    || (rate > self.summit && !self.is_frequented(executor, (place, rate))))
                 && (is_small || stands_out(executor, base, rate))
             {
                 self.hold(executor, base, place);
@@ -223,7 +235,7 @@ impl Search<'_> {
         let (spreads, nearness) =
             (spreads(&executor.outline().domain, base.points.view()), executor.tuning().scouts.hole_widths);
         let limit = self.tried.len() + most;
-        places.retain(|(point, _)| {
+        places.retain(|(point, rate)| {
             let is_near = |other: &Array1<f64>| {
                 spreads
                     .iter()
@@ -233,7 +245,7 @@ impl Search<'_> {
             };
             let is_new = self.tried.len() < limit
                 && !self.tried.iter().any(is_near)
-                && !self.is_frequented(executor, point.view())
+                && !self.is_frequented(executor, (point.view(), *rate))
                 && is_reachable(executor, base, point.view());
             self.tried.extend(is_new.then(|| point.clone()));
             is_new
@@ -241,14 +253,19 @@ impl Search<'_> {
         places
     }
 
-    fn is_frequented(&self, executor: &mut Executor<'_>, point: ArrayView1<'_, f64>) -> bool {
-        self.basins.iter().any(|known| known.frequents(executor, self.structure, point.insert_axis(Axis(0))))
+    /// Whether a population has seen to a place. A slow one may only pass through a place that is higher than the base.
+    fn is_frequented(&self, executor: &mut Executor<'_>, (place, rate): (ArrayView1<'_, f64>, f64)) -> bool {
+        let passed = self.passed.iter().filter(|_| rate <= self.summit);
+        self.basins
+            .iter()
+            .chain(passed)
+            .any(|known| known.frequents(executor, self.structure, place.insert_axis(Axis(0))))
     }
 
     /// Whether a place still needs a run, and can have one. One that cannot leaves a doubt, if its rate is high.
     fn has_time(&mut self, executor: &mut Executor<'_>, (place, rate): (ArrayView1<'_, f64>, f64)) -> bool {
         let (is_needed, is_late) =
-            (!self.is_frequented(executor, place), executor.work() >= self.options.deadline);
+            (!self.is_frequented(executor, (place, rate)), executor.work() >= self.options.deadline);
         self.exploration.is_doubtful |= is_needed && is_late && rate > self.ceiling;
         is_needed && !is_late
     }
@@ -293,6 +310,8 @@ impl Search<'_> {
                     self.settle(executor, state);
                 } else if self.is_promising(&state) {
                     self.spanning.push(state);
+                } else {
+                    self.slower.push(state);
                 }
                 // Such replicas may only be draining away to the base.
                 return is_there && !spans;
@@ -337,7 +356,8 @@ impl Search<'_> {
     fn admit(&mut self, executor: &mut Executor<'_>, state: Metastable) {
         (self.bar, self.vain_holds) = (self.bar.max(state.least()), 0);
         self.ceiling = self.ceiling.max(state.most());
-        self.basins.extend(Basin::new(executor, self.structure, state.points.view()));
+        let known = if self.is_promising(&state) { &mut self.basins } else { &mut self.passed };
+        known.extend(Basin::new(executor, self.structure, state.points.view()));
         self.others.push(state);
     }
 
@@ -387,7 +407,9 @@ impl Search<'_> {
             if self.is_new(executor, state.points.view()) {
                 self.admit(executor, state);
             }
+        } else {
+            self.slower.push(state);
         }
-        self.basins.push(basin);
+        self.passed.push(basin);
     }
 }

@@ -117,6 +117,20 @@ impl Tunnel {
         })
     }
 
+    /// Whether a `slower` state at one end adds much to the `best` at the other, whose guide shuts it out. The gain
+    /// is that of two levels with this coupling.
+    pub(super) fn feeds(
+        &self,
+        executor: &mut Executor<'_>,
+        structure: &Structure,
+        [best, slower]: [&Metastable; 2],
+    ) -> bool {
+        let half_gap = 0.5 * (best.rate() - slower.rate());
+        half_gap.hypot(self.rate) - half_gap.abs() > self.bearable
+            && self.joins(executor, structure, &[best.clone(), slower.clone()])
+            && !best.rules_out(executor, slower.points.view(), self.bearable)
+    }
+
     /// The log-weight of a population that begins in the second well less that of one from the first,
     /// after `time`. The eigenfunction would make it 0.
     fn imbalance(

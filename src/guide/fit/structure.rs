@@ -105,6 +105,11 @@ impl Structure {
         self.far_fields[self.kinds[collective]]
     }
 
+    /// Whether it costs ever more to go far along a collective.
+    pub(crate) fn is_pinned(&self, collective: usize) -> bool {
+        self.far_field(collective) == FarField::Pinned
+    }
+
     /// Whether replicas can wander off along some variable, as in a periodic potential on the line.
     pub(crate) fn is_loose(&self) -> bool {
         self.far_fields.contains(&FarField::Loose)

@@ -34,9 +34,7 @@ impl Tether {
         let (centres, diffusivities) = project(probe, &structure.collectives, place.insert_axis(Axis(0)))?;
         let (spreads, mut shape) =
             (collective_spreads(probe, &structure.collectives, centres.view()), Expansion::default());
-        let is_spared = |index: usize| {
-            spares_pinned && structure.is_open() && structure.far_field(index) == FarField::Pinned
-        };
+        let is_spared = |index: usize| spares_pinned && structure.is_open() && structure.is_pinned(index);
         let held: Vec<usize> = (0..diffusivities.len())
             .filter(|&index| diffusivities[index] > 0.0 && !is_spared(index))
             .collect();
