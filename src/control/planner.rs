@@ -187,7 +187,7 @@ impl Planner {
     }
 
     fn end_pilot(&mut self, pilot: Sample) -> Table {
-        self.sizing.follow_pilot(&pilot);
+        self.sizing.follow_pilot(&pilot, self.work_left);
         let decorrelation = if pilot.needs_shorter_step() { 1.0 } else { pilot.decorrelation.min(1.0) };
         self.begin_table(Level { time_step: pilot.time_step, samples: vec![pilot] }, decorrelation)
     }

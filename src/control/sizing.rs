@@ -75,10 +75,14 @@ impl Sizing {
         is_short
     }
 
-    pub(super) fn follow_pilot(&mut self, pilot: &Sample) {
+    pub(super) fn follow_pilot(&mut self, pilot: &Sample, budget: f64) {
         // A warm start needs only a part of the burn-in that a cold one took.
         self.burn_in = (self.tuning.burn_in_times * pilot.correlation_time).max(0.25 * pilot.burn_in);
         self.duration = (self.tuning.duration_times * pilot.correlation_time).max(8.0 * self.burn_in);
+        // Runs that must be long get fewer replicas, so that the budget pays for a whole table.
+        let affordable = self.tuning.first_run_share * budget * pilot.time_step / self.duration;
+        self.fewest_replicas =
+            self.fewest_replicas.min(affordable.max(2.0 * self.tuning.fewest_replicas).ceil());
     }
 
     pub(super) fn follow_guide(&mut self, slowest_time: f64, time_step: f64, budget: f64) {

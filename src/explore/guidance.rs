@@ -126,7 +126,9 @@ impl Guidance {
         let work = |state: &Metastable| {
             state.step_cost(&tuning) * state.work_for(&tuning, state.variance, self.options.tolerance)
         };
-        let saves_work = work(&state) <= work(first) || (state.is_healthy() && self.plain.is_none());
+        // A first look that is not believed has missed most of its variance.
+        let is_sound = state.is_healthy() || learner.is_steady;
+        let saves_work = work(&state) <= work(first) || (is_sound && self.plain.is_none());
         if state.guide.is_none() {
             Err(if executor.is_over() { NoGuide::NoTime } else { NoGuide::Failed })
         } else if learner.has_leaked {

@@ -79,7 +79,9 @@ impl<'a> Learner<'a> {
             joined(state.points.view(), anchors.view()).view(),
         )?;
         let tuning = executor.tuning().learning;
-        let time = tuning.first_time * state.time_step;
+        // With no selection, the first guide must already hold the replicas.
+        let least = Some(layout.times[0]).filter(|time| state.has_collapsed() && time.is_finite());
+        let time = (tuning.first_time * state.time_step).max(least.unwrap_or(0.0));
         let mut learner = Self {
             structure,
             options,
@@ -189,7 +191,9 @@ impl<'a> Learner<'a> {
         let LearningOptions { replicas, allowance, .. } = self.options;
         let fewest = tuning.fewest_steps as f64;
         let most_steps = (allowance / (tuning.most_rounds as usize * replicas) as f64).max(fewest);
-        let duration = tuning.round_times * self.slowest_time();
+        // The spread of a collapsed population tells no time.
+        let duration =
+            if self.state.has_collapsed() { 0.0 } else { tuning.round_times * self.slowest_time() };
         let steps = (duration / self.state.time_step).clamp(fewest, most_steps);
         let next = self.size(executor, self.level + 1).or_else(|| self.size(executor, self.level));
         let points = (tuning.points_per_parameter * next.map_or(0, |[parameters, _]| parameters))

@@ -265,9 +265,11 @@ impl Metastable {
     ) -> bool {
         let Some(guide) = &self.guide else { return false };
         let growth = executor.values(guide, thinned(points, 512)).growth;
-        // Samples of one run are far from independent.
-        let noise = self.deviation / (executor.tuning().scouts.replicas as f64).sqrt();
-        growth.mean().is_some_and(|mean| mean <= self.rate() + slack + 2.0 * noise)
+        // Samples of one run are far from independent. The noise of the rate excuses a higher mean, and that of the
+        // mean does not.
+        let root = (executor.tuning().scouts.replicas as f64).sqrt();
+        let excess = (growth.std(0.0) - self.deviation).max(0.0);
+        growth.mean().is_some_and(|mean| mean <= self.rate() + slack + 2.0 * (self.deviation - excess) / root)
     }
 
     /// Whether the drift carries all its replicas one way, faster than selection could bring them back. A very
@@ -285,6 +287,11 @@ impl Metastable {
                     (drift.column(index), points.column(index).std(0.0) * self.deviation);
                 drift.mean().is_some_and(|mean| mean.abs() > 3.0 * (drift.std(0.0) + selection))
             })
+    }
+
+    /// Whether the weights grow so uneven within a step that one replica takes over, as in hundreds of dimensions.
+    pub(super) fn has_collapsed(&self) -> bool {
+        self.deviation * self.time_step > 1.0
     }
 
     /// Whether E is flat to rounding.

@@ -134,6 +134,8 @@ tuning! {
         climb_growth: f64 = 2.0,
         /// Only at a singularity does a climber gain so many deviations of E without leaving the samples.
         singular_gain: f64 = 100.0,
+        /// A peak that is narrower than this share of the samples is a singularity, or the noise of a difference.
+        spike_widths: f64 = 0.01,
         /// So many wells about one state are told apart, since some of the best will have been seen already.
         most_wells: usize = 12,
         /// The replicas of a run that screens a maximum: two packs, as it needs only a rough rate.

@@ -137,8 +137,11 @@ pub(super) fn search(
                 || scouts.distance(point.view()) > tuning.runaway)
     };
     let has_runaway = found.iter().any(has_run_away);
+
     let bar = if repeats { summit + 1e-2 * slack } else { rate - slack };
-    found.retain(|end| end.1 >= bar && !has_run_away(end));
+    found.retain(|end| !has_run_away(end));
+    scouts.off_spikes(&mut found, growth.std(0.0));
+    found.retain(|&(_, gain)| gain >= bar);
     // A scout that is merely still on its way home has no valley of Φ behind it.
     found.retain(|(point, gain)| {
         *gain > summit + slack
@@ -339,6 +342,24 @@ impl<'a, 'e> Scouts<'a, 'e> {
             }
         }
         places
+    }
+
+    /// Moves each place that stands many `deviation`s of E above its close surroundings down to them. A singularity is no well.
+    fn off_spikes(&mut self, places: &mut [Place], deviation: f64) {
+        let reach = self.executor.tuning().scouts.spike_widths;
+        for (point, rate) in places {
+            let mut beside = point.clone();
+            beside
+                .iter_mut()
+                .zip(&self.spreads)
+                .for_each(|(x, spread)| *x += reach * spread.width * gaussian(&mut self.generator));
+            self.span.project(beside.view_mut(), point.view());
+            confine(&self.executor.outline().domain, beside.view_mut(), point.view());
+            let lower = self.rates(beside.view().insert_axis(Axis(0)))[0];
+            if lower.is_finite() && *rate - lower > self.executor.tuning().scouts.singular_gain * deviation {
+                (*point, *rate) = (beside, lower);
+            }
+        }
     }
 
     /// Climbs Φ by random moves of adaptive length.

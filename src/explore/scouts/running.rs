@@ -33,22 +33,30 @@ pub(super) fn search(
     drift_cycles: bool,
 ) -> Annealed {
     let tuning = executor.tuning().scouts;
-    let doublings =
-        (1..=tuning.most_doublings).filter(|_| executor.outline().has_current).collect::<Vec<_>>();
-    // A cycle of the drift runs at once without the weight, so larger strides serve.
-    let halvings =
-        (1..=tuning.most_doublings).step_by(2).filter(|_| drift_cycles).map(|count| -count).collect();
-    // An exaggerated W may bring home a population that runs under the true one, so each way is tried.
-    for powers in [doublings, halvings] {
-        let tilts = powers.into_iter().map(|power| 2f64.powi(power));
+    let (doublings, halvings) = (
+        if executor.outline().has_current { tuning.most_doublings } else { 0 },
+        if drift_cycles { tuning.most_doublings } else { 0 },
+    );
+    let mut outcome = Annealed::Home;
+    // A cycle of the drift runs at once without the weight, so larger strides serve. A population may come home
+    // because W is exaggerated or its guide has failed, so each way is tried until one ends running.
+    for (factor, stride, most) in [(2.0, 1, doublings), (0.5, 2, halvings)] {
+        let tilts = (1..=most).step_by(stride).map(|power| f64::powi(factor, power));
         match executor
             .with_lens(|executor| anneal(executor, structure, (home, basin), (options, deadline), tilts))
         {
             None | Some(Annealed::Home) => {}
-            Some(annealed) => return annealed,
+            Some(Annealed::Running(state))
+                if Basin::new(executor, structure, state.points.view())
+                    .is_some_and(|own| own.circles_where(basin)) =>
+            {
+                return Annealed::Running(state);
+            }
+            Some(Annealed::Undecided) => return Annealed::Undecided,
+            Some(unsure) => outcome = unsure,
         }
     }
-    Annealed::Home
+    outcome
 }
 
 /// Begins at the first of the `tilts` at which the population runs.
@@ -69,16 +77,23 @@ fn anneal(
         runs.then_some((tilt, state))
     })?;
     // Under a poor guide the population stops going round, so every fit keeps these points that did.
-    let (anchors, deviation) = (Some(state.points.clone()), state.deviation);
+    let (anchors, deviation) = (Some(state.points.clone()), state.deviation / tilt.max(1.0));
     let mut learner = Learner::new(executor, structure, state, anchors, options)?;
-    learner.enrich(executor, tuning.running_level);
+    let mut level = tuning.running_level;
+    learner.enrich(executor, level);
     loop {
-        let mut kept = 0;
+        let (mut kept, is_learnt) =
+            (0, |state: &Metastable| state.deviation < tuning.learnt_share * deviation * tilt.max(1.0));
         for round in 0..tuning.stage_rounds {
-            if round >= 2 && kept > 0 && learner.state.deviation < tuning.learnt_share * deviation {
+            if round >= 2 && kept > 0 && is_learnt(&learner.state) {
                 break;
             }
             kept += usize::from(learner.round(executor));
+        }
+        // The nearer the transition, the narrower the bottleneck.
+        if !is_learnt(&learner.state) {
+            level += 1;
+            learner.enrich(executor, level);
         }
         let is_spent = kept == 0 || executor.is_over() || executor.work() > deadline;
         // A poor guide may hold the replicas at home, but their weights are then far from even.
