@@ -2,10 +2,11 @@
 //!
 //! `cargo bench --bench hard -- [seeds] [name…]` runs so many seeds, 1 by default, of the models named.
 //! The names `speed` and `averages` give ratios of times, and averages beside their exact values.
-//! The name `literature` stands for all models of that list, which run only when they are named.
+//! The names `literature` and `bodies` stand for all models of those lists, which run only when they are named.
 //! `disguised`, or `disguised wind` and the like, draws other constants, axes and units for each seed.
 //! An argument such as `fit.ridge=1e-10` sets a number of `src/tuning`.
 
+mod bodies;
 #[path = "../../tests/models/mod.rs"]
 mod catalogue;
 mod literature;
@@ -74,7 +75,8 @@ fn main() -> Result<(), Error> {
     let usual = models::cases()?.into_iter().filter(|case| names.is_empty() || is_named(case.name));
     let further =
         literature::cases()?.into_iter().filter(|case| is_named("literature") || is_named(case.name));
-    usual.chain(further).try_for_each(|case| row(|_| &case, seeds, tuning))?;
+    let bodies = bodies::cases()?.into_iter().filter(|case| is_named("bodies") || is_named(case.name));
+    usual.chain(further).chain(bodies).try_for_each(|case| row(|_| &case, seeds, tuning))?;
     let mut disguised = catalogue::disguised::NAMES
         .into_iter()
         .filter(|name| is_named("disguised") || is_named(&format!("disguised {name}")));

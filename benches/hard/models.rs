@@ -65,7 +65,7 @@ impl<X: feynman_kac::State<Scalar = f64>> Observable<X> for Average {
     }
 }
 
-type Row = (&'static str, (f64, f64), f64, f64);
+pub type Row = (&'static str, (f64, f64), f64, f64);
 
 pub fn case_with<S: Dynamics<State: feynman_kac::State<Scalar = f64>> + 'static>(
     (name, exact, tolerance, budget): Row,

@@ -15,6 +15,8 @@ pub(crate) struct Lens {
     pub(crate) tether: Option<LearntGuide>,
     /// The axes of all points, replicas and guides, if they are not the user's.
     pub(crate) frame: Option<Arc<Frame>>,
+    /// What takes the place of no guide, if the model has singularities.
+    pub(crate) base: Option<LearntGuide>,
 }
 
 /// A guide as the model meets it through a lens.
@@ -31,7 +33,7 @@ impl Steered {
 }
 
 impl Lens {
-    pub(super) const CLEAR: Self = Self { tilt: 1.0, tether: None, frame: None };
+    pub(super) const CLEAR: Self = Self { tilt: 1.0, tether: None, frame: None, base: None };
 
     pub(super) fn steered(&self, guide: &LearntGuide) -> Steered {
         // Whatever is learnt in a frame can be turned.

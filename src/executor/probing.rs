@@ -180,6 +180,13 @@ impl Probe for Executor<'_> {
         Some(())
     }
 
+    fn flat(&self) -> LearntGuide {
+        self.lens
+            .base
+            .clone()
+            .unwrap_or_else(|| LearntGuide::flat(&self.outline().domain, self.outline().dimension))
+    }
+
     fn rounding(&self) -> f64 {
         self.lens.frame.as_ref().map_or(self.outline().rounding(), |frame| frame.rounding)
     }

@@ -110,6 +110,10 @@ impl Basin {
         point: ArrayView2<'_, f64>,
     ) -> bool {
         let tuning = executor.tuning().scouts;
+        // A cluster's peaks lie at contacts, on the edge of its samples.
+        if structure.is_cluster() {
+            return self.holds(executor, structure, point);
+        }
         let Some(values) = variables(executor, structure, point) else { return false };
         // In many variables no point has a fair share near it, so it is compared with the samples themselves.
         let mut typical: Vec<f64> =

@@ -12,7 +12,8 @@ use super::{
 use crate::{
     executor::Executor,
     guide::{
-        NoGuide,
+        LearntGuide, NoGuide,
+        features::Jastrow,
         fit::{Probe, Structure},
     },
 };
@@ -39,13 +40,18 @@ pub(crate) struct Continuation<'a> {
 pub(crate) fn follow(executor: &mut Executor<'_>, continuation: Continuation<'_>) -> Option<Exploration> {
     let (Continuation { known, neighbours, scope }, settings) = (continuation, executor.settings);
     let first = known.or(neighbours.first().copied())?;
+    // Cores belong to one model, and only a guide that has the walls can be run between them.
+    let base = first.guide.as_ref().and_then(LearntGuide::base);
     if !settings.learns
+        || base
+            .as_ref()
+            .map_or(executor.outline().walls > 0, |base| base.jastrow().is_some_and(Jastrow::has_core))
         || guidance::obstacle_at(executor, first.replicas.states().view(), first.time_step).is_some()
     {
         return None;
     }
     let states = known.into_iter().chain(neighbours.iter().copied()).cloned().collect();
-    in_natural_axes(executor, states, true, |executor, states| {
+    in_natural_axes(executor, states, Some(first.replicas.states().clone()), &|executor, states| {
         let neighbours: Vec<&Metastable> = states[usize::from(known.is_some())..].iter().collect();
         follow_here(
             executor,

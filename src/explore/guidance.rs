@@ -4,7 +4,7 @@ use super::{
     Exploration, Metastable,
     learner::{Learner, LearningOptions},
     state::Effort,
-    structure_at,
+    structure_at, tether,
 };
 use crate::{
     control::ErrorBudget,
@@ -26,7 +26,7 @@ fn in_scheme(executor: &Executor<'_>) -> Option<NoGuide> {
     [
         (outline.hides_equation, NoGuide::OwnIntegrator),
         (outline.hides_weight, NoGuide::OwnRule),
-        (outline.has_wall, NoGuide::Wall),
+        (outline.walls > 0 && !outline.is_additive, NoGuide::Wall),
     ]
     .into_iter()
     .find_map(|(applies, reason)| applies.then_some(reason))
@@ -43,6 +43,8 @@ pub(super) fn obstacle_at(
         Some(reason)
     } else if executor.ask(|model| model.limit_holds(thinned(points, 64), time_step)) != Some(true) {
         Some(NoGuide::OwnRule)
+    } else if executor.ask(|model| model.walls_are_smooth(thinned(points, 256))) != Some(true) {
+        Some(NoGuide::Wall)
     } else {
         (executor.ask(|model| model.currents_are_smooth(points, time_step, reach)) != Some(true))
             .then_some(NoGuide::RoughCurrent)
@@ -65,7 +67,16 @@ impl Guidance {
     pub(super) fn new(executor: &mut Executor<'_>, first: &Metastable, in_model: Option<NoGuide>) -> Self {
         let (settings, tuning) = (executor.settings, executor.tuning().learning);
 
-        let structure = structure_at(executor, first.points.view(), first.time_step);
+        let mut structure = structure_at(executor, first.points.view(), first.time_step);
+        // Replicas that have left a well for good show nothing of it.
+        if (0..first.points.ncols()).any(|index| structure.ignores(index))
+            && !structure.is_fluid()
+            && let Some((_, points)) = tether::around(executor, None, first)
+        {
+            let at_start = structure_at(executor, points.view(), first.time_step);
+            structure =
+                if at_start.collectives.len() > structure.collectives.len() { at_start } else { structure };
+        }
         let impediment = in_model
             .or((settings.budget < tuning.least_budget).then_some(NoGuide::NoTime))
             .or(structure.looks_unbounded().then_some(NoGuide::Unbounded));
@@ -101,7 +112,8 @@ impl Guidance {
         let (tuning, given) = (executor.tuning().learning, executor.settings.guide.as_ref());
         if let Some(reason) = self.refusal {
             return Err(reason);
-        } else if first.is_exact(executor.outline().precision)
+        } else if first.guide.is_none()
+            && first.is_exact(executor.outline().precision)
             && (first.variance == 0.0 || !executor.outline().has_current)
         {
             return Err(NoGuide::NotNeeded);
@@ -116,6 +128,7 @@ impl Guidance {
             None => given.cloned(),
         };
         let given = given.and_then(|guide| {
+            let guide = guide.with_factors(None, executor.flat().walls().clone());
             Metastable::visit(executor, Some(&guide), &first.replicas, first.time_step, effort)
         });
         let start = given.filter(|state| state.deviation < first.deviation).unwrap_or_else(|| first.clone());
@@ -133,7 +146,10 @@ impl Guidance {
             Err(if executor.is_over() { NoGuide::NoTime } else { NoGuide::Failed })
         } else if learner.has_leaked {
             Err(NoGuide::Unbounded)
-        } else if saves_work || state.least() > first.most() {
+        } else if (saves_work && (learner.is_steady || !self.structure.is_cluster()))
+            || (first.guide.is_some() && learner.is_steady)
+            || state.least() > first.most()
+        {
             Ok(state)
         } else {
             Err(if learner.is_steady { NoGuide::DoesNotPay } else { NoGuide::Failed })
@@ -144,7 +160,7 @@ impl Guidance {
 /// The state without its guide, if λ is to be `measured` again that way.
 pub(crate) fn fallback(state: &Metastable, measured: Option<&ErrorBudget>) -> Option<Metastable> {
     let has_failed = measured.is_none_or(|budget| budget.flaws.are_in_the_weights());
-    (state.guide.is_some() && has_failed).then(|| Metastable { guide: None, ..state.clone() })
+    (state.guide.is_some() && has_failed).then(|| state.unguided())
 }
 
 /// The unguided state, if it serves better than a `guided` one for averages at the ends of paths. Switching

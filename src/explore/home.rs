@@ -25,14 +25,17 @@ pub(super) fn learn(
     first: &Metastable,
     exploration: &mut Exploration,
 ) -> Result<Metastable, NoGuide> {
-    let Some(start) = executor.starting_point().filter(|_| guidance.may_steer) else {
+    let Some(start) =
+        executor.starting_point().filter(|_| guidance.may_steer && !guidance.structure.is_fluid())
+    else {
         return guidance.learn(executor, first);
     };
     let (top, resting_rate) = scouts::climb_from(executor, &guidance.structure, first, start.view());
-    let has_drifted = has_drifted_off(&guidance.structure, first, start.view());
+
     let mut home = Home { guidance, first, top: (top.view(), resting_rate), is_decided: true, exploration };
-    let learnt = if home.guidance.structure.is_open() || has_drifted {
-        home.hold_first(executor, has_drifted)
+    // A cluster's guide has tails from the first, and is not steady unless they bind it.
+    let learnt = if home.guidance.structure.is_open() && !home.guidance.structure.is_cluster() {
+        home.hold_first(executor)
     } else {
         home.learn_first(executor)
     };
@@ -61,10 +64,9 @@ struct Home<'a> {
 
 impl Home<'_> {
     /// Replicas on their way out say nothing of what they leave, but they may do better out there.
-    fn hold_first(&mut self, executor: &mut Executor<'_>, has_drifted: bool) -> Result<Metastable, NoGuide> {
+    fn hold_first(&mut self, executor: &mut Executor<'_>) -> Result<Metastable, NoGuide> {
         let held = self.hold(executor, f64::NEG_INFINITY);
-        self.exploration.is_open =
-            has_drifted || held.is_some() || self.exploration.is_unbound || !self.is_decided;
+        self.exploration.is_open = held.is_some() || self.exploration.is_unbound || !self.is_decided;
         if self.exploration.is_unbound {
             return Err(NoGuide::DoesNotPay);
         }
@@ -129,12 +131,4 @@ fn escape(executor: &mut Executor<'_>, structure: &Structure, held: &Metastable)
         (escaped.replicas.states().view(), Basin::new(executor, structure, held.points.view())?);
     // Those that the drift brings back, however slowly, are only on their way.
     (!basin.holds(executor, structure, ends) && reach(ends) > reach(escaped.points.view())).then_some(escaped)
-}
-
-/// Whether the replicas have gone from their `start` along a coordinate that does not matter where they are now.
-fn has_drifted_off(structure: &Structure, first: &Metastable, start: ArrayView1<'_, f64>) -> bool {
-    first.points.columns().into_iter().zip(start).enumerate().any(|(index, (column, start))| {
-        let is_beyond = column.iter().all(|x| x > start) || column.iter().all(|x| x < start);
-        is_beyond && structure.ignores(index)
-    })
 }

@@ -16,14 +16,20 @@ pub(crate) use continuation::{Continuation, Scope, follow};
 pub(crate) use state::Metastable;
 
 use crate::{
-    executor::Executor,
+    executor::{Executor, ShortRun},
     guide::{
-        NoGuide,
-        fit::{Frame, Probe, Structure},
+        LearntGuide, NoGuide,
+        fit::{
+            Frame, Probe, Structure,
+            cloud::{joined, thinned},
+            singular,
+        },
     },
+    population::Snapshot,
 };
 use guidance::Guidance;
 use learner::LearningOptions;
+use ndarray::Array2;
 use scouts::ScoutOptions;
 use state::Effort;
 use std::sync::Arc;
@@ -125,32 +131,89 @@ pub(crate) fn from_start(executor: &mut Executor<'_>) -> Exploration {
     if let Some(refusal) = guidance::obstacle(executor).filter(|_| !settings.scouts) {
         return Exploration::empty(refusal, 0.0);
     }
-    let Some(first) = first_look(executor) else {
-        return Exploration::empty(
-            guidance::obstacle(executor).unwrap_or(NoGuide::Failed),
-            executor.work() - began,
-        );
+    let first = first_look(executor);
+    // No step follows a singular weight, so the first look may fail where a few steps do not.
+    let cloud = match &first {
+        Some(first) => Some((first.replicas.clone(), first.points.clone(), first.time_step)),
+        None => few_steps(executor),
     };
-    let obstacle = guidance::obstacle_at(executor, first.points.view(), first.time_step);
-    let explore = |executor: &mut Executor<'_>, states: &[Metastable]| {
-        Some(from_first_look(executor, &states[0], obstacle, began))
-    };
-    in_natural_axes(executor, vec![first], obstacle.is_none(), explore)
-        .unwrap_or_else(|| Exploration::empty(NoGuide::Failed, 0.0))
+    let obstacle = cloud
+        .as_ref()
+        .and_then(|(_, points, time_step)| guidance::obstacle_at(executor, points.view(), *time_step));
+    let may_learn =
+        obstacle.is_none() && settings.learns && settings.budget >= executor.tuning().learning.least_budget;
+    executor.with_lens(|executor| {
+        let based = cloud.filter(|_| may_learn).and_then(|cloud| look_under_base(executor, cloud));
+        // No other guide would keep the replicas from a wall.
+        let obstacle =
+            obstacle.or((based.is_none() && executor.outline().walls > 0).then_some(NoGuide::Wall));
+        let explore = |executor: &mut Executor<'_>, states: &[Metastable]| {
+            Some(from_first_look(executor, &states[0], obstacle, began))
+        };
+        let Some(first) = based.or(first) else {
+            return Exploration::empty(
+                guidance::obstacle(executor).unwrap_or(NoGuide::Failed),
+                executor.work() - began,
+            );
+        };
+        // The replicas may have left all that has any shape. The start shows it, unless it is only a poor place.
+        let probes = obstacle.is_none().then(|| {
+            let cloud = tether::around(executor, None, &first).map(|(cloud, _)| cloud.live());
+            let samples = thinned(first.points.view(), 512);
+            cloud.map_or_else(|| samples.to_owned(), |cloud| joined(cloud.view(), samples))
+        });
+        in_natural_axes(executor, vec![first], probes, &explore)
+            .unwrap_or_else(|| Exploration::empty(NoGuide::Failed, 0.0))
+    })
 }
 
-/// Does a `job` from some `states` in the model's natural axes, if it `may_turn`, and gives what it finds in the user's.
+/// Some replicas, their samples and their step.
+type Cloud = (Snapshot, Array2<f64>, f64);
+
+fn few_steps(executor: &mut Executor<'_>) -> Option<Cloud> {
+    let (time_step, spacing, replicas) =
+        (executor.outline().time_step, executor.tuning().step.look_steps, executor.tuning().scouts.replicas);
+    let request =
+        ShortRun { guide: None, start: None, time_step, replicas, burn_in_steps: 0, samples: 4, spacing };
+    let (_, replicas, points) =
+        (!executor.is_over() && !executor.is_fragile()).then(|| executor.sample(request))??;
+    Some((replicas, points, time_step))
+}
+
+/// If the model has singularities, puts the guide that meets them in the lens, and looks again under it.
+fn look_under_base(executor: &mut Executor<'_>, (replicas, points, time_step): Cloud) -> Option<Metastable> {
+    let (axes, effort) = (executor.settings.axes, first_effort(executor));
+    let base = singular::base(executor, points.view(), axes)?;
+    executor.lens.base = Some(base.clone());
+    let structure = base.jastrow().is_some().then(|| structure_at(executor, points.view(), time_step));
+    let tailed = structure
+        .filter(Structure::is_cluster)
+        .and_then(|structure| structure.with_tails(executor, &base, points.view()));
+    let state =
+        Metastable::settle(executor, Some(&tailed.unwrap_or(base)), Some(&replicas), time_step, effort);
+    executor.lens.base.take_if(|_| state.is_none());
+    state
+}
+
+/// Does a `job` from some `states` in the natural axes that the model has at some `probes`, if there are any, and gives what it finds in the user's.
 fn in_natural_axes(
     executor: &mut Executor<'_>,
     mut states: Vec<Metastable>,
-    may_turn: bool,
-    job: impl FnOnce(&mut Executor<'_>, &[Metastable]) -> Option<Exploration>,
+    probes: Option<Array2<f64>>,
+    job: &dyn Fn(&mut Executor<'_>, &[Metastable]) -> Option<Exploration>,
 ) -> Option<Exploration> {
     let first = &states[0];
-    let points = if first.points.is_empty() { first.replicas.states() } else { &first.points };
-    let may_turn = may_turn && executor.settings.axes.is_none();
+    if executor.lens.base.is_none()
+        && let Some(base) = first.guide.as_ref().and_then(LearntGuide::base)
+    {
+        return executor.with_lens(|executor| {
+            executor.lens.base = Some(base);
+            in_natural_axes(executor, states, probes, job)
+        });
+    }
+    let probes = probes.filter(|_| executor.settings.axes.is_none() && executor.flat().jastrow().is_none());
     let Some(frame) =
-        may_turn.then(|| Frame::find(executor, points.view(), first.time_step)).flatten().map(Arc::new)
+        probes.and_then(|points| Frame::find(executor, points.view(), first.time_step)).map(Arc::new)
     else {
         return job(executor, &states);
     };
@@ -177,7 +240,7 @@ fn from_first_look(
     let (settings, mut guidance) = (executor.settings, Guidance::new(executor, first, obstacle));
     executor.expect(guidance.options.allowance);
     let mut exploration = Exploration {
-        plain: guidance.plain.clone(),
+        plain: guidance.plain.clone().filter(|plain| plain.guide.is_none()),
         plain_variance: first.variance,
         ..Exploration::empty(NoGuide::Failed, 0.0)
     };
@@ -185,7 +248,7 @@ fn from_first_look(
     (exploration.refusal, exploration.learning_work) =
         (learnt.as_ref().err().copied(), executor.work() - began);
     let home = learnt.unwrap_or_else(|_| first.clone());
-    if settings.scouts && !executor.is_over() {
+    if settings.scouts && !executor.is_over() && !guidance.structure.is_fluid() {
         let options = scout_options(executor, &guidance, (first, &home), &exploration, began);
         scouts::search(executor, &guidance.structure, home, options, &mut exploration);
         exploration.scouting_work = executor.work() - began - exploration.learning_work;
@@ -201,13 +264,16 @@ fn from_first_look(
 
 /// A short run of the user's own scheme, from the user's start.
 fn first_look(executor: &mut Executor<'_>) -> Option<Metastable> {
+    let (effort, time_step) = (first_effort(executor), executor.outline().time_step);
+    // A search that is stopped at once should still have an estimate to return.
+    executor.unobserved(|executor| Metastable::settle(executor, None, None, time_step, effort))
+}
+
+fn first_effort(executor: &Executor<'_>) -> Effort {
     let (tuning, fewest) = (executor.tuning().learning, executor.tuning().runs.fewest_replicas);
     let replicas =
         (executor.settings.budget / tuning.budget_per_replica).clamp(fewest, tuning.most_replicas) as usize;
-    let (effort, time_step) =
-        (Effort { replicas, steps: tuning.first_steps, points: 8 * replicas }, executor.outline().time_step);
-    // A search that is stopped at once should still have an estimate to return.
-    executor.unobserved(|executor| Metastable::settle(executor, None, None, time_step, effort))
+    Effort { replicas, steps: tuning.first_steps, points: 8 * replicas }
 }
 
 fn scout_options(
@@ -246,7 +312,7 @@ fn structure_at(
     points: ndarray::ArrayView2<'_, f64>,
     time_step: f64,
 ) -> Structure {
-    if executor.outline().hides_weight || executor.outline().has_wall {
+    if executor.outline().hides_weight || (executor.outline().walls > 0 && executor.lens.base.is_none()) {
         return Structure::of_hidden(points.ncols());
     }
     let axes = executor.settings.axes;

@@ -40,10 +40,11 @@ impl Exploration {
         self.refinements += 1;
         let share = executor.tuning().learning.refining_share.powi(self.refinements as i32);
         let states = vec![Metastable { replicas: latest.clone(), ..old.clone() }, old];
-        let refined = in_natural_axes(executor, states, true, |executor, states| {
-            let state = learn_again(executor, &states[0], &states[1], share)?;
-            Some(Self { states: vec![state], ..Self::empty(NoGuide::Failed, 0.0) })
-        });
+        let refined =
+            in_natural_axes(executor, states, Some(latest.states().clone()), &|executor, states| {
+                let state = learn_again(executor, &states[0], &states[1], share)?;
+                Some(Self { states: vec![state], ..Self::empty(NoGuide::Failed, 0.0) })
+            });
         match refined.and_then(|mut refined| refined.states.pop()) {
             Some(state) => self.states[0] = state,
             // Its runs so far are not to be taken up again.

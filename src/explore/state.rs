@@ -193,6 +193,11 @@ impl Metastable {
         }
     }
 
+    /// The same state, for runs of the user's own scheme.
+    pub(crate) fn unguided(&self) -> Self {
+        Self { guide: None, ..self.clone() }
+    }
+
     /// The same state in other coordinates, without its guide if that cannot follow.
     pub(super) fn changed(&self, change: &Change) -> Self {
         Self {

@@ -20,7 +20,7 @@ use crate::{
     },
     population::Snapshot,
 };
-use ndarray::{ArrayView1, Axis};
+use ndarray::{Array2, ArrayView1, Axis};
 
 /// What came of holding replicas at a place.
 pub(super) struct Release {
@@ -58,7 +58,12 @@ pub(super) fn hold(executor: &mut Executor<'_>, request: Hold<'_>, options: Lear
         structure: None,
     };
     let options = LearningOptions { replicas: executor.tuning().scouts.replicas, ..options };
-    let Some((cloud, structure)) = look(executor, request) else { return release };
+    let start = evenly_weighted(request.place.insert_axis(Axis(0)).to_owned());
+    let Some((cloud, points)) = start.and_then(|start| around(executor, Some(&start), request.base)) else {
+        return release;
+    };
+    let structure =
+        structure_at(executor, points.view(), request.base.time_step.min(executor.outline().time_step));
     let loosen = |executor: &mut Executor<'_>| {
         loosen(executor, request, (&cloud, structure.clone()), options, &mut release)
     };
@@ -68,14 +73,19 @@ pub(super) fn hold(executor: &mut Executor<'_>, request: Hold<'_>, options: Lear
     Release { structure: Some(structure), ..release }
 }
 
-/// The cloud that a few steps make at the place, and the structure there.
-fn look(executor: &mut Executor<'_>, Hold { place, base, .. }: Hold<'_>) -> Option<(Snapshot, Structure)> {
+/// The cloud that a few steps make at a `start`, or at the user's, and points at which to probe the model there. Half of
+/// those are the `base`'s, since a cloud inside a flat well would not show that it has edges.
+pub(super) fn around(
+    executor: &mut Executor<'_>,
+    start: Option<&Snapshot>,
+    base: &Metastable,
+) -> Option<(Snapshot, Array2<f64>)> {
     let (replicas, time_step) =
         (executor.tuning().scouts.replicas, base.time_step.min(executor.outline().time_step));
-    let start = evenly_weighted(place.insert_axis(Axis(0)).to_owned())?;
+    let guide = executor.lens.base.clone();
     let request = ShortRun {
-        guide: None,
-        start: Some(&start),
+        guide: guide.as_ref(),
+        start,
         time_step,
         replicas,
         burn_in_steps: 0,
@@ -83,9 +93,7 @@ fn look(executor: &mut Executor<'_>, Hold { place, base, .. }: Hold<'_>) -> Opti
         spacing: 4,
     };
     let (_, cloud, points) = executor.sample(request)?;
-    // A cloud inside a flat well would not show that it has edges.
-    let points = joined(points.view(), thinned(base.points.view(), replicas));
-    Some((cloud, structure_at(executor, points.view(), time_step)))
+    Some((cloud, joined(points.view(), thinned(base.points.view(), replicas))))
 }
 
 /// Weakens the tether until the state binds its replicas far more tightly, and returns that state.

@@ -140,6 +140,16 @@ impl Domain {
         place.map_or([Face::Open; 2], |place| self.bounds[place].1)
     }
 
+    /// The domain with its absorbing faces open.
+    pub(crate) fn without_absorption(&self) -> Self {
+        let open = |face: Face| if let Face::Absorbing(_) = face { Face::Open } else { face };
+        let bounds = self.bounds.iter().map(|&(coordinate, faces)| (coordinate, faces.map(open)));
+        Self {
+            periods: self.periods.clone(),
+            bounds: bounds.filter(|(_, faces)| *faces != [Face::Open; 2]).collect(),
+        }
+    }
+
     /// Whether any coordinate is periodic.
     pub(crate) fn has_periods(&self) -> bool {
         match &self.periods {

@@ -107,7 +107,7 @@ impl<'a, F> Gaussians<'a, F> {
 /// What an [`Integrator`] returns: displacements from the start, before any wrapping.
 #[derive(Clone, Debug)]
 pub struct Motion<X: State> {
-    pub(super) displacement: Block<X>,
+    pub(crate) displacement: Block<X>,
     pub(super) to_midpoint: Option<Block<X>>,
 }
 

@@ -37,10 +37,22 @@ pub(super) fn measure(
                 return Ok(budgets);
             }
         }
-        let doob = Doob::new(guide, step::under_guide(&tuning.step, guided.time_step)[0]);
-        let switching = executor.choose_switching(doob, &guided.replicas, guided.slowest_time)?;
         let reserve = if driven.is_empty() { 0.0 } else { share(executor, tuning.runs.driven_share) };
-        on_shared_runs(executor, state, Targets::Switched(ends, switching), reserve, &mut budgets)?;
+        if guide.walls().is_empty() {
+            let doob = Doob::new(guide, step::under_guide(&tuning.step, guided.time_step)[0]);
+            let switching = executor.choose_switching(doob, &guided.replicas, guided.slowest_time)?;
+            on_shared_runs(executor, state, Targets::Switched(ends, switching), reserve, &mut budgets)?;
+        } else {
+            // A guide that is half switched off would neither keep replicas from a wall nor absorb them.
+
+            on_shared_runs(
+                executor,
+                Some(&guided.unguided()),
+                Targets::Averages(ends),
+                reserve,
+                &mut budgets,
+            )?;
+        }
     }
     on_shared_runs(executor, state, Targets::Averages(driven), 0.0, &mut budgets).map(|()| budgets)
 }

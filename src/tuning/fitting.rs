@@ -50,6 +50,8 @@ tuning! {
         map_widths: f64 = 4.5,
         /// The same for a radius, in its root mean square.
         map_radii: f64 = 3.0,
+        /// The same for a distance in a cluster, in its mean.
+        map_distances: f64 = 1.0,
         /// A reflecting face so many widths away is never reached, and would spoil the modes' resolution.
         out_of_reach: f64 = 30.0,
 
@@ -106,7 +108,47 @@ tuning! {
         riccati_cutoff: f64 = 1e-7,
         /// Weights have no variance once the excess of E is half the cost of staying far out. This keeps a margin.
         bearable_excess: f64 = 0.2,
+        /// A cluster's tail falls by at least e to this power in its own size. One that has evaporated has no slope left.
+        least_binding: f64 = 0.1,
         /// Replicas whose root-mean-square distance is so many of the samples' widths were not held.
         strayed: f64 = 4.0,
+    }
+}
+
+tuning! {
+    /// The search for fixed centres, and for what two bodies do when they meet.
+    struct ParticleTuning {
+        /// Two climbers must agree on a centre, and these find each of half a dozen.
+        climbers: usize = 64,
+        /// A climber gains a digit in a dozen moves for each axis, so these bring it to rounding.
+        moves_per_axis: usize = 250,
+        /// Only at a singularity does W change by so many of its standard deviations.
+        singular_factor: f64 = 1e3,
+        /// Each kind of pair takes some 10⁴ evaluations. With more kinds, no contact is probed.
+        most_kinds: usize = 64,
+        /// The median of so many lines is clear of third bodies.
+        lines: usize = 16,
+        /// In free space a pair function ends at so many mean distances, which no replica reaches.
+        free_range: f64 = 1e3,
+        /// The knots in which a distance doubles.
+        octave_knots: usize = 35,
+        /// A potential whose product with r changes by less than this share in an octave is Coulomb's.
+        coulomb_share: f64 = 0.05,
+        /// A cusp that changes ln ψ by less than this over a usual distance is rounding.
+        least_cusp: f64 = 1e-4,
+        /// A cusp levels off over so many mean distances, so that many repulsions cannot outweigh the attractions.
+        cusp_range: f64 = 2.0,
+        /// A core is judged so many knots inside the usual distance, at a twentieth of it.
+        deep_knots: usize = 150,
+        /// A bounded potential that is as strong as the pair's kinetic energy gives a fiftieth of this there.
+        least_source: f64 = 0.1,
+        /// Where the source is this large ψ² has fallen by e⁻⁴⁰, so the table may begin.
+        deepest_source: f64 = 1e4,
+        /// The distances of a rigid molecule spread by a tenth at most. Its atoms never feel their cores.
+        rigid_share: f64 = 0.15,
+        /// Past the usual distance the pair's own equation fades within this change of ln r.
+        fading: f64 = 0.4,
+        /// p then falls as this power of r, near the 5 of McMillan's function (Phys. Rev. 138, 1965).
+        tail_power: f64 = 4.0,
     }
 }

@@ -8,7 +8,7 @@ mod fitting;
 mod measuring;
 
 pub(crate) use exploring::{CurveTuning, LearningTuning, ScoutTuning};
-pub(crate) use fitting::{FitTuning, StructureTuning};
+pub(crate) use fitting::{FitTuning, ParticleTuning, StructureTuning};
 pub(crate) use measuring::{ErrorTuning, RunTuning, StepTuning};
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -17,6 +17,7 @@ pub(crate) struct Tuning {
     pub(crate) errors: ErrorTuning,
     pub(crate) runs: RunTuning,
     pub(crate) structure: StructureTuning,
+    pub(crate) particles: ParticleTuning,
     pub(crate) fit: FitTuning,
     pub(crate) learning: LearningTuning,
     pub(crate) scouts: ScoutTuning,
@@ -31,6 +32,7 @@ impl Tuning {
             ("errors", name) => self.errors.set(name, value),
             ("runs", name) => self.runs.set(name, value),
             ("structure", name) => self.structure.set(name, value),
+            ("particles", name) => self.particles.set(name, value),
             ("fit", name) => self.fit.set(name, value),
             ("learning", name) => self.learning.set(name, value),
             ("scouts", name) => self.scouts.set(name, value),

@@ -7,10 +7,12 @@
 mod circle;
 mod deserted;
 pub mod disguised;
+mod driven;
 mod lattices;
 mod line;
 mod molecules;
 mod plane;
+mod quantum;
 pub mod random;
 
-pub use {circle::*, deserted::*, lattices::*, line::*, molecules::*, plane::*};
+pub use {circle::*, deserted::*, driven::*, lattices::*, line::*, molecules::*, plane::*, quantum::*};

@@ -75,12 +75,7 @@ pub(crate) fn climb_from(
     let moves = tuning.climb_moves + tuning.moves_per_coordinate * point.len().min(16);
     let mut scouts = Scouts::new(executor, home);
     let top = scouts.climb(point.insert_axis(Axis(0)).to_owned(), moves);
-    let (top, rate) = scouts.off_plateaus(structure, top).swap_remove(0);
-    // Samples that have left a well for good show no core. The climber may have left it too, while other coordinates gained.
-    let back = Array2::from_shape_fn((1, point.len()), |(_, index)| {
-        if structure.ignores(index) { point[index] } else { top[index] }
-    });
-    if scouts.rates(back.view())[0] > rate { scouts.climb(back, moves).swap_remove(0) } else { (top, rate) }
+    scouts.off_plateaus(structure, top).swap_remove(0)
 }
 
 /// Whether a `summit` of Φ is too high to be the peak that a state's samples surround. In n dimensions,
@@ -139,7 +134,9 @@ pub(super) fn search(
     let has_runaway = found.iter().any(has_run_away);
 
     let bar = if repeats { summit + 1e-2 * slack } else { rate - slack };
-    found.retain(|end| !has_run_away(end));
+    // The hold at the start has shown whether a cluster is bound, so its fragments need no runs.
+    let gap = thinned(samples, 256).outer_iter().map(|sample| structure.extent(sample)).fold(0.0, f64::max);
+    found.retain(|end| !has_run_away(end) && !structure.is_fragmented(end.0.view(), gap));
     scouts.off_spikes(&mut found, growth.std(0.0));
     found.retain(|&(_, gain)| gain >= bar);
     // A scout that is merely still on its way home has no valley of Φ behind it.
@@ -165,7 +162,7 @@ pub(super) fn search(
         cycles,
         has_cycles,
         top: (top, summit),
-        has_runaway: has_runaway && !is_singular(executor, home),
+        has_runaway: has_runaway && !structure.is_cluster() && !is_singular(executor, home),
     }
 }
 

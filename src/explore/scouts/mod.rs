@@ -210,7 +210,7 @@ impl Search<'_> {
             // Replicas that spread onto a plateau still cover the place, and say nothing of a state that is bound there.
             if self.has_time(executor, (place, rate))
                 && (!self.screen(executor, base, place, true)
-                    || self.structure.has_plateau()
+                    || (self.structure.has_plateau() && !self.structure.is_molecule())
                     || (rate > self.summit && !self.is_frequented(executor, (place, rate))))
                 && (is_small || stands_out(executor, base, rate))
             {
@@ -281,9 +281,10 @@ impl Search<'_> {
     ) -> bool {
         let (tuning, effort, point) =
             (executor.tuning().scouts, screening(executor), point.insert_axis(Axis(0)));
-        let start = evenly_weighted(point.to_owned());
-        let mut latest =
-            start.and_then(|start| Metastable::settle(executor, None, Some(&start), base.time_step, effort));
+        let (start, guide) = (evenly_weighted(point.to_owned()), executor.lens.base.clone());
+        let mut latest = start.and_then(|start| {
+            Metastable::settle(executor, guide.as_ref(), Some(&start), base.time_step, effort)
+        });
         for _ in 0..tuning.most_waits {
             let Some(state) = latest else { break };
             let Some(basin) = Basin::new(executor, self.structure, state.points.view()) else { return true };
@@ -301,7 +302,7 @@ impl Search<'_> {
                 self.exploration.has_runaway |= !is_singular(executor, base);
                 return true;
             }
-            latest = Metastable::visit(executor, None, &state.replicas, state.time_step, effort);
+            latest = Metastable::visit(executor, guide.as_ref(), &state.replicas, state.time_step, effort);
             let has_stayed =
                 |next: &mut Metastable| basin.holds(executor, self.structure, next.replicas.states().view());
             if let Some(state) = latest.take_if(has_stayed) {

@@ -4,7 +4,7 @@ use crate::{
     Error,
     error::require,
     guide::features::{OwnFeature, own_feature},
-    model::{Domain, Face, Guide, State},
+    model::{Domain, Guide, State},
 };
 use std::sync::Arc;
 
@@ -74,10 +74,14 @@ pub(crate) fn admit_basis(
         axes,
         expected,
     )?;
-    if (0..dimension).any(|index| domain.period(index).is_some() || domain.faces(index) != [Face::Open; 2]) {
+    let differs = |index: usize| {
+        let period = domain.period(index);
+        period != domain.period(index % axes) || period.is_some() != domain.period(0).is_some()
+    };
+    if domain.has_faces() || (0..dimension).any(differs) {
         return Err(Error::Unsupported {
-            what: "a basis of particles on a domain with periods or faces".into(),
-            remedy: "use the default basis".into(),
+            what: "a basis of particles on a domain that is neither free space nor one periodic box".into(),
+            remedy: "give each axis of every particle that axis's period, or use the default basis".into(),
         });
     }
     Ok(())

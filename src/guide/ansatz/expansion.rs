@@ -1,9 +1,10 @@
 //! u as a sum of products of modes: a quadratic trend, and bounded details. It is linear in its parameters.
 
-use super::{Ansatz, Axis, Family, Form, Richness};
+use super::{Ansatz, Family, Richness};
 use crate::{
     guide::features::{
-        Batch, Collective, CoordinateMap, Expansion, Features, Functions, Jet, Layout, Mode, Variable,
+        Batch, Collective, CoordinateMap, Expansion, Features, Functions, Jastrow, Jet, Layout, Mode,
+        Variable,
     },
     math::linear::{Kind, eliminate},
 };
@@ -29,6 +30,16 @@ impl ExpansionAnsatz {
         let functions =
             Functions::new(dimension, expansion.variables.clone(), vec![expansion.products.clone()]);
         Self { dimension, expansion, fixed, functions }
+    }
+
+    pub(super) fn refit(
+        &self,
+        layout: &Layout,
+        Richness { level, has_trend }: Richness,
+    ) -> Option<Refit<'_>> {
+        let features = Features::new(layout, level, has_trend)?;
+        let fixed = if has_trend && layout.is_solved { self.fixed.clone() } else { Expansion::default() };
+        Some(Refit { old: self, features, fixed, functions: OnceLock::new() })
     }
 
     /// The distinct unbounded variables, and which of them each variable of the expansion is.
@@ -62,8 +73,12 @@ impl ExpansionAnsatz {
 }
 
 impl Ansatz for ExpansionAnsatz {
-    fn form(&self, axes: Vec<Axis>) -> Form {
-        Form::Expansion { axes, expansion: self.expansion.clone() }
+    fn parts(&self) -> (&Expansion, Option<&Jastrow>) {
+        (&self.expansion, None)
+    }
+
+    fn with_expansion(&self, expansion: ExpansionAnsatz) -> Arc<dyn Ansatz> {
+        Arc::new(expansion)
     }
 
     fn terms(&self) -> usize {
@@ -78,14 +93,8 @@ impl Ansatz for ExpansionAnsatz {
         self.functions.jet(batch, wants_value)
     }
 
-    fn family(
-        &self,
-        layout: &Layout,
-        Richness { level, has_trend }: Richness,
-    ) -> Option<Box<dyn Family + '_>> {
-        let features = Features::new(layout, level, has_trend)?;
-        let fixed = if has_trend && layout.is_solved { self.fixed.clone() } else { Expansion::default() };
-        Some(Box::new(Refit { old: self, features, fixed, functions: OnceLock::new() }))
+    fn family(&self, layout: &Layout, richness: Richness) -> Option<Box<dyn Family + '_>> {
+        Some(Box::new(self.refit(layout, richness)?))
     }
 
     fn composed(&self, matrix: ArrayView2<'_, f64>) -> Option<Arc<dyn Ansatz>> {
@@ -130,7 +139,7 @@ impl Ansatz for ExpansionAnsatz {
 }
 
 /// New features in place of all but the `fixed` part of the `old` guide.
-struct Refit<'a> {
+pub(super) struct Refit<'a> {
     old: &'a ExpansionAnsatz,
     features: Features,
     fixed: Expansion,
@@ -170,6 +179,12 @@ impl Family for Refit<'_> {
     }
 
     fn member(&self, parameters: &[f64], matters: &[bool]) -> Arc<dyn Ansatz> {
+        Arc::new(self.fitted(parameters, matters))
+    }
+}
+
+impl Refit<'_> {
+    pub(super) fn fitted(&self, parameters: &[f64], matters: &[bool]) -> ExpansionAnsatz {
         let mut fitted = Expansion { variables: self.features.variables.clone(), products: Vec::new() };
         for (index, products) in self.features.functions.iter().enumerate() {
             // A lone mode of the trend decides a tail, however little it does among the samples.
@@ -177,10 +192,10 @@ impl Family for Refit<'_> {
                 fitted.products.extend(products.iter().map(|product| product.shifted(0, parameters[index])));
             }
         }
-        Arc::new(ExpansionAnsatz::new(
+        ExpansionAnsatz::new(
             self.old.dimension,
             self.fixed.plus(1.0, &fitted).compacted(),
             self.fixed.clone(),
-        ))
+        )
     }
 }

@@ -1,10 +1,10 @@
 //! A learnt guide, as a value.
 
-use super::{Ansatz, Basis, ExpansionAnsatz, Form};
+use super::{Ansatz, Basis, ExpansionAnsatz, Form, JastrowAnsatz, Walls};
 use crate::{
     Error, ModelError,
     error::require,
-    guide::features::{Batch, Covariance, Expansion, Jet, OwnFeatures},
+    guide::features::{Batch, Covariance, Expansion, Jastrow, Jet, OwnFeatures},
     math::Real,
     model::{AdditiveNoise, Block, Coefficients, Domain, Face, Guide, Rows, State},
 };
@@ -41,6 +41,7 @@ use std::{fmt, sync::Arc};
 pub struct LearntGuide {
     axes: Arc<[Axis]>,
     ansatz: Arc<dyn Ansatz>,
+    walls: Arc<Walls>,
 }
 
 /// What a guide must respect of one coordinate: its period, and its two reflecting faces.
@@ -53,7 +54,7 @@ pub(crate) fn axis(domain: &Domain, coordinate: usize) -> Axis {
 
 impl LearntGuide {
     pub(super) fn new(axes: Vec<Axis>, ansatz: Arc<dyn Ansatz>) -> Self {
-        Self { axes: axes.into(), ansatz }
+        Self { axes: axes.into(), ansatz, walls: Arc::default() }
     }
 
     /// ψ = 1.
@@ -62,9 +63,42 @@ impl LearntGuide {
         Self::new((0..dimension).map(|index| axis(domain, index)).collect(), Arc::new(ansatz))
     }
 
-    /// Another guide on the same domain.
+    /// Another guide on the same domain, with the same walls.
     pub(crate) fn with_ansatz(&self, ansatz: Arc<dyn Ansatz>) -> Self {
-        Self { axes: self.axes.clone(), ansatz }
+        Self { ansatz, ..self.clone() }
+    }
+
+    /// The guide with another expansion, of which fits leave the `fixed` part alone.
+    pub(crate) fn with_expansion(&self, expansion: Expansion, fixed: Expansion) -> Self {
+        self.with_ansatz(self.ansatz.with_expansion(ExpansionAnsatz::new(self.axes.len(), expansion, fixed)))
+    }
+
+    /// The guide with these `walls`, and with these pair functions if there are any.
+    pub(crate) fn with_factors(&self, jastrow: Option<Jastrow>, walls: Walls) -> Self {
+        let dress = |jastrow: Jastrow| -> Arc<dyn Ansatz> {
+            let details =
+                ExpansionAnsatz::new(self.axes.len(), self.ansatz.parts().0.clone(), Expansion::default());
+            Arc::new(JastrowAnsatz::new(jastrow, details))
+        };
+        Self {
+            axes: self.axes.clone(),
+            ansatz: jastrow.map_or_else(|| self.ansatz.clone(), dress),
+            walls: walls.into(),
+        }
+    }
+
+    /// Its pair functions and its walls alone, if it has any.
+    pub(crate) fn base(&self) -> Option<Self> {
+        (self.jastrow().is_some() || !self.walls.is_empty())
+            .then(|| self.with_expansion(Expansion::default(), Expansion::default()))
+    }
+
+    pub(crate) fn jastrow(&self) -> Option<&Jastrow> {
+        self.ansatz.parts().1
+    }
+
+    pub(crate) fn walls(&self) -> &Walls {
+        &self.walls
     }
 
     pub(crate) fn ansatz(&self) -> &dyn Ansatz {
@@ -72,10 +106,15 @@ impl LearntGuide {
     }
 
     fn form(&self) -> Form {
-        self.ansatz.form(self.axes.to_vec())
+        let (axes, (expansion, jastrow)) = (self.axes.to_vec(), self.ansatz.parts());
+        let (expansion, jastrow) = (expansion.clone(), jastrow.cloned());
+        match jastrow.is_none() && self.walls.is_empty() {
+            true => Form::Expansion { axes, expansion },
+            false => Form::Factored { axes, expansion, jastrow, walls: Walls::clone(&self.walls) },
+        }
     }
 
-    /// ∇u; also a:∇∇u if the `noise` is given, and u if it is wanted.
+    /// ∇u without the walls; also a:∇∇u if the `noise` is given, and u if it is wanted.
     pub(crate) fn jet<F: Real>(
         &self,
         states: &Rows<F>,
@@ -94,17 +133,47 @@ impl LearntGuide {
         Batch::with(states, own, noise, |batch| self.ansatz.jet(batch, wants_value).narrowed())
     }
 
+    /// The same with the walls, and the gradient that a step should follow if that differs: see [`Walls::add_to`].
+    pub(crate) fn walled_jet<F: Real>(
+        &self,
+        (states, own): (&Rows<F>, &OwnFeatures<'_, F>),
+        (dynamics, a): (Option<&dyn Coefficients<F>>, &Covariance),
+        wants_value: bool,
+        least: f64,
+    ) -> Result<(Jet<F>, Option<Rows<F>>), ModelError> {
+        let noise = dynamics.map(|dynamics| (dynamics, a));
+        if self.walls.is_empty() {
+            return Ok((self.jet(states, own, noise, wants_value)?, None));
+        }
+        Batch::with(
+            states,
+            (own, self.ansatz.own_features().max(self.walls.own_features())),
+            noise,
+            |batch| {
+                let mut jet = self.ansatz.jet(batch, wants_value);
+                let tamed = self.walls.add_to(&mut jet, batch, a, least);
+                (jet.narrowed(), Some(tamed.converted()))
+            },
+        )
+    }
+
     /// The number of terms in ln ψ.
     pub fn terms(&self) -> usize {
         self.ansatz.terms()
     }
 
-    /// ln ψ at one state.
+    /// ln ψ at one state. It is −∞ on an absorbing face.
     ///
     /// # Errors
     /// If the state has another dimension, or the guide needs [`with_features`](Self::with_features).
     pub fn logarithm<X: State>(&self, state: &X) -> Result<f64, Error> {
-        Ok(self.logarithms(&Block::single(state))?.coordinate(0)[0].into_f64())
+        let states = Block::single(state);
+        let smooth = self.logarithms(&states)?.coordinate(0)[0].into_f64();
+        let states = states.cast::<Vec<X::Scalar>>().widened();
+        Ok(self
+            .walls
+            .face_distances(&states)
+            .fold(smooth, |sum, distance| sum + crate::math::ln(distance[0].max(0.0))))
     }
 
     /// The guide together with the [features](Basis::feature) of your own that it was learnt with.

@@ -5,22 +5,29 @@
 
 mod basis;
 mod expansion;
+mod jastrow;
 mod learnt;
+mod walls;
 
 pub use basis::Basis;
 pub(crate) use basis::admit_basis;
 pub(crate) use expansion::ExpansionAnsatz;
+use jastrow::JastrowAnsatz;
 pub use learnt::LearntGuide;
 pub(crate) use learnt::{Axis, axis};
+pub(crate) use walls::Walls;
 
-use super::features::{Batch, Expansion, Jet, Layout, Variable};
+use super::features::{Batch, Expansion, Jastrow, Jet, Layout, Variable};
 use ndarray::{ArrayView2, ArrayViewMut2};
 use std::sync::Arc;
 
 /// A function u = ln ψ with parameters.
 pub(crate) trait Ansatz: Send + Sync + std::panic::RefUnwindSafe {
     /// The guide as plain data, by which it is stored and compared.
-    fn form(&self, axes: Vec<Axis>) -> Form;
+    fn parts(&self) -> (&Expansion, Option<&Jastrow>);
+
+    /// The guide with another expansion, and whatever else this one has.
+    fn with_expansion(&self, expansion: ExpansionAnsatz) -> Arc<dyn Ansatz>;
 
     /// The number of terms, which measures the cost of a step.
     fn terms(&self) -> usize;
@@ -91,17 +98,25 @@ pub(crate) trait Family {
 pub(crate) enum Form {
     #[cfg_attr(feature = "serde", serde(rename = "Version1"))]
     Expansion { axes: Vec<Axis>, expansion: Expansion },
+    #[cfg_attr(feature = "serde", serde(rename = "Version2"))]
+    Factored { axes: Vec<Axis>, expansion: Expansion, jastrow: Option<Jastrow>, walls: Walls },
 }
 
 #[cfg(feature = "serde")]
 impl Form {
     /// `None` if the data is damaged.
     fn revive(self) -> Option<LearntGuide> {
-        match self {
-            Self::Expansion { axes, expansion } => expansion.is_sound(axes.len()).then(|| {
-                let ansatz = ExpansionAnsatz::new(axes.len(), expansion, Expansion::default());
-                LearntGuide::new(axes, Arc::new(ansatz))
-            }),
-        }
+        let (axes, expansion, jastrow, walls) = match self {
+            Self::Expansion { axes, expansion } => (axes, expansion, None, Walls::default()),
+            Self::Factored { axes, expansion, jastrow, walls } => (axes, expansion, jastrow, walls),
+        };
+        let dimension = axes.len();
+        let is_sound = expansion.is_sound(dimension)
+            && walls.is_sound(dimension)
+            && jastrow.iter().all(|jastrow| jastrow.is_sound(dimension));
+        is_sound.then(|| {
+            let ansatz = ExpansionAnsatz::new(dimension, expansion, Expansion::default());
+            LearntGuide::new(axes, Arc::new(ansatz)).with_factors(jastrow, walls)
+        })
     }
 }

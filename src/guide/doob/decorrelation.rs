@@ -6,6 +6,7 @@ use super::{
 };
 use crate::{
     Error,
+    guide::features::Jastrow,
     math::{
         Real, precision,
         row::{ROW_LEN, Row},
@@ -64,6 +65,10 @@ pub(super) fn decorrelation<F: Real>(
             None => values.push(&first.values, &second.values, &log_weights),
         }
     }
+    // A guide's cores have cancelled the spikes of W, which change in any step.
+    if guided.is_some_and(|transform| transform.doob.guide.jastrow().is_some_and(Jastrow::has_core)) {
+        values.0.iter_mut().for_each(|pairs| clip(pairs.as_flattened_mut()));
+    }
     let changes = values
         .0
         .iter()
@@ -105,6 +110,15 @@ impl Pairs {
             pairs.extend(all.filter(|pair| pair.iter().all(|value| value.is_finite())));
         }
     }
+}
+
+/// Brings the highest and the lowest tenth of some values to the nearest of the others.
+fn clip(values: &mut [f64]) {
+    let mut sorted = values.to_vec();
+    sorted.sort_by(f64::total_cmp);
+    values
+        .iter_mut()
+        .for_each(|value| *value = value.clamp(sorted[sorted.len() / 10], sorted[9 * sorted.len() / 10]));
 }
 
 /// The summed squares of the changes, and of both values about their mean; zeros for a constant.

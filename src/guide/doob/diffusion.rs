@@ -76,7 +76,7 @@ impl<F: Real> Generator for Model<'_, F> {
     }
 
     fn with_batch(&self, points: ArrayView2<'_, f64>, job: &mut dyn FnMut(&Batch<'_>)) -> Result<(), Error> {
-        let (states, own) = (Rows::from_points(points), (self.own, self.own.len()));
+        let (states, own) = (Rows::from_points(points), (&self.own[..], self.own.len()));
         Ok(self.with_covariance(&states, |a| {
             Batch::with(&states, own, Some((self.scheme.dynamics(), a)), job)
         })?)
@@ -91,6 +91,10 @@ impl<F: Real> Generator for Model<'_, F> {
         self.walls
             .iter()
             .all(|distance| distance(&states).is_ok_and(|all| all.numbers(0).iter().all(|&d| d > 0.0)))
+    }
+
+    fn walls_are_smooth(&self, samples: ArrayView2<'_, f64>) -> Result<bool, Error> {
+        Ok(!self.wall_has_ridge(samples)?)
     }
 
     fn currents_are_smooth(

@@ -24,12 +24,13 @@ pub(crate) struct Outline {
     pub(crate) orders: [Orders; 2],
     pub(crate) is_additive: bool,
     pub(crate) has_current: bool,
-    /// Whether a face or a wall may absorb replicas, and whether there is a wall.
+    /// Whether a face or a wall may absorb replicas, and the number of walls.
     pub(crate) absorbs: bool,
-    pub(crate) has_wall: bool,
+    pub(crate) walls: usize,
     /// Whether the integrator, or a rule, is the user's own and states no limit.
     pub(crate) hides_equation: bool,
     pub(crate) hides_weight: bool,
+    /// The user's features, and then the distances to the walls if the noise is additive.
     pub(crate) own_features: usize,
 }
 
@@ -114,6 +115,9 @@ pub(crate) trait Generator {
 
     /// Whether all the points are on the living side of the walls.
     fn is_open(&self, points: ArrayView2<'_, f64>) -> bool;
+
+    /// Whether the distances to the walls have derivatives, as far as some `samples` show.
+    fn walls_are_smooth(&self, samples: ArrayView2<'_, f64>) -> Result<bool, Error>;
 
     /// Whether the currents can be moved into the drift, as far as any number of `samples` show.
     /// Differences that reach this share of a step look for a jump.

@@ -37,11 +37,15 @@ pub(super) struct GuidedKernel<'a, F: Real> {
     transform: Transform<'a, F>,
     switching: Option<Switching>,
     identity: u64,
+    /// The model's, without the faces on which the guide vanishes.
+    domain: Domain,
 }
 
 impl<'a, F: Real> GuidedKernel<'a, F> {
     pub(super) fn new(transform: Transform<'a, F>, switching: Option<Switching>) -> Self {
-        Self { transform, switching, identity: new_identity() }
+        let (domain, vanishes) = (transform.model.scheme.domain(), !transform.doob.guide.walls().is_empty());
+        let domain = if vanishes { domain.without_absorption() } else { domain.clone() };
+        Self { transform, switching, identity: new_identity(), domain }
     }
 
     /// The model at this strength of the guide.
@@ -90,7 +94,7 @@ impl<F: Real> Kernel<F> for GuidedKernel<'_, F> {
     }
 
     fn has_walls(&self) -> bool {
-        self.transform.model.outline.absorbs
+        self.transform.model.outline.absorbs && self.transform.doob.guide.walls().is_empty()
     }
 
     fn audit(&self, states: &Rows<F>, waived: Checks) -> Result<Warnings, Error> {
@@ -110,20 +114,22 @@ impl<F: Real> Kernel<F> for GuidedKernel<'_, F> {
         let (earlier, later) = (self.at(before), self.at(after));
         let (growth, drift) = match from.kept::<F>(0, 1).zip(from.kept::<Vec<F>>(1, start.dimension())) {
             Some(kept) => kept,
-            None => earlier.local(start).map(|local| (local.growth, local.drift))?,
+            None => earlier.for_step(start)?,
         };
-        let motion = if later.model.outline.is_additive {
+        let mut motion = if later.model.outline.is_additive {
             self.heun(start, &drift, &later, gaussians)?
         } else {
             // The strength halfway through the step keeps the order.
             platen_step(&self.at((0.5 * (before.0 + after.0), 0.0)), start, dt, gaussians)?
         };
-        arrive((&self.transform, Kernel::domain(self), dt), &from, motion, to, &mut |mut segment| {
-            let end = later.local(segment.end)?;
-            segment.store(end.growth.cast());
-            segment.store(&end.drift);
-            Ok(Weights::new(Block::combine([(0.5 * dt, &growth), (0.5 * dt, &end.growth)]))
-                .with_w(end.growth))
+        if !later.doob.guide.walls().is_empty() {
+            later.keep_inside(start, &mut motion.displacement)?;
+        }
+        arrive((&self.transform, &self.domain, dt), &from, motion, to, &mut |mut segment| {
+            let (end, drift) = later.for_step(segment.end)?;
+            segment.store(end.cast());
+            segment.store(&drift);
+            Ok(Weights::new(Block::combine([(0.5 * dt, &growth), (0.5 * dt, &end)])).with_w(end))
         })
     }
 }

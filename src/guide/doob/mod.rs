@@ -6,6 +6,7 @@ mod generator;
 mod kernel;
 mod limit;
 mod transform;
+mod walls;
 
 pub(crate) use diffusion::generator_of;
 pub(crate) use generator::{Doob, Generator, Launch, Outline, Running, Values, View};

@@ -6,7 +6,7 @@
 use super::{Doob, Outline, diffusion::Observables};
 use crate::{
     ModelError,
-    guide::features::{Covariance, OwnFeatures},
+    guide::features::{Covariance, Jet, OwnFeature, OwnFeatures},
     math::{Real, precision},
     model::{
         Block, Coefficients, Domain, Measure, Rows, ScalarFn, VectorFn, doob::Steering,
@@ -18,15 +18,15 @@ use crate::{
         terms::{Equation, Term},
     },
 };
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 /// The continuous problem behind a scheme, as far as the scheme tells it.
 pub(super) struct Model<'a, F: Real> {
     pub(super) scheme: Stepper<'a, F>,
     pub(super) outline: Outline,
-    pub(super) own: &'a OwnFeatures<'a, F>,
+    pub(super) own: Vec<Arc<OwnFeature<'a, F>>>,
     pub(super) observables: &'a Observables<'a, F>,
-    pub(super) walls: Vec<Box<ScalarFn<'a, F>>>,
+    pub(super) walls: Vec<Arc<ScalarFn<'a, F>>>,
     /// Whether some terms are what a user's own rule says of itself.
     pub(super) is_stated: bool,
     potentials: Vec<Box<ScalarFn<'a, F>>>,
@@ -48,7 +48,7 @@ impl<'a, F: Real> Model<'a, F> {
             match term {
                 Term::Potential { w, .. } => potentials.push(w),
                 Term::Current { field, is_constant } => currents.push((field, is_constant)),
-                Term::Wall(distance) => walls.push(distance),
+                Term::Wall(distance) => walls.push(Arc::from(distance)),
                 Term::Stated { w, field } => {
                     potentials.push(w);
                     currents.push((field, false));
@@ -58,17 +58,29 @@ impl<'a, F: Real> Model<'a, F> {
             }
         }
         let (domain, second) = (scheme.domain(), Orders::new(2, 2));
+        let is_additive =
+            continuous.equation == Equation::Additive || scheme.dynamics().isotropic_variance().is_some();
+        let own: Vec<_> = own
+            .iter()
+            .cloned()
+            .chain(walls.iter().filter(|_| is_additive).map(super::walls::feature))
+            .collect();
+        let guided = match (is_additive && scheme.has_walls(), domain.has_faces()) {
+            // Steps do not follow the drift next to a wall on which the guide vanishes.
+            (true, _) => Orders::new(1, 1),
+            (false, true) => scheme.orders().min(second),
+            (false, false) => second,
+        };
         let outline = Outline {
             domain: domain.clone(),
             dimension: scheme.dimension(),
             time_step: scheme.time_step(),
             precision: precision::<F>(),
-            orders: [scheme.orders(), if domain.has_faces() { scheme.orders().min(second) } else { second }],
-            is_additive: continuous.equation == Equation::Additive
-                || scheme.dynamics().isotropic_variance().is_some(),
+            orders: [scheme.orders(), guided],
+            is_additive,
             has_current: !currents.is_empty(),
             absorbs: scheme.has_walls(),
-            has_wall: !walls.is_empty(),
+            walls: walls.len(),
             hides_equation: continuous.equation == Equation::Hidden,
             hides_weight,
             own_features: own.len(),
@@ -153,6 +165,8 @@ pub(super) struct Local<F: Real> {
     pub(super) drift: Rows<F>,
     /// ∇u.
     pub(super) gradient: Rows<F>,
+    /// What a step follows in its place, if the guide has walls.
+    tamed: Option<Rows<F>>,
 }
 
 impl<F: Real> Transform<'_, F> {
@@ -167,12 +181,11 @@ impl<F: Real> Transform<'_, F> {
 
     /// E and the drift, from one evaluation of W.
     pub(super) fn local(&self, states: &Rows<F>) -> Result<Local<F>, ModelError> {
-        let (model, Doob { guide, time_step, tilt, tether, strength: (strength, switching) }) =
+        let (model, Doob { time_step, tilt, tether, strength: (strength, switching), .. }) =
             (self.model, self.doob);
         let dynamics = model.scheme.dynamics();
-        let jet = model.with_covariance(states, |a| {
-            guide.jet(states, model.own, Some((dynamics, a)), switching != 0.0)
-        })?;
+        let (jet, tamed) =
+            model.with_covariance(states, |a| self.jet(states, (Some(dynamics), a), switching != 0.0))?;
         let field = model.field(states)?;
         let total = self.total_tilt(&jet.gradient, field.as_ref());
         let g = total.as_ref().unwrap_or(&jet.gradient);
@@ -196,9 +209,33 @@ impl<F: Real> Transform<'_, F> {
         ]);
         if let Some(tether) = tether {
             growth =
-                Block::combine([(1.0, &growth), (1.0, &tether.jet(states, model.own, None, true)?.value)]);
+                Block::combine([(1.0, &growth), (1.0, &tether.jet(states, &model.own, None, true)?.value)]);
         }
-        Ok(Local { growth, drift: steering.drift, gradient: jet.gradient })
+        Ok(Local { growth, drift: steering.drift, gradient: jet.gradient, tamed })
+    }
+
+    /// E, and the drift that a step follows.
+    pub(super) fn for_step(&self, states: &Rows<F>) -> Result<(Block<F>, Rows<F>), ModelError> {
+        let Local { growth, drift, gradient, tamed } = self.local(states)?;
+        let Some(tamed) = tamed else { return Ok((growth, drift)) };
+        let change = self.covariances(states, &Block::combine([(1.0, &tamed), (-1.0, &gradient)]))?;
+        Ok((growth, Block::combine([(1.0, &drift), (1.0, &change)])))
+    }
+
+    fn jet(
+        &self,
+        states: &Rows<F>,
+        noise: (Option<&dyn Coefficients<F>>, &Covariance),
+        wants_value: bool,
+    ) -> Result<(Jet<F>, Option<Rows<F>>), ModelError> {
+        /// Within this share of a step's reach from a wall, the drift moves a replica by 1.4 reaches and no more.
+        const TAMED_SHARE: f64 = 0.7;
+        self.doob.guide.walled_jet(
+            (states, &self.model.own),
+            noise,
+            wants_value,
+            TAMED_SHARE * self.doob.time_step.sqrt(),
+        )
     }
 }
 
@@ -212,7 +249,12 @@ impl<F: Real> Coefficients<F> for Transform<'_, F> {
     }
 
     fn drifts(&self, states: &Rows<F>) -> Result<Rows<F>, ModelError> {
-        let gradient = self.doob.guide.jet(states, self.model.own, None, false)?.gradient;
+        let gradient = if self.doob.guide.walls().is_empty() {
+            self.doob.guide.jet(states, &self.model.own, None, false)?.gradient
+        } else {
+            let (jet, tamed) = self.model.with_covariance(states, |a| self.jet(states, (None, a), false))?;
+            tamed.unwrap_or(jet.gradient)
+        };
         let total = self.total_tilt(&gradient, self.model.field(states)?.as_ref());
         Ok(Steering::new(self.model.scheme.dynamics(), states, total.as_ref().unwrap_or(&gradient))?.drift)
     }

@@ -1,6 +1,6 @@
 //! The variables of a fit, placed and scaled by its samples.
 
-use super::{CoordinateMap, Lattice, Variable};
+use super::{Bodies, CoordinateMap, Lattice, Variable};
 use crate::{
     math::{cos_2pi, ln, sin_2pi},
     tuning::{FitTuning, StructureTuning},
@@ -37,6 +37,8 @@ pub(crate) struct Layout {
     pub(crate) neighbours: Graph,
     pub(crate) lattice: Lattice,
     pub(crate) ends: Vec<[usize; 2]>,
+    /// What the coordinates stand for, if they are those of particles.
+    pub(crate) bodies: Option<Bodies>,
     /// The spread of each of the structure's collectives.
     pub(crate) spreads: Vec<Spread>,
     /// The least and the most time that noise takes to cross a variable's samples.
@@ -47,11 +49,11 @@ pub(crate) struct Layout {
 }
 
 impl Layout {
-    /// The coordinates of each variable whose far field is level.
+    /// The coordinates of each variable whose far field is level, unless they are those of particles.
     pub(crate) fn level_groups(&self, dimension: usize) -> impl Iterator<Item = Vec<usize>> {
         let trends = self.slots.iter().filter_map(|slot| slot.plain.as_ref());
         trends
-            .filter(|plain| plain.map == CoordinateMap::Root)
+            .filter(|plain| plain.map == CoordinateMap::Root && self.bodies.is_none())
             .map(move |plain| plain.collective.support(dimension))
     }
 

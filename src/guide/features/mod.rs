@@ -4,7 +4,9 @@ mod batch;
 mod lattice;
 mod layout;
 mod pack;
+mod pairs;
 mod program;
+mod radial;
 mod selection;
 mod tables;
 mod variables;
@@ -13,6 +15,8 @@ pub(crate) use batch::{Batch, Covariance, Jet, OwnFeature, OwnFeatures, own_feat
 pub(crate) use lattice::Lattice;
 pub(crate) use layout::{Graph, Layout, Slot, Spread, is_dense};
 pub(crate) use pack::{PACK_LEN, Pack};
+pub(crate) use pairs::{Bodies, Jastrow, PairSum};
 pub(crate) use program::Functions;
+pub(crate) use radial::{KNOT_STEP, Radial};
 pub(crate) use selection::Features;
 pub(crate) use variables::{Collective, CoordinateMap, Expansion, Mode, Product, Variable};

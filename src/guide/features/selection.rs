@@ -202,8 +202,18 @@ impl Builder<'_> {
         let (first, second) = (self.layout.ends.get(k)?, self.layout.ends.get(l)?);
         let i = *first.iter().find(|end| !second.contains(end))?;
         let j = *second.iter().find(|end| !first.contains(end))?;
-        let (low, high) = (i.min(j), i.max(j));
-        first.iter().any(|end| second.contains(end)).then(|| high * (high - 1) / 2 + low)
+        let side = self.layout.ends.binary_search_by_key(&[i.max(j), i.min(j)], |&[low, high]| [high, low]);
+        side.ok().filter(|_| first.iter().any(|end| second.contains(end)))
+    }
+
+    /// The species of the body at which two distances meet, or a number that is none.
+    fn meeting(&self, k: usize, l: usize) -> usize {
+        let (ends, bodies) = (&self.layout.ends, self.layout.bodies.as_ref());
+        let shared = ends
+            .get(k)
+            .zip(ends.get(l))
+            .and_then(|(first, second)| first.iter().find(|end| second.contains(end)));
+        shared.zip(bodies).map_or(usize::MAX, |(&body, bodies)| bodies.kind([body; 2])[0])
     }
 
     /// Adds the product of these modes of these slots, whose variables come after `shift` others.
@@ -212,6 +222,20 @@ impl Builder<'_> {
             factors.iter().map(|&(slot, index)| [self.classes[slot], index]).collect();
         let mut key = vec![factors.len(), shift];
         if !self.layout.ends.is_empty() {
+            // Two products are alike if their distances meet at alike bodies.
+            let meetings = |&(k, _): &(usize, usize)| {
+                let mut all: Vec<[usize; 3]> = factors
+                    .iter()
+                    .zip(&labels)
+                    .filter(|((l, _), _)| *l != k)
+                    .map(|(&(l, _), label)| [self.meeting(k, l), label[0], label[1]])
+                    .collect();
+                all.sort_unstable();
+                all
+            };
+            let mut described: Vec<_> = labels.iter().copied().zip(factors.iter().map(meetings)).collect();
+            described.sort_unstable();
+            key.extend(described.iter().flat_map(|(_, meetings)| meetings.as_flattened()));
             labels.sort_unstable();
             if let [(k, _), (l, _)] = *factors {
                 key.push(self.side(k, l).map_or(usize::MAX, |side| self.classes[side]));

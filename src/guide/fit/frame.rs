@@ -5,8 +5,9 @@
 
 use super::{
     Probe,
+    bodies::free_molecule,
     cloud::{by_growth, is_line, thinned},
-    structure::{components, floats, free_molecule},
+    structure::{components, floats},
 };
 use crate::{
     guide::{

@@ -1,12 +1,15 @@
 //! Probes a model's structure, and fits a guide to samples.
 
+mod bodies;
 pub(crate) mod cloud;
+mod contacts;
 mod couplings;
 mod frame;
 mod pinning;
 mod placement;
 mod probe;
 pub(crate) mod riccati;
+pub(crate) mod singular;
 mod spheres;
 mod structure;
 pub(crate) mod tails;

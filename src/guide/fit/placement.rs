@@ -12,12 +12,14 @@ use crate::{
     guide::{
         LearntGuide,
         ansatz::{Axis as Faces, axis},
-        features::{Collective, CoordinateMap, Layout, Slot, Spread, Variable},
+        features::{Bodies, Collective, CoordinateMap, Layout, Slot, Spread, Variable},
     },
+    math::{cos_2pi, sin_2pi},
     stats::quadrature_sum,
     tuning::StructureTuning,
 };
-use ndarray::ArrayView2;
+use ndarray::{ArrayView1, ArrayView2};
+use std::f64::consts::TAU;
 
 /// The period and the reflecting faces of a collective that is one coordinate.
 fn axis_of(probe: &dyn Probe, collective: &Collective) -> Faces {
@@ -59,6 +61,7 @@ pub(crate) fn lay_out(
     }
     let guide = guide.cloned().unwrap_or_else(|| probe.flat());
     let drift = probe.values(&guide, thinned(points, 128)).drift;
+    let first_wall = probe.outline().own_features.saturating_sub(probe.outline().walls);
     let slot = |((collective, &kind), &class): ((&Collective, &usize), &usize)| {
         let [count, centres, widths] = pooled[class];
         let mut slot = Slot::new(
@@ -72,7 +75,17 @@ pub(crate) fn lay_out(
         if let Some(core) = structure.cores.get(&kind).filter(|_| slot.bounded.map == CoordinateMap::Line) {
             (slot.bounded.centre, slot.bounded.scale) = (core.centre, core.scale(slot.bounded.scale));
         }
+        if structure.is_cluster() && !matches!(collective, Collective::Own(_)) {
+            // A distance spreads by a share of itself, and has a long tail. A wider map would leave the modes free there.
+            let (mean, width) = (centres / count, widths / count);
+            slot.bounded.scale = slot.bounded.scale.min(tuning.map_distances * mean);
+            slot.bounded.centre = mean - (tuning.map_distances * width).min(0.5 * mean);
+        }
         match structure.far_fields[kind] {
+            // The other variables decide the tails. A wall's distance may be a sum of them.
+            _ if matches!(*collective, Collective::Own(own) if own >= first_wall) => {
+                Slot { plain: None, ..slot }
+            }
             FarField::Pinned => slot,
             FarField::Level => {
                 Slot { plain: slot.plain.map(|plain| Variable { map: CoordinateMap::Root, ..plain }), ..slot }
@@ -102,6 +115,7 @@ pub(crate) fn lay_out(
         neighbours: structure.neighbours.clone(),
         lattice: structure.lattice.clone(),
         ends: structure.ends.clone(),
+        bodies: structure.bodies.clone(),
         times: [0.0; 2],
         spreads,
     };
@@ -122,8 +136,36 @@ pub(crate) fn lay_out(
     let counts = |&(index, time): &(usize, f64)| time.is_normal() && structure.far_field(index).is_pinned();
     let times = times.into_iter().enumerate().filter(counts).map(|(_, time)| time);
     layout.times = [times.clone().fold(f64::INFINITY, f64::min), times.fold(0.0, f64::max)];
+    if let Some(bodies) = structure.bodies.as_ref().filter(|_| structure.is_fluid()) {
+        // Noise takes a particle a part of the way to its neighbour, and evens out the longest wave of density.
+        let variance = probe.unguided(thinned(points, 1)).variances.mean()?;
+        let longest = bodies.sides.iter().copied().fold(0.0, f64::max);
+        let spacing = longest / (bodies.species.len() as f64).powf((bodies.axes as f64).recip());
+        let [fast, slow] = [0.25 * spacing, longest].map(|length| 2.0 * (length / TAU).powi(2) / variance);
+        // Under the eigenfunction, a wave that is stiff relaxes sooner (Feynman, Phys. Rev. 94, 1954).
+        layout.times = [fast, (slow * structure_factor(bodies, few)).max(fast)];
+    }
     layout.is_solved = riccati::covered(&layout).is_some();
     Some(layout)
+}
+
+/// The largest S(k) among the longest waves along each axis, for any one species.
+fn structure_factor(bodies: &Bodies, points: ArrayView2<'_, f64>) -> f64 {
+    let of_wave = |species: usize, axis: usize| {
+        let members: Vec<usize> =
+            (0..bodies.species.len()).filter(|&particle| bodies.species[particle] == species).collect();
+        let power = |point: ArrayView1<'_, f64>| {
+            let turns =
+                members.iter().map(|&particle| bodies.place(point, particle, axis) / bodies.sides[axis]);
+            turns.clone().map(cos_2pi).sum::<f64>().powi(2) + turns.map(sin_2pi).sum::<f64>().powi(2)
+        };
+        points.outer_iter().map(power).sum::<f64>() / (points.nrows() * members.len()) as f64
+    };
+    let species = (0..bodies.species.len()).filter(|&particle| bodies.species[particle] == particle);
+    species
+        .flat_map(|species| (0..bodies.axes).map(move |axis| of_wave(species, axis)))
+        .fold(0.0, f64::max)
+        .min(1.0)
 }
 
 impl Core {
@@ -137,12 +179,7 @@ impl Layout {
     /// Gives a sphere a slot of its own. Outside a well that `is_level`, its radius carries the trend.
     fn add_radius(&mut self, sphere: &Sphere, spread: Spread, core: Option<Core>, is_level: bool) {
         let size = quadrature_sum(spread.centre, spread.width);
-        let variable = |map: CoordinateMap, scale: f64| Variable {
-            collective: sphere.radius.clone(),
-            map,
-            centre: 0.0,
-            scale,
-        };
+
         let scale = self.tuning.0.map_radii * size;
         for &member in &sphere.members {
             let slot = &mut self.slots[member];
@@ -155,18 +192,32 @@ impl Layout {
             }
         }
         self.neighbours.push(Vec::new());
-        self.slots.push(Slot {
-            bounded: variable(CoordinateMap::Mirror, core.map_or(scale, |core| core.scale(scale))),
-            is_used: true,
-            has_sines: false,
-            plain: is_level.then(|| variable(CoordinateMap::Root, size)),
-            powers: 1..2,
-            class: self.slots.len(),
-        });
+        let scale = core.map_or(scale, |core| core.scale(scale));
+        self.slots.push(Slot::radial(&sphere.radius, [scale, size], is_level, self.slots.len()));
     }
 }
 
 impl Slot {
+    /// That of a distance, whose functions have no slope at zero. The `scales` are those of its modes and its trend.
+    fn radial(collective: &Collective, scales: [f64; 2], has_trend: bool, class: usize) -> Self {
+        let variable = |map: CoordinateMap, scale: f64| Variable {
+            collective: collective.clone(),
+            map,
+            centre: 0.0,
+            scale,
+        };
+        let (bounded, plain) =
+            (variable(CoordinateMap::Mirror, scales[0]), variable(CoordinateMap::Root, scales[1]));
+        Self {
+            bounded,
+            is_used: true,
+            has_sines: false,
+            plain: has_trend.then_some(plain),
+            powers: 1..2,
+            class,
+        }
+    }
+
     fn new(
         collective: Collective,
         (period, mirrors): Faces,

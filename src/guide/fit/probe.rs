@@ -46,12 +46,12 @@ pub(crate) trait Probe {
         self.outline().rounding()
     }
 
-    /// The guide ψ = 1.
+    /// The simplest guide: ψ = 1, or the [one](super::singular::base) that meets the model's singularities.
     fn flat(&self) -> LearntGuide {
         LearntGuide::flat(&self.outline().domain, self.outline().dimension)
     }
 
-    /// The values with no guide.
+    /// The values under that guide.
     fn unguided(&mut self, points: ArrayView2<'_, f64>) -> Values {
         self.values(&self.flat(), points)
     }

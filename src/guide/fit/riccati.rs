@@ -9,7 +9,6 @@ use super::{Probe, cloud::thinned, couplings::for_each_point, update::resolvents
 use crate::{
     guide::{
         LearntGuide,
-        ansatz::ExpansionAnsatz,
         features::{
             Collective, CoordinateMap, Expansion, Functions, Layout, Mode, Product, Variable, is_dense,
         },
@@ -17,7 +16,6 @@ use crate::{
     math::linear::{least_squares, sign},
 };
 use ndarray::{Array2, ArrayView2, ArrayViewMut1, Axis, s};
-use std::sync::Arc;
 
 /// The coordinate and the standardised variable of each slot that the equation covers; `None` if
 /// regression serves better.
@@ -121,11 +119,7 @@ pub(crate) fn solve(
     let linear = (0..size).map(|k| product(slope[covered[k].1] * variables[k].scale, &[(k, 0)]));
     let [quadratic, slope] = [quadratic.collect(), linear.collect()]
         .map(|products| Expansion { variables: variables.clone(), products });
-    Some(guide.with_ansatz(Arc::new(ExpansionAnsatz::new(
-        points.ncols(),
-        quadratic.plus(1.0, &slope).compacted(),
-        quadratic,
-    ))))
+    Some(guide.with_expansion(quadratic.plus(1.0, &slope).compacted(), quadratic))
 }
 
 /// The matrix a of the standardised variables at the first point, as L(xₖxₗ) with no drift.

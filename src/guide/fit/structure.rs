@@ -1,15 +1,21 @@
 //! What probing a model reveals: which variables matter, which interact, and which are alike.
 
 use super::{
-    Probe,
-    cloud::{is_line, spreads},
+    Probe, bodies,
+    cloud::{is_line, project, thinned},
     couplings::{self, Baseline},
     pinning::{Core, FarField, core, far_field, stand_in_variances},
     spheres::{self, Sphere},
 };
-use crate::guide::features::{Collective, Graph, Lattice, is_dense};
-use ndarray::{Array1, Array2, ArrayView2, s};
-use std::collections::BTreeMap;
+use crate::guide::{
+    LearntGuide,
+    features::{
+        Bodies, Collective, CoordinateMap, Expansion, Graph, Jastrow, Lattice, Mode, Product, Variable,
+        is_dense,
+    },
+};
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, s};
+use std::{collections::BTreeMap, f64::consts::FRAC_1_SQRT_2};
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Structure {
@@ -20,13 +26,16 @@ pub(crate) struct Structure {
     pub(super) lattice: Lattice,
     /// Whether the drift is linear and E quadratic.
     pub(crate) is_linear: bool,
-    /// For a molecule, the particles at the ends of each distance. The origin counts as the last.
+    /// For a molecule, the particles at the ends of each distance. Fixed centres count last.
     pub(super) ends: Vec<[usize; 2]>,
     /// What the model does far along each kind of collective.
     pub(super) far_fields: Vec<FarField>,
     /// For each kind whose far field is level, where its well is.
     pub(super) cores: BTreeMap<usize, Core>,
     pub(super) spheres: Vec<Sphere>,
+
+    pub(super) bodies: Option<Bodies>,
+    is_cluster: bool,
 }
 
 /// Numbers the distinct keys in the order of their first appearance.
@@ -48,8 +57,12 @@ impl Structure {
         axes: Option<usize>,
     ) -> Self {
         let tuning = probe.tuning().structure;
-        let mut structure = match free_molecule(probe, points).or(axes) {
-            Some(axes) => Self::of_particles(probe, points, axes),
+        let base = probe.flat();
+        let plain = |bodies: Bodies| Jastrow { bodies, functions: Vec::new() };
+        let jastrow = base.jastrow().cloned().or_else(|| bodies::find(probe, points, axes).map(plain));
+        let mut structure = match jastrow {
+            Some(jastrow) if jastrow.bodies.sides.is_empty() => Self::of_molecule(&jastrow),
+            Some(jastrow) => Self::of_fluid(jastrow.bodies),
             None => Self::of_coordinates(probe, points),
         };
         for own in 0..probe.outline().own_features {
@@ -137,39 +150,122 @@ impl Structure {
         self.far_fields.contains(&FarField::Unbounded)
     }
 
+    /// Whether the model is one of particles in a periodic box.
+    pub(crate) fn is_fluid(&self) -> bool {
+        self.bodies.as_ref().is_some_and(|bodies| !bodies.sides.is_empty())
+    }
+
+    /// Whether bodies whose forces all die away have fallen into groups that are more than `gap` apart.
+    pub(crate) fn is_fragmented(&self, point: ArrayView1<'_, f64>, gap: f64) -> bool {
+        let Some(bodies) =
+            self.bodies.as_ref().filter(|_| self.far_fields.iter().all(|&far| far == FarField::Level))
+        else {
+            return false;
+        };
+        // The fixed centres make one group.
+        let mut graph = vec![Vec::new(); bodies.species.len() + usize::from(!bodies.centres.is_empty())];
+        for pair in bodies.pairs().filter(|&pair| bodies.distance(point, pair) < gap) {
+            let [i, j] = pair.map(|body| body.min(bodies.species.len()));
+            graph[i].push(j);
+            graph[j].push(i);
+        }
+        components(&graph).len() > 1
+    }
+
+    /// The longest distance between two bodies at a point; 0 if the model has none.
+    pub(crate) fn extent(&self, point: ArrayView1<'_, f64>) -> f64 {
+        self.bodies
+            .as_ref()
+            .map_or(0.0, |bodies| bodies.pairs().map(|pair| bodies.distance(point, pair)).fold(0.0, f64::max))
+    }
+
+    /// Whether the model is one of bodies in free space, some of which have cusps or cores.
+    pub(crate) fn is_cluster(&self) -> bool {
+        self.is_cluster
+    }
+
+    /// The `base` with a tail exp(−r/ℓ) for each particle that could leave, where ℓ is the mean distance. Newton's method
+    /// loosens such a guide until it is right, but would never bind a flat one.
+    pub(crate) fn with_tails(
+        &self,
+        probe: &mut dyn Probe,
+        base: &LearntGuide,
+        points: ArrayView2<'_, f64>,
+    ) -> Option<LearntGuide> {
+        let (values, _) = project(probe, &self.collectives, thinned(points, 256))?;
+        let (mut tails, partners) = (Expansion::default(), self.ends.last()?[1] as f64);
+        let scale = values.slice(s![.., ..self.ends.len()]).mean()?;
+        for index in (0..self.ends.len()).filter(|&index| self.far_field(index) == FarField::Level) {
+            let modes = vec![Mode { variable: tails.variables.len(), index: 1 }];
+            tails.products.push(Product { coefficient: -FRAC_1_SQRT_2 / partners, modes });
+            tails.variables.push(Variable {
+                collective: self.collectives[index].clone(),
+                map: CoordinateMap::Root,
+                centre: 0.0,
+                scale,
+            });
+        }
+        Some(base.with_expansion(tails, Expansion::default()))
+    }
+
     pub(crate) fn is_molecule(&self) -> bool {
         !self.ends.is_empty()
     }
 
-    fn of_particles(probe: &mut dyn Probe, points: ArrayView2<'_, f64>, axes: usize) -> Self {
-        let (baseline, count) = (Baseline::new(probe, points), points.ncols() / axes);
-        let is_free = translates(probe, points, &baseline, axes);
-        let mut species: Vec<usize> = (0..=count).collect();
-        for (i, j) in (0..count).flat_map(|j| (0..j).map(move |i| (i, j))) {
-            if species[i] == i && species[j] == j {
-                let mut swapped = baseline.base.clone();
-                (0..axes).for_each(|axis| swapped.swap(i * axes + axis, j * axes + axis));
-                if baseline.variances[i * axes] == baseline.variances[j * axes]
-                    && baseline.has_same_growth(probe, swapped)
-                {
-                    species[j] = i;
-                }
+    /// The distances between bodies in free space.
+    fn of_molecule(jastrow: &Jastrow) -> Self {
+        let (bodies @ Bodies { axes, species, centres, .. }, count) =
+            (&jastrow.bodies, jastrow.bodies.species.len());
+        let ends: Vec<[usize; 2]> = bodies.pairs().collect();
+        let collective = |&[i, j]: &[usize; 2]| match j.checked_sub(count).map(|centre| &centres[centre]) {
+            Some(centre) if centre.iter().any(|&x| x != 0.0) => Collective::Radius(
+                (i * axes..).zip(centre).map(|(index, &x)| (vec![(index, 1.0)], x)).collect(),
+            ),
+            centre => Collective::Distance {
+                first: i * axes,
+                second: centre.is_none().then_some(j * axes),
+                axes: *axes,
+            },
+        };
+        let kinds = numbered(ends.iter().map(|&pair| bodies.kind(pair)));
+        let mut far_fields = Vec::new();
+        for (&pair, &kind) in ends.iter().zip(&kinds) {
+            if kind == far_fields.len() {
+                // Forces that are singular at a contact die away at a distance.
+                far_fields.push(if jastrow.function_of(pair).is_some() {
+                    FarField::Level
+                } else {
+                    FarField::Pinned
+                });
             }
         }
-        let ends: Vec<[usize; 2]> =
-            (0..count + usize::from(!is_free)).flat_map(|j| (0..j).map(move |i| [i, j])).collect();
-        let collective = |&[i, j]: &[usize; 2]| Collective::Distance {
-            first: i * axes,
-            second: (j < count).then_some(j * axes),
-            axes,
-        };
         Self {
             collectives: ends.iter().map(collective).collect(),
-            kinds: numbered(
-                ends.iter().map(|&[i, j]| (species[i].min(species[j]), species[i].max(species[j]))),
+            neighbours: sharing(
+                &ends.iter().map(|ends| ends.to_vec()).collect::<Vec<_>>(),
+                species.len() + centres.len(),
             ),
-            neighbours: sharing(&ends.iter().map(|ends| ends.to_vec()).collect::<Vec<_>>(), count + 1),
+            kinds,
             ends,
+            far_fields,
+
+            bodies: Some(bodies.clone()),
+            is_cluster: jastrow.has_core(),
+            ..Self::default()
+        }
+    }
+
+    /// Particles in a periodic box. Their pairs are the Jastrow factor's, so only a field that is fixed in the box
+    /// gives them variables.
+    fn of_fluid(bodies: Bodies) -> Self {
+        let coordinates = 0..if bodies.is_free { 0 } else { bodies.axes * bodies.species.len() };
+        Self {
+            collectives: coordinates.clone().map(Collective::coordinate).collect(),
+            kinds: numbered(
+                coordinates.clone().map(|index| (bodies.species[index / bodies.axes], index % bodies.axes)),
+            ),
+            neighbours: vec![Vec::new(); coordinates.len()],
+            bodies: Some(bodies),
             ..Self::default()
         }
     }
@@ -234,32 +330,6 @@ impl Structure {
             ..Self::default()
         }
     }
-}
-
-/// Whether the model stays the same when all its particles move together.
-fn translates(probe: &mut dyn Probe, points: ArrayView2<'_, f64>, baseline: &Baseline, axes: usize) -> bool {
-    let spreads = spreads(&probe.outline().domain, points);
-    let shift = Array1::from_shape_fn(points.ncols(), |index| spreads[index % axes].width);
-    baseline.is_unchanged(probe, &baseline.base + &shift)
-}
-
-/// The dimensions of the space of a small molecule that translates and rotates freely, if the model is
-/// one. Its coordinates never settle, so no guide could be learnt in them.
-pub(super) fn free_molecule(probe: &mut dyn Probe, points: ArrayView2<'_, f64>) -> Option<usize> {
-    let tuning = probe.tuning().structure;
-    let (domain, dimension) = (probe.outline().domain.clone(), points.ncols());
-
-    let fits = |axes: &usize| dimension % axes == 0 && (2..=tuning.most_atoms).contains(&(dimension / axes));
-    let choices: Vec<usize> = [3, 2].into_iter().filter(fits).collect();
-    if choices.is_empty() || !(0..dimension).all(|index| is_line(&domain, index)) {
-        return None;
-    }
-    let baseline = Baseline::new(probe, points);
-    choices.into_iter().find(|&axes| {
-        !baseline.is_linear(probe)
-            && translates(probe, points, &baseline, axes)
-            && baseline.is_isotropic(probe, axes)
-    })
 }
 
 /// The nodes of each connected part of a graph, in increasing order.

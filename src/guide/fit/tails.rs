@@ -11,11 +11,11 @@ use super::{
 use crate::{
     guide::{
         LearntGuide,
-        features::{Collective, CoordinateMap, Functions, Layout, Mode, Product},
+        features::{Bodies, Collective, CoordinateMap, Functions, Jastrow, Layout, Mode, Product},
     },
     math::linear::{least_squares, sign},
 };
-use ndarray::{ArrayView2, Axis};
+use ndarray::{Array1, Array2, ArrayView2, Axis, s};
 
 /// How many times the samples' spread counts as far. The later ones serve a model that fails at the first.
 const FAR: [f64; 3] = [64.0, 8.0, 3.0];
@@ -37,10 +37,14 @@ pub(crate) fn is_confining(probe: &mut dyn Probe, guide: &LearntGuide, points: A
     for factor in FAR.into_iter().skip(if has_noise { 0 } else { FAR.len() - 1 }) {
         // A model that panics far out is judged on its samples.
         let factor = if probe.is_fragile() { 1.0 } else { factor };
-        let far = stretched(probe, points, factor);
+        let far = match guide.jastrow() {
+            Some(jastrow) if jastrow.has_core() => evaporated(&jastrow.bodies, points, factor, &|row| row),
+            _ => stretched(probe, points, factor),
+        };
         let drift = probe.values(guide, far.view()).drift;
         let rows: Vec<usize> = (0..far.nrows()).filter(|&row| drift.row(row).sum().is_finite()).collect();
-        if 10 * rows.len() < 9 * far.nrows() {
+        // Half of all places may lie behind a wall.
+        if 10 * rows.len() < if guide.walls().features.is_empty() { 9 } else { 2 } * far.nrows() {
             continue;
         }
         let (far, drift) = (far.select(Axis(0), &rows), drift.select(Axis(0), &rows));
@@ -60,7 +64,7 @@ pub(crate) fn is_confining(probe: &mut dyn Probe, guide: &LearntGuide, points: A
         let pulls = (&positions * &inward).select(Axis(0), &level).sum_axis(Axis(0));
         if 10 * pulls.iter().filter(|&&pull| pull < 0.0).count() > pulls.len() {
             return false;
-        } else if count > tuning.most_coordinates {
+        } else if count > tuning.most_coordinates || guide.jastrow().is_some_and(Jastrow::has_core) {
             return (&positions * &inward).sum() > 0.0;
         }
         // The best linear fit of the pull must have every eigenvalue on the right.
@@ -79,6 +83,11 @@ pub(crate) fn is_too_narrow(
     points: ArrayView2<'_, f64>,
 ) -> bool {
     let (tuning, near) = (probe.tuning().fit, thinned(points, 256));
+    if let Some(jastrow) =
+        guide.jastrow().filter(|jastrow| jastrow.has_core() && jastrow.bodies.sides.is_empty())
+    {
+        return has_wrong_tails(probe, guide, &jastrow.bodies, near);
+    }
     let mut groups = layout.level_groups(points.ncols()).peekable();
     if groups.peek().is_none() {
         return false;
@@ -112,6 +121,60 @@ pub(crate) fn is_too_narrow(
                 > 0.0
         })
     })
+}
+
+/// The same for a particle of any species that leaves a cluster, or whether the guide does not bring it back.
+fn has_wrong_tails(
+    probe: &mut dyn Probe,
+    guide: &LearntGuide,
+    bodies: &Bodies,
+    near: ArrayView2<'_, f64>,
+) -> bool {
+    let (tuning, growth) = (probe.tuning().fit, probe.values(guide, near).growth.mean().unwrap_or(0.0));
+    (0..bodies.species.len())
+        .filter(|&particle| bodies.species[particle] == particle || !guide.walls().is_empty())
+        .any(|particle| {
+            let (far, own) = (
+                evaporated(bodies, near, 0.5 * tuning.level_reach, &|_| particle),
+                s![.., particle * bodies.axes..(particle + 1) * bodies.axes],
+            );
+            let (there, moves) = (
+                probe.values(guide, far.view()),
+                (&far - &near).slice_move(own) / (0.5 * tuning.level_reach),
+            );
+            let slopes = &there.drift.slice(own) / &there.variances.slice(own);
+            let costs = (&slopes * &there.drift.slice(own)).sum_axis(Axis(1)) * 0.5;
+            let total = |terms: Array1<f64>| terms.iter().filter(|term| term.is_finite()).sum::<f64>();
+            total(there.growth - growth - costs * tuning.bearable_excess) > 0.0
+                || total((slopes * moves).sum_axis(Axis(1)) + tuning.least_binding) > 0.0
+        })
+}
+
+/// The points, each with the particle that `leaver` picks for its row at `factor` times the usual distance from the middle.
+fn evaporated(
+    bodies: &Bodies,
+    points: ArrayView2<'_, f64>,
+    factor: f64,
+    leaver: &dyn Fn(usize) -> usize,
+) -> Array2<f64> {
+    let (axes, count) = (bodies.axes, bodies.species.len());
+    let all = count + bodies.centres.len();
+    let outward = |row: usize| {
+        let place = |body: usize, axis: usize| bodies.place(points.row(row), body, axis);
+        Array1::from_shape_fn(axes, |axis| {
+            place(leaver(row) % count, axis)
+                - (0..all).map(|body| place(body, axis)).sum::<f64>() / all as f64
+        })
+    };
+    let offsets: Vec<Array1<f64>> = (0..points.nrows()).map(outward).collect();
+    let usual = (offsets.iter().map(|offset| offset.dot(offset)).sum::<f64>() / offsets.len() as f64).sqrt();
+    let mut far = points.to_owned();
+    for (row, offset) in offsets.iter().enumerate() {
+        let first = leaver(row) % count * axes;
+        far.slice_mut(s![row, first..first + axes])
+            .scaled_add(factor * usual / offset.dot(offset).sqrt(), offset);
+    }
+    far
 }
 
 /// Whether replicas have spread far past the samples from which a guide's trend was learnt. Then it

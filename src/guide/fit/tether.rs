@@ -4,19 +4,19 @@ use super::{Probe, Structure, cloud::project, collective_spreads, pinning::FarFi
 use crate::{
     guide::{
         LearntGuide,
-        ansatz::ExpansionAnsatz,
         features::{Collective, CoordinateMap, Expansion, Mode, Product, Variable},
     },
     math::cos_2pi,
 };
 use ndarray::{ArrayView1, ArrayView2, Axis};
-use std::{f64::consts::TAU, sync::Arc};
+use std::f64::consts::TAU;
 
 /// The function v = −½ Σ d²/D of the distances d from a place, where D is each variable's diffusivity. The
 /// weight ω²v has the ground state exp(ωv). A variable with no noise cannot be held, and is left out.
 pub(crate) struct Tether {
+    /// The guide ψ = 1, and the one that meets the model's singularities.
     flat: LearntGuide,
-    dimension: usize,
+    base: LearntGuide,
     shape: Expansion,
     /// The D of each variable of the shape.
     diffusivities: Vec<f64>,
@@ -64,21 +64,21 @@ impl Tether {
         });
         structure.far_fields.fill(FarField::Pinned);
         let diffusivities = held.iter().map(|&index| diffusivities[index]).collect();
-        (!held.is_empty()).then(|| Self { flat: probe.flat(), dimension: place.len(), shape, diffusivities })
+        let flat = LearntGuide::flat(&probe.outline().domain, place.len());
+        (!held.is_empty()).then(|| Self { flat, base: probe.flat(), shape, diffusivities })
     }
 
-    fn times(&self, factor: f64) -> LearntGuide {
-        let scaled = Expansion::default().plus(factor, &self.shape);
-        self.flat.with_ansatz(Arc::new(ExpansionAnsatz::new(self.dimension, scaled, Expansion::default())))
+    fn times(&self, guide: &LearntGuide, factor: f64) -> LearntGuide {
+        guide.with_expansion(Expansion::default().plus(factor, &self.shape), Expansion::default())
     }
 
     /// The term of the weight, as the logarithm of a guide.
     pub(crate) fn at(&self, frequency: f64) -> LearntGuide {
-        self.times(frequency * frequency)
+        self.times(&self.flat, frequency * frequency)
     }
 
     pub(crate) fn ground_state(&self, frequency: f64) -> LearntGuide {
-        self.times(frequency)
+        self.times(&self.base, frequency)
     }
 
     /// What each variable's term takes from the rate, on average over some samples.

@@ -16,7 +16,7 @@ use crate::{
     guide::{
         LearntGuide,
         ansatz::Family,
-        features::{Batch, Layout},
+        features::{Batch, CoordinateMap, Layout},
     },
     math::linear::{self, Kind},
 };
@@ -39,19 +39,41 @@ fn tail_points(probe: &mut dyn Probe, layout: &Layout, points: ArrayView2<'_, f6
     let variances = probe.unguided(points.slice(s![..1, ..])).variances;
     // Where the far field is level, the slopes of u decide how far replicas roam, and only far points fix them.
     let level: Vec<usize> = layout.level_groups(points.ncols()).flatten().collect();
+    let is_open = layout
+        .slots
+        .iter()
+        .any(|slot| slot.plain.as_ref().is_some_and(|plain| plain.map == CoordinateMap::Root));
     let mut tails = Array2::zeros((count, points.ncols()));
     for mut tail in tails.outer_iter_mut() {
         let (from, to, reach) =
             (pick(points, &mut generator), pick(points, &mut generator), 3.0 * uniform(&mut generator) - 1.0);
         for (index, x) in tail.iter_mut().enumerate() {
             // Two samples of a molecule differ by a rotation, so it gets a kick of free noise instead.
-            let step = match layout.ends.is_empty() {
+            let step = match layout.bodies.is_none() {
                 true => spreads[index].gap(from[index], to[index]),
                 false => (0.5 * variances[[0, index]] * layout.times[0]).sqrt() * gaussian(&mut generator),
             };
             *x = from[index] + reach * step;
         }
 
+        if let Some(bodies) = layout.bodies.as_ref().filter(|_| is_open) {
+            let [i, j] = layout.ends[(uniform(&mut generator) * layout.ends.len() as f64) as usize];
+            let (choice, reach) = (uniform(&mut generator), uniform(&mut generator));
+            let (separation, own) =
+                (bodies.separation(tail.view(), [i, j]), i * bodies.axes..(i + 1) * bodies.axes);
+            for (index, gap) in own.zip(separation) {
+                if choice < 0.4 {
+                    // One particle leaves the others.
+                    tail[index] += tuning.level_reach
+                        * reach
+                        * (0.25 * variances[[0, index]] * layout.times[1]).sqrt()
+                        * gaussian(&mut generator);
+                } else if choice < 0.8 {
+                    // Two bodies nearly meet, where a slope of the modes would undo the cusp.
+                    tail[index] -= gap * (1.0 - reach * reach);
+                }
+            }
+        }
         if !level.is_empty() && uniform(&mut generator) < 0.5 {
             let stretch = 1.0 + tuning.level_reach * uniform(&mut generator);
             level.iter().for_each(|&index| {

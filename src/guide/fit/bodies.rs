@@ -1,0 +1,122 @@
+//! The particles of a model, their species, and the fixed centres at which its weight is singular.
+
+use super::{
+    Probe,
+    cloud::{confine, gaussian, is_line, pick, spreads},
+    couplings::Baseline,
+};
+use crate::guide::features::Bodies;
+use ndarray::{Array1, Array2, ArrayView2, s};
+
+/// The bodies of a model whose particles have so many `axes`, or of one that turns out to be a free molecule.
+pub(super) fn find(
+    probe: &mut dyn Probe,
+    points: ArrayView2<'_, f64>,
+    axes: Option<usize>,
+) -> Option<Bodies> {
+    let axes = free_molecule(probe, points).or(axes)?;
+    let (baseline, count) = (Baseline::new(probe, points), points.ncols() / axes);
+    let mut species: Vec<usize> = (0..count).collect();
+    for (i, j) in (0..count).flat_map(|j| (0..j).map(move |i| (i, j))) {
+        if species[i] == i && species[j] == j {
+            let mut swapped = baseline.base.clone();
+            (0..axes).for_each(|axis| swapped.swap(i * axes + axis, j * axes + axis));
+            if baseline.variances[i * axes] == baseline.variances[j * axes]
+                && baseline.has_same_growth(probe, swapped)
+            {
+                species[j] = i;
+            }
+        }
+    }
+    let sides: Vec<f64> = (0..axes).filter_map(|axis| probe.outline().domain.period(axis)).collect();
+    let is_free = translates(probe, points, &baseline, axes);
+    let mut bodies = Bodies { axes, sides, species, centres: Vec::new(), is_free };
+    if !is_free {
+        bodies.centres = centres(probe, points, &bodies);
+        // A smooth trap has no centre to find.
+        if bodies.centres.is_empty() && bodies.sides.is_empty() {
+            bodies.centres.push(vec![0.0; axes]);
+        }
+    }
+    Some(bodies)
+}
+
+/// Whether the model stays the same when all its particles move together.
+fn translates(probe: &mut dyn Probe, points: ArrayView2<'_, f64>, baseline: &Baseline, axes: usize) -> bool {
+    let spreads = spreads(&probe.outline().domain, points);
+    let mut shifted =
+        Array1::from_shape_fn(points.ncols(), |index| baseline.base[index] + spreads[index % axes].width);
+    confine(&probe.outline().domain, shifted.view_mut(), baseline.base.view());
+    baseline.is_unchanged(probe, shifted)
+}
+
+/// The dimensions of the space of a small molecule that translates and rotates freely, if the model is
+/// one. Its coordinates never settle, so no guide could be learnt in them.
+pub(super) fn free_molecule(probe: &mut dyn Probe, points: ArrayView2<'_, f64>) -> Option<usize> {
+    let tuning = probe.tuning().structure;
+    let (domain, dimension) = (probe.outline().domain.clone(), points.ncols());
+    let fits = |axes: &usize| dimension % axes == 0 && (2..=tuning.most_atoms).contains(&(dimension / axes));
+    let choices: Vec<usize> = [3, 2].into_iter().filter(fits).collect();
+    if choices.is_empty() || !(0..dimension).all(|index| is_line(&domain, index)) {
+        return None;
+    }
+    let baseline = Baseline::new(probe, points);
+    choices.into_iter().find(|&axes| {
+        !baseline.is_linear(probe)
+            && translates(probe, points, &baseline, axes)
+            && baseline.is_isotropic(probe, axes)
+    })
+}
+
+fn length(vector: impl IntoIterator<Item = f64>) -> f64 {
+    vector.into_iter().map(|x| x * x).sum::<f64>().sqrt()
+}
+
+/// The places at which one particle makes W rise or fall without bound, wherever the others are.
+fn centres(probe: &mut dyn Probe, points: ArrayView2<'_, f64>, bodies: &Bodies) -> Vec<Vec<f64>> {
+    let (tuning, axes, count) = (probe.tuning().particles, bodies.axes, bodies.species.len());
+    let (mut generator, domain) = (probe.stream(), probe.outline().domain.clone());
+    let size = length(points.std_axis(ndarray::Axis(0), 0.0)) / (count as f64).sqrt();
+    let mut climbers = Array2::zeros((tuning.climbers, points.ncols()));
+    climbers.outer_iter_mut().for_each(|mut climber| climber.assign(&pick(points, &mut generator)));
+    // Three in four seek a nucleus that attracts.
+    let (sign, mover) = (|row: usize| if row % 4 == 3 { -1.0 } else { 1.0 }, |row: usize| row / 4 % count);
+    let own = |row: usize| s![row, mover(row) * axes..(mover(row) + 1) * axes];
+    let (first, mut steps) = (probe.unguided(climbers.view()).growth, vec![size; tuning.climbers]);
+    let (mut weights, growth) = (first.clone(), probe.tuning().scouts.climb_growth);
+    for _ in 0..tuning.moves_per_axis * axes {
+        if probe.is_over() || probe.is_fragile() {
+            return Vec::new();
+        }
+        let mut tries = climbers.clone();
+        for (row, step) in steps.iter().enumerate() {
+            tries.slice_mut(own(row)).mapv_inplace(|x| x + step * gaussian(&mut generator));
+            confine(&domain, tries.row_mut(row), climbers.row(row));
+        }
+        for (row, weight) in probe.unguided(tries.view()).growth.into_iter().enumerate() {
+            if sign(row) * (weight - weights[row]) > 0.0 {
+                climbers.row_mut(row).assign(&tries.row(row));
+                (weights[row], steps[row]) = (weight, (steps[row] * growth).min(size));
+            } else {
+                steps[row] /= growth.sqrt().sqrt();
+            }
+        }
+    }
+    // A climber may also end on another particle, or on a wall. No two then agree.
+    let (near, least) = (probe.outline().precision.cbrt() * size, tuning.singular_factor * first.std(0.0));
+    let mut rows: Vec<usize> =
+        (0..tuning.climbers).filter(|&row| (weights[row] - first[row]).abs() > least).collect();
+    rows.sort_by(|&a, &b| weights[b].abs().total_cmp(&weights[a].abs()));
+    let are_near = |a: usize, b: usize| length(&climbers.slice(own(a)) - &climbers.slice(own(b))) < near;
+    let is_alone = |row: usize| {
+        (0..count).all(|other| {
+            other == mover(row) || bodies.distance(climbers.row(row), [mover(row), other]) > near
+        })
+    };
+    let is_centre = |&(place, &row): &(usize, &usize)| {
+        is_alone(row)
+            && !rows[..place].iter().any(|&other| are_near(row, other))
+            && rows[place + 1..].iter().any(|&other| are_near(row, other))
+    };
+    rows.iter().enumerate().filter(is_centre).map(|(_, &row)| climbers.slice(own(row)).to_vec()).collect()
+}
