@@ -13,7 +13,6 @@ use crate::{
     executor::Executor,
     guide::{
         LearntGuide, NoGuide,
-        features::Jastrow,
         fit::{Probe, Structure},
     },
 };
@@ -40,12 +39,10 @@ pub(crate) struct Continuation<'a> {
 pub(crate) fn follow(executor: &mut Executor<'_>, continuation: Continuation<'_>) -> Option<Exploration> {
     let (Continuation { known, neighbours, scope }, settings) = (continuation, executor.settings);
     let first = known.or(neighbours.first().copied())?;
-    // Cores belong to one model, and only a guide that has the walls can be run between them.
+    // Pair functions belong to one model, and only a guide that has the walls can be run between them.
     let base = first.guide.as_ref().and_then(LearntGuide::base);
     if !settings.learns
-        || base
-            .as_ref()
-            .map_or(executor.outline().walls > 0, |base| base.jastrow().is_some_and(Jastrow::has_core))
+        || base.as_ref().map_or(executor.outline().walls > 0, |base| base.jastrow().is_some())
         || guidance::obstacle_at(executor, first.replicas.states().view(), first.time_step).is_some()
     {
         return None;

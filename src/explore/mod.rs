@@ -248,9 +248,14 @@ fn from_first_look(
     (exploration.refusal, exploration.learning_work) =
         (learnt.as_ref().err().copied(), executor.work() - began);
     let home = learnt.unwrap_or_else(|_| first.clone());
-    if settings.scouts && !executor.is_over() && !guidance.structure.is_fluid() {
+    if settings.scouts && !executor.is_over() {
         let options = scout_options(executor, &guidance, (first, &home), &exploration, began);
-        scouts::search(executor, &guidance.structure, home, options, &mut exploration);
+        if guidance.structure.is_fluid() {
+            exploration.states =
+                scouts::phases::search(executor, &guidance.structure, home, options.learning);
+        } else {
+            scouts::search(executor, &guidance.structure, home, options, &mut exploration);
+        }
         exploration.scouting_work = executor.work() - began - exploration.learning_work;
     } else {
         exploration.states.push(home);

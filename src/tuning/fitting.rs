@@ -108,6 +108,8 @@ tuning! {
         riccati_cutoff: f64 = 1e-7,
         /// Weights have no variance once the excess of E is half the cost of staying far out. This keeps a margin.
         bearable_excess: f64 = 0.2,
+        /// Where a coordinate has no noise, a mode that grows at less than this share of the usual rate may be one that decays.
+        undamped_share: f64 = 0.1,
         /// A cluster's tail falls by at least e to this power in its own size. One that has evaporated has no slope left.
         least_binding: f64 = 0.1,
         /// Replicas whose root-mean-square distance is so many of the samples' widths were not held.

@@ -5,6 +5,7 @@
 
 mod conclusion;
 mod maxima;
+pub(super) mod phases;
 mod running;
 mod span;
 mod tunnels;
@@ -188,6 +189,12 @@ impl Search<'_> {
         self.exploration.has_wells |= !maxima.wells.is_empty();
 
         for (well, _) in &maxima.wells {
+            // A cluster's peaks at contacts are no wells.
+            if self.structure.is_cluster()
+                && self.basins[0].frequents(executor, self.structure, well.view().insert_axis(Axis(0)))
+            {
+                continue;
+            }
             self.tunnels.extend(Tunnel::new(
                 executor,
                 base,
@@ -281,7 +288,10 @@ impl Search<'_> {
     ) -> bool {
         let (tuning, effort, point) =
             (executor.tuning().scouts, screening(executor), point.insert_axis(Axis(0)));
-        let (start, guide) = (evenly_weighted(point.to_owned()), executor.lens.base.clone());
+        // A cluster would evaporate without the tails of a learnt guide.
+        let guide =
+            base.guide.clone().filter(|_| self.structure.is_cluster()).or_else(|| executor.lens.base.clone());
+        let start = evenly_weighted(point.to_owned());
         let mut latest = start.and_then(|start| {
             Metastable::settle(executor, guide.as_ref(), Some(&start), base.time_step, effort)
         });

@@ -38,7 +38,14 @@ impl ExpansionAnsatz {
         Richness { level, has_trend }: Richness,
     ) -> Option<Refit<'_>> {
         let features = Features::new(layout, level, has_trend)?;
-        let fixed = if has_trend && layout.is_solved { self.fixed.clone() } else { Expansion::default() };
+        let mut fixed = if has_trend && layout.is_solved { self.fixed.clone() } else { Expansion::default() };
+        // Nothing but its trend holds a cluster together, so the old one stays if there is to be no new one.
+        if !has_trend && layout.is_cluster() {
+            fixed = self.expansion.clone();
+            fixed.products.retain(|product| {
+                product.modes.iter().any(|mode| self.expansion.variables[mode.variable].map.is_trend())
+            });
+        }
         Some(Refit { old: self, features, fixed, functions: OnceLock::new() })
     }
 

@@ -22,6 +22,9 @@ use crate::{
 /// A component of the drift with this share of its variance is judged by itself. The worst of many would be noise.
 const LARGE_SHARE: f64 = 0.05;
 
+/// A short run's step may be twice the time in which a core turns a pair back, where Heun's is still stable.
+const COLLISION_SHARE: f64 = 0.125;
+
 /// The worse of the decorrelations of the drift and of the values that the weight rule uses. Under a
 /// guide W is watched in place of those, since what a good guide leaves of them is a fine residual of
 /// no weight.
@@ -94,7 +97,13 @@ pub(super) fn decorrelation<F: Real>(
     let whole = parts.iter().fold((0.0, 0.0), |sum, part| (sum.0 + part.0, sum.1 + part.1));
     // A slow component with a wide spread must not hide a fast one.
     let large = parts.into_iter().filter(|part| part.1 > LARGE_SHARE * whole.1);
-    Ok(changes.chain(large.chain([whole]).map(|(change, variance)| change / variance)).fold(0.0, f64::max))
+    let usual =
+        changes.chain(large.chain([whole]).map(|(change, variance)| change / variance)).fold(0.0, f64::max);
+    let Some(jastrow) = guided.and_then(|transform| transform.doob.guide.jastrow()) else { return Ok(usual) };
+    // Collisions may be too rare to show, but a step must follow them.
+    let first = Block::from_points(states.slice(ndarray::s![..1, ..]));
+    let rate = model.with_covariance(&first, |a| Ok(jastrow.collision_rate(a)))?;
+    Ok(usual.max(COLLISION_SHARE * rate * time_step))
 }
 
 /// For each function, its values before and after a step.

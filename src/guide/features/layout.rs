@@ -57,6 +57,13 @@ impl Layout {
             .map(move |plain| plain.collective.support(dimension))
     }
 
+    /// Whether the coordinates are those of particles that could leave each other.
+    pub(crate) fn is_cluster(&self) -> bool {
+        let is_level =
+            |slot: &Slot| slot.plain.as_ref().is_some_and(|plain| plain.map == CoordinateMap::Root);
+        !self.ends.is_empty() && self.slots.iter().any(is_level)
+    }
+
     /// Whether some slots share their parameters.
     pub(crate) fn is_tied(&self) -> bool {
         self.slots.iter().enumerate().any(|(index, slot)| slot.class != index)

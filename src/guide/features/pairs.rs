@@ -76,6 +76,16 @@ impl Jastrow {
         self.functions.iter().any(|(_, radial)| !radial.core.is_empty())
     }
 
+    /// The fastest rate at which a core that replicas reach relaxes a distance.
+    pub(crate) fn collision_rate(&self, a: &Covariance) -> f64 {
+        let Bodies { axes, species, .. } = &self.bodies;
+        let variance = |body: usize| if body < species.len() { a.first_entry([body * axes; 2]) } else { 0.0 };
+        self.functions
+            .iter()
+            .map(|([i, j], radial)| (variance(*i) + variance(*j)) * radial.stiffness())
+            .fold(0.0, f64::max)
+    }
+
     /// The place among the functions of a pair's own.
     pub(crate) fn function_of(&self, pair: [usize; 2]) -> Option<usize> {
         let kind = self.bodies.kind(pair);

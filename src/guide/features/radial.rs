@@ -63,6 +63,21 @@ impl Radial {
             && self.core.as_flattened().iter().chain(&self.cosines).all(|entry| entry.is_finite())
     }
 
+    /// The largest |u″| of the core where ψ² has fallen no more than fiftyfold.
+    pub(crate) fn stiffness(&self) -> f64 {
+        let (mut u, mut top, mut stiffness) = (0.0, 0f64, 0f64);
+        for (depth, &[p, slope]) in (0u32..).zip(self.core.iter().rev()) {
+            u -= KNOT_STEP * p;
+            top = top.max(u);
+            // Only a core that is steep has p ≥ 1 there.
+            if u > top - 2.0 && p >= 1.0 {
+                stiffness = stiffness
+                    .max((slope - p).abs() * (exp(KNOT_STEP * f64::from(depth)) / self.range).powi(2));
+            }
+        }
+        stiffness
+    }
+
     /// p and dp/dx of the core, a `share` of the way from a knot to the next.
     fn core_at(&self, knot: usize, share: f64) -> [f64; 2] {
         let Some(&[from, to]) = self.core.get(knot..knot + 2) else {

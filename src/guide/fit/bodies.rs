@@ -8,13 +8,13 @@ use super::{
 use crate::guide::features::Bodies;
 use ndarray::{Array1, Array2, ArrayView2, s};
 
-/// The bodies of a model whose particles have so many `axes`, or of one that turns out to be a free molecule.
+/// The bodies of a model whose particles have so many `axes`, or of one that turns out to be a free molecule or a gas.
 pub(super) fn find(
     probe: &mut dyn Probe,
     points: ArrayView2<'_, f64>,
     axes: Option<usize>,
 ) -> Option<Bodies> {
-    let axes = free_molecule(probe, points).or(axes)?;
+    let axes = free_molecule(probe, points).or(axes).or_else(|| gas(probe, points))?;
     let (baseline, count) = (Baseline::new(probe, points), points.ncols() / axes);
     let mut species: Vec<usize> = (0..count).collect();
     for (i, j) in (0..count).flat_map(|j| (0..j).map(move |i| (i, j))) {
@@ -65,6 +65,30 @@ pub(super) fn free_molecule(probe: &mut dyn Probe, points: ArrayView2<'_, f64>) 
         !baseline.is_linear(probe)
             && translates(probe, points, &baseline, axes)
             && baseline.is_isotropic(probe, axes)
+    })
+}
+
+/// The dimensions of the periodic box of many particles that are all alike, if the model is one. No expansion in their
+/// coordinates could couple every pair.
+fn gas(probe: &mut dyn Probe, points: ArrayView2<'_, f64>) -> Option<usize> {
+    let (domain, dimension) = (probe.outline().domain.clone(), points.ncols());
+    let fits = |&axes: &usize| {
+        dimension % axes == 0
+            && dimension / axes > probe.tuning().structure.few_variables
+            && (0..dimension).all(|index| {
+                domain.period(index).is_some() && domain.period(index) == domain.period(index % axes)
+            })
+    };
+    let choices: Vec<usize> = (1..=3).filter(fits).collect();
+    let baseline = (!choices.is_empty()).then(|| Baseline::new(probe, points))?;
+    choices.into_iter().find(|&axes| {
+        // One swap and one cycle make every permutation.
+        let (mut swapped, mut cycled) = (baseline.base.to_vec(), baseline.base.to_vec());
+        swapped[..2 * axes].rotate_left(axes);
+        cycled.rotate_left(axes);
+        [swapped, cycled].into_iter().all(|point| baseline.has_same_growth(probe, point.into()))
+            && !baseline.has_same_growth(probe, baseline.other.clone())
+            && translates(probe, points, &baseline, axes)
     })
 }
 

@@ -62,8 +62,8 @@ impl Structure {
         let jastrow = base.jastrow().cloned().or_else(|| bodies::find(probe, points, axes).map(plain));
         let mut structure = match jastrow {
             Some(jastrow) if jastrow.bodies.sides.is_empty() => Self::of_molecule(&jastrow),
-            Some(jastrow) => Self::of_fluid(jastrow.bodies),
-            None => Self::of_coordinates(probe, points),
+            Some(jastrow) if base.jastrow().is_some() => Self::of_fluid(jastrow.bodies),
+            _ => Self::of_coordinates(probe, points),
         };
         for own in 0..probe.outline().own_features {
             let index = structure.collectives.len();
@@ -157,9 +157,9 @@ impl Structure {
 
     /// Whether bodies whose forces all die away have fallen into groups that are more than `gap` apart.
     pub(crate) fn is_fragmented(&self, point: ArrayView1<'_, f64>, gap: f64) -> bool {
-        let Some(bodies) =
-            self.bodies.as_ref().filter(|_| self.far_fields.iter().all(|&far| far == FarField::Level))
-        else {
+        let Some(bodies) = self.bodies.as_ref().filter(|_| {
+            self.is_cluster && (0..self.ends.len()).all(|index| self.far_field(index) == FarField::Level)
+        }) else {
             return false;
         };
         // The fixed centres make one group.

@@ -11,7 +11,7 @@ use super::{
 use crate::{
     guide::{
         LearntGuide,
-        features::{Bodies, Collective, CoordinateMap, Functions, Jastrow, Layout, Mode, Product},
+        features::{Bodies, Collective, CoordinateMap, Functions, Layout, Mode, Product},
     },
     math::linear::{least_squares, sign},
 };
@@ -22,12 +22,22 @@ const FAR: [f64; 3] = [64.0, 8.0, 3.0];
 
 /// Whether the guided drift brings replicas back from far away.
 pub(crate) fn is_confining(probe: &mut dyn Probe, guide: &LearntGuide, points: ArrayView2<'_, f64>) -> bool {
+    if let Some(bodies) = cluster(guide) {
+        let reaches = [0.25, 0.5, 4.0].map(|share| share * probe.tuning().fit.level_reach);
+        return reaches.into_iter().all(|reach| {
+            tails_of(probe, guide, bodies, thinned(points, 128), reach).iter().all(|tail| tail.is_binding)
+        });
+    }
     let variables = guide.ansatz().unbounded_variables();
     if variables.is_empty() || guide.ansatz().is_concave() {
         return true;
     }
     let (count, tuning) = (variables.len(), probe.tuning().fit);
     let level: Vec<usize> = (0..count).filter(|&k| variables[k].map == CoordinateMap::Root).collect();
+    // The differences round a ring add up to zero, so no linear fit in them is unique.
+    let is_redundant = count >= points.ncols()
+        && variables.iter().all(|variable| variable.collective.support(points.ncols()).len() == 2)
+        && count > 2;
     let position =
         |variable: usize| vec![Product { coefficient: 1.0, modes: vec![Mode { variable, index: 0 }] }];
     let functions = Functions::new(points.ncols(), variables, (0..count).map(position).collect());
@@ -37,10 +47,7 @@ pub(crate) fn is_confining(probe: &mut dyn Probe, guide: &LearntGuide, points: A
     for factor in FAR.into_iter().skip(if has_noise { 0 } else { FAR.len() - 1 }) {
         // A model that panics far out is judged on its samples.
         let factor = if probe.is_fragile() { 1.0 } else { factor };
-        let far = match guide.jastrow() {
-            Some(jastrow) if jastrow.has_core() => evaporated(&jastrow.bodies, points, factor, &|row| row),
-            _ => stretched(probe, points, factor),
-        };
+        let far = stretched(probe, points, factor);
         let drift = probe.values(guide, far.view()).drift;
         let rows: Vec<usize> = (0..far.nrows()).filter(|&row| drift.row(row).sum().is_finite()).collect();
         // Half of all places may lie behind a wall.
@@ -64,11 +71,19 @@ pub(crate) fn is_confining(probe: &mut dyn Probe, guide: &LearntGuide, points: A
         let pulls = (&positions * &inward).select(Axis(0), &level).sum_axis(Axis(0));
         if 10 * pulls.iter().filter(|&&pull| pull < 0.0).count() > pulls.len() {
             return false;
-        } else if count > tuning.most_coordinates || guide.jastrow().is_some_and(Jastrow::has_core) {
+        } else if count > tuning.most_coordinates || is_redundant {
             return (&positions * &inward).sum() > 0.0;
         }
         // The best linear fit of the pull must have every eigenvalue on the right.
-        let signs = least_squares(positions.t(), inward.t()).and_then(sign);
+        let signs = least_squares(positions.t(), inward.t()).and_then(|pull| {
+            // A mode far from any noise is barely damped, and the fit's own error may outweigh that. Runs show if it grows.
+            let slack = if has_noise {
+                0.0
+            } else {
+                tuning.undamped_share * (pull.pow2().sum() / count as f64).sqrt()
+            };
+            (pull.diag().sum() > 0.0).then(|| sign(pull + Array2::<f64>::eye(count) * slack))?
+        });
         return signs.is_some_and(|signs| signs.diag().sum() > count as f64 - 1.0);
     }
     false
@@ -83,10 +98,10 @@ pub(crate) fn is_too_narrow(
     points: ArrayView2<'_, f64>,
 ) -> bool {
     let (tuning, near) = (probe.tuning().fit, thinned(points, 256));
-    if let Some(jastrow) =
-        guide.jastrow().filter(|jastrow| jastrow.has_core() && jastrow.bodies.sides.is_empty())
-    {
-        return has_wrong_tails(probe, guide, &jastrow.bodies, near);
+    if let Some(bodies) = cluster(guide) {
+        return tails_of(probe, guide, bodies, near, 0.5 * tuning.level_reach)
+            .iter()
+            .any(|tail| tail.is_steep || !tail.is_binding);
     }
     let mut groups = layout.level_groups(points.ncols()).peekable();
     if groups.peek().is_none() {
@@ -123,55 +138,65 @@ pub(crate) fn is_too_narrow(
     })
 }
 
-/// The same for a particle of any species that leaves a cluster, or whether the guide does not bring it back.
-fn has_wrong_tails(
+/// The bodies of a guide, if they have cores in free space and so could leave each other.
+fn cluster(guide: &LearntGuide) -> Option<&Bodies> {
+    guide
+        .jastrow()
+        .filter(|jastrow| jastrow.has_core() && jastrow.bodies.sides.is_empty())
+        .map(|jastrow| &jastrow.bodies)
+}
+
+/// What a guide does to a particle that has left a cluster.
+struct Tail {
+    /// Whether it brings the particle back, and whether it does so too hard.
+    is_binding: bool,
+    is_steep: bool,
+}
+
+/// That of each species, at `reach` times the usual distance. Behind a wall no two particles are alike.
+fn tails_of(
     probe: &mut dyn Probe,
     guide: &LearntGuide,
     bodies: &Bodies,
     near: ArrayView2<'_, f64>,
-) -> bool {
-    let (tuning, growth) = (probe.tuning().fit, probe.values(guide, near).growth.mean().unwrap_or(0.0));
+    reach: f64,
+) -> Vec<Tail> {
+    let (tuning, growth) = (probe.tuning().fit, probe.values(guide, near).growth);
+    let tail = |particle: usize| {
+        let (far, own) = (
+            evaporated(bodies, near, reach, particle),
+            s![.., particle * bodies.axes..(particle + 1) * bodies.axes],
+        );
+        let (there, moves) = (probe.values(guide, far.view()), (&far - &near).slice_move(own) / reach);
+        let slopes = &there.drift.slice(own) / &there.variances.slice(own);
+        let costs = (&slopes * &there.drift.slice(own)).sum_axis(Axis(1)) * 0.5;
+        let total = |terms: Array1<f64>| terms.iter().filter(|term| term.is_finite()).sum::<f64>();
+        Tail {
+            is_steep: total(there.growth - &growth - costs * tuning.bearable_excess) > 0.0,
+            is_binding: total((slopes * moves).sum_axis(Axis(1)) + tuning.least_binding) <= 0.0,
+        }
+    };
     (0..bodies.species.len())
         .filter(|&particle| bodies.species[particle] == particle || !guide.walls().is_empty())
-        .any(|particle| {
-            let (far, own) = (
-                evaporated(bodies, near, 0.5 * tuning.level_reach, &|_| particle),
-                s![.., particle * bodies.axes..(particle + 1) * bodies.axes],
-            );
-            let (there, moves) = (
-                probe.values(guide, far.view()),
-                (&far - &near).slice_move(own) / (0.5 * tuning.level_reach),
-            );
-            let slopes = &there.drift.slice(own) / &there.variances.slice(own);
-            let costs = (&slopes * &there.drift.slice(own)).sum_axis(Axis(1)) * 0.5;
-            let total = |terms: Array1<f64>| terms.iter().filter(|term| term.is_finite()).sum::<f64>();
-            total(there.growth - growth - costs * tuning.bearable_excess) > 0.0
-                || total((slopes * moves).sum_axis(Axis(1)) + tuning.least_binding) > 0.0
-        })
+        .map(tail)
+        .collect()
 }
 
-/// The points, each with the particle that `leaver` picks for its row at `factor` times the usual distance from the middle.
-fn evaporated(
-    bodies: &Bodies,
-    points: ArrayView2<'_, f64>,
-    factor: f64,
-    leaver: &dyn Fn(usize) -> usize,
-) -> Array2<f64> {
+/// The points, each with one `particle` at `factor` times the usual distance from the middle.
+fn evaporated(bodies: &Bodies, points: ArrayView2<'_, f64>, factor: f64, particle: usize) -> Array2<f64> {
     let (axes, count) = (bodies.axes, bodies.species.len());
     let all = count + bodies.centres.len();
     let outward = |row: usize| {
         let place = |body: usize, axis: usize| bodies.place(points.row(row), body, axis);
         Array1::from_shape_fn(axes, |axis| {
-            place(leaver(row) % count, axis)
-                - (0..all).map(|body| place(body, axis)).sum::<f64>() / all as f64
+            place(particle, axis) - (0..all).map(|body| place(body, axis)).sum::<f64>() / all as f64
         })
     };
     let offsets: Vec<Array1<f64>> = (0..points.nrows()).map(outward).collect();
     let usual = (offsets.iter().map(|offset| offset.dot(offset)).sum::<f64>() / offsets.len() as f64).sqrt();
     let mut far = points.to_owned();
     for (row, offset) in offsets.iter().enumerate() {
-        let first = leaver(row) % count * axes;
-        far.slice_mut(s![row, first..first + axes])
+        far.slice_mut(s![row, particle * axes..(particle + 1) * axes])
             .scaled_add(factor * usual / offset.dot(offset).sqrt(), offset);
     }
     far

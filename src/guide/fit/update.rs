@@ -16,7 +16,7 @@ use crate::{
     guide::{
         LearntGuide,
         ansatz::Family,
-        features::{Batch, CoordinateMap, Layout},
+        features::{Batch, Layout},
     },
     math::linear::{self, Kind},
 };
@@ -39,10 +39,6 @@ fn tail_points(probe: &mut dyn Probe, layout: &Layout, points: ArrayView2<'_, f6
     let variances = probe.unguided(points.slice(s![..1, ..])).variances;
     // Where the far field is level, the slopes of u decide how far replicas roam, and only far points fix them.
     let level: Vec<usize> = layout.level_groups(points.ncols()).flatten().collect();
-    let is_open = layout
-        .slots
-        .iter()
-        .any(|slot| slot.plain.as_ref().is_some_and(|plain| plain.map == CoordinateMap::Root));
     let mut tails = Array2::zeros((count, points.ncols()));
     for mut tail in tails.outer_iter_mut() {
         let (from, to, reach) =
@@ -56,7 +52,7 @@ fn tail_points(probe: &mut dyn Probe, layout: &Layout, points: ArrayView2<'_, f6
             *x = from[index] + reach * step;
         }
 
-        if let Some(bodies) = layout.bodies.as_ref().filter(|_| is_open) {
+        if let Some(bodies) = layout.bodies.as_ref().filter(|_| layout.is_cluster()) {
             let [i, j] = layout.ends[(uniform(&mut generator) * layout.ends.len() as f64) as usize];
             let (choice, reach) = (uniform(&mut generator), uniform(&mut generator));
             let (separation, own) =
