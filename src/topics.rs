@@ -21,8 +21,8 @@
 pub mod models {
     pub use crate::{
         AdditiveNoise, Batched, Block, DiagonalNoise, Diffusion, Domain, DriftLaplacian, Driftless, Dynamics,
-        Euclidean, Face, Field, FixedState, Langevin, Laplacian, Noise, Observable, Phase, Scalar,
-        ScalarNoise, State, Torus, Zero, check_drift_laplacian,
+        Euclidean, Face, Field, FixedState, Langevin, Laplacian, MatrixNoise, Noise, Observable, Phase,
+        Scalar, ScalarNoise, State, Torus, Zero, check_drift_laplacian,
     };
 }
 
@@ -42,7 +42,9 @@ pub mod schemes {
 ///
 /// Begin with [`Tolerance`](crate::Tolerance).
 pub mod answers {
-    pub use crate::{Answer, Extrapolation, LargeDeviations, Progress, Scouting, StepStudy, Tolerance};
+    pub use crate::{
+        Answer, Energy, Extrapolation, LargeDeviations, Progress, Scouting, StepStudy, Tolerance,
+    };
 }
 
 /// Trial functions, which steer the replicas and even out their weights without changing λ.

@@ -99,7 +99,8 @@ impl Metastable {
         effort: Effort,
     ) -> Option<Self> {
         let (tuning, mut start) = (executor.tuning().step, start.cloned());
-        let (replicas, spacing) = (effort.replicas.min(executor.tuning().scouts.replicas), tuning.look_steps);
+        let (replicas, mut spacing) =
+            (effort.replicas.min(executor.tuning().scouts.replicas), tuning.look_steps);
         for _ in 0..tuning.most_looks {
             let look = ShortRun {
                 guide,
@@ -116,6 +117,12 @@ impl Metastable {
             if executor.is_over() || (was_fragile && outcome.is_none()) {
                 return None;
             }
+            // Noise may take many steps to reach every coordinate of a chain, and until then all steps look too long.
+            spacing = if outcome.is_some() {
+                tuning.look_steps
+            } else {
+                (2 * spacing).min(effort.steps.max(spacing))
+            };
             start = outcome.map(|(_, end, _)| end).or(start);
             if std::mem::replace(&mut time_step, next) == next {
                 break;

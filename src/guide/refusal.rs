@@ -26,7 +26,8 @@ pub enum NoGuide {
     /// A weight rule is the user's own, and states no [limit](crate::WeightRule::continuous_limit), or one
     /// that its weights contradict.
     OwnRule,
-    /// There is an [`Absorption`](crate::Absorption) wall, of whose shape a guide knows nothing.
+    /// The distance to an [`Absorption`](crate::Absorption) wall has a ridge, as the lesser of two distances has, or
+    /// the noise depends on the state. A product of distances has no ridge.
     Wall,
     /// A current jumps, or meets a reflecting face, so it cannot be moved into the drift.
     RoughCurrent,
@@ -43,7 +44,7 @@ impl fmt::Display for NoGuide {
             Self::Unbounded => "far out the weight gains on the drift, so λ may be infinite",
             Self::OwnIntegrator => "the user's own integrator states no limit",
             Self::OwnRule => "the user's own weight rule states no limit, or a wrong one",
-            Self::Wall => "there is a wall",
+            Self::Wall => "the distance to a wall has a ridge, or the noise varies",
             Self::RoughCurrent => "the current jumps or meets a reflecting face",
         })
     }

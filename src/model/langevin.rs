@@ -30,8 +30,9 @@ use std::{marker::PhantomData, sync::Arc};
 pub struct Langevin<X, B> {
     domain: Domain,
     pub(crate) force: B,
-    pub(crate) friction: f64,
-    pub(crate) inverse_temperature: f64,
+    /// Those of each coordinate.
+    pub(crate) friction: Arc<[f64]>,
+    pub(crate) inverse_temperature: Arc<[f64]>,
     pub(crate) masses: Arc<[f64]>,
     position: PhantomData<fn() -> X>,
 }
@@ -79,7 +80,8 @@ impl<X: State, B: Field<X>> Langevin<X, B> {
         require_positive("inverse temperature β", inverse_temperature)?;
         let periods = (0..dimension).map(|index| positions.period(index));
         let domain = Domain::mixed(periods.chain(std::iter::repeat_n(None, dimension)))?;
-        let masses = vec![1.0; dimension].into();
+        let [masses, friction, inverse_temperature] =
+            [1.0, friction, inverse_temperature].map(|value| vec![value; dimension].into());
         Ok(Self { domain, force, friction, inverse_temperature, masses, position: PhantomData })
     }
 
@@ -91,6 +93,28 @@ impl<X: State, B: Field<X>> Langevin<X, B> {
         require_per_coordinate("masses", masses, self.masses.len())?;
         masses.iter().try_for_each(|&mass| require_positive("masses", mass))?;
         Ok(Self { masses: masses.into(), ..self })
+    }
+
+    /// Gives each coordinate its own friction γ and temperature 1/β, as for a chain between two baths. A coordinate
+    /// with no friction has no bath.
+    ///
+    /// # Errors
+    /// Unless each list has one finite number per coordinate of the position, none is negative, and some bath is warm.
+    pub fn with_baths(self, frictions: &[f64], temperatures: &[f64]) -> Result<Self, Error> {
+        for (name, values) in [("frictions", frictions), ("temperatures", temperatures)] {
+            require_per_coordinate(name, values, self.masses.len())?;
+            require(
+                values.iter().all(|&value| value.is_finite() && value >= 0.0),
+                name,
+                values,
+                "finite numbers, none below 0",
+            )?;
+        }
+        let is_noisy =
+            frictions.iter().zip(temperatures).any(|(friction, temperature)| friction * temperature > 0.0);
+        require(is_noisy, "temperatures", temperatures, "one above 0 on a coordinate with friction")?;
+        let inverse_temperature = temperatures.iter().map(|temperature| temperature.abs().recip()).collect();
+        Ok(Self { friction: frictions.into(), inverse_temperature, ..self })
     }
 }
 
@@ -130,7 +154,10 @@ impl<X: State, B: Field<X>> Dynamics for Langevin<X, B> {
     fn drifts(&self, states: &Block<Phase<X>>) -> Result<Block<Phase<X>>, ModelError> {
         let Phase { position, momentum } = states.split();
         let velocity = momentum.scaled_by_coordinate(|index| self.masses[index].recip());
-        let push = Block::combine([(1.0, &self.force.vectors(&position)?), (-self.friction, &momentum)]);
+        let push = Block::combine([
+            (1.0, &self.force.vectors(&position)?),
+            (-1.0, &momentum.scaled_by_coordinate(|index| self.friction[index])),
+        ]);
         Ok(Block::join(&velocity, &push))
     }
 
@@ -139,10 +166,8 @@ impl<X: State, B: Field<X>> Dynamics for Langevin<X, B> {
         _: &Block<Phase<X>>,
         increments: &Block<Phase<X>>,
     ) -> Result<Block<Phase<X>>, ModelError> {
-        let variance = |mass: f64| 2.0 * self.friction * mass / self.inverse_temperature;
-        let sigma = |index: usize| {
-            index.checked_sub(self.masses.len()).map_or(0.0, |i| variance(self.masses[i]).sqrt())
-        };
+        let variance = |i: usize| 2.0 * self.friction[i] * self.masses[i] / self.inverse_temperature[i];
+        let sigma = |index: usize| index.checked_sub(self.masses.len()).map_or(0.0, |i| variance(i).sqrt());
         Ok(increments.scaled_by_coordinate(sigma))
     }
 

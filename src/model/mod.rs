@@ -14,6 +14,7 @@ mod guide;
 pub(crate) mod guide_identity;
 mod guided;
 mod langevin;
+mod matrix_noise;
 mod noise;
 mod state;
 
@@ -29,6 +30,7 @@ pub use function::{Batched, Field, Observable, Zero};
 pub use guide::{AnalyticGuide, Guide, NumericalGuide};
 pub use guided::{Guided, GuidedWeight};
 pub use langevin::Langevin;
+pub use matrix_noise::MatrixNoise;
 pub use noise::{DiagonalNoise, Noise, ScalarNoise};
 pub use state::{FixedState, Phase, State};
 

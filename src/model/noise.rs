@@ -15,12 +15,12 @@ use ndarray::Array2;
 /// | `f64` or `f32` | one σ > 0 for every coordinate |
 /// | `[f64; D]` or `Vec<f64>` | a σᵢ ≥ 0 for each coordinate, such as 1/√mᵢ; some may be 0 |
 /// | `[[f64; D]; D]` or `Array2<f64>` | a constant matrix, by rows; it may be singular |
-/// | [`ScalarNoise`], [`DiagonalNoise`] | a function of the state, in Itô's sense |
+/// | [`ScalarNoise`], [`DiagonalNoise`], [`MatrixNoise`](crate::MatrixNoise) | a function of the state, in Itô's sense |
 ///
 /// The trait is sealed.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a noise for the state `{X}`",
-    note = "give a number, one number per coordinate or a matrix; wrap a closure in `ScalarNoise` or `DiagonalNoise`"
+    note = "give a number, one number per coordinate or a matrix; wrap a closure in `ScalarNoise`, `DiagonalNoise` or `MatrixNoise`"
 )]
 pub trait Noise<X: State>: Send + Sync + Multiplier<X> {}
 

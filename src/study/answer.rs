@@ -46,7 +46,12 @@ impl Breakdown {
         Self { parts: [budget.noise(), budget.time_step, budget.population], tolerance }
     }
 
-    fn write(&self, formatter: &mut fmt::Formatter<'_>, name: &str, estimate: &Estimate) -> fmt::Result {
+    pub(super) fn write(
+        &self,
+        formatter: &mut fmt::Formatter<'_>,
+        name: &str,
+        estimate: &Estimate,
+    ) -> fmt::Result {
         writeln!(formatter, "{name:<24} {estimate}")?;
         let names = ["noise", "time-step bias", "population bias", "total error", "tolerance"];
         let errors = self.parts.into_iter().chain([estimate.std_error(), self.tolerance]);
@@ -161,13 +166,7 @@ impl Answer {
 impl fmt::Display for Answer {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.breakdown.write(formatter, "eigenvalue", &self.eigenvalue)?;
-        for (index, (average, breakdown)) in self.averages.iter().zip(&self.average_breakdowns).enumerate() {
-            let kind = self
-                .are_driven
-                .get(index)
-                .map_or("", |&is_driven| if is_driven { " (driven)" } else { " (at the end)" });
-            breakdown.write(formatter, &format!("average {index}{kind}"), average)?;
-        }
+        self.write_averages(formatter)?;
         for run in &self.runs {
             let (step, duration) = (run.time_step(), run.steps() as f64 * run.time_step());
             writeln!(
@@ -181,6 +180,24 @@ impl fmt::Display for Answer {
         if let Some(bound) = self.scouting.lower_bound() {
             writeln!(formatter, "{:<24} {bound:.5e}", "lower bound")?;
         }
+        self.write_search(formatter)
+    }
+}
+
+impl Answer {
+    pub(super) fn write_averages(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        for (index, (average, breakdown)) in self.averages.iter().zip(&self.average_breakdowns).enumerate() {
+            let kind = self
+                .are_driven
+                .get(index)
+                .map_or("", |&is_driven| if is_driven { " (driven)" } else { " (at the end)" });
+            breakdown.write(formatter, &format!("average {index}{kind}"), average)?;
+        }
+        Ok(())
+    }
+
+    /// The last lines of a report, which have no unit.
+    pub(super) fn write_search(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(formatter, "{:<24} {}", "guide", self.learning)?;
         writeln!(formatter, "{:<24} {}", "scouts", self.scouting)?;
         if let Some(shortfall) = self.shortfall {

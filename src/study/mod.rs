@@ -4,6 +4,7 @@ mod answer;
 mod averages;
 mod curve;
 mod eigenvalue;
+mod energy;
 mod envelope;
 mod interpolation;
 mod large_deviations;
@@ -16,6 +17,7 @@ mod stored;
 mod tolerance;
 
 pub use answer::Answer;
+pub use energy::Energy;
 pub use large_deviations::LargeDeviations;
 pub use report::{Learning, Scouting};
 pub use step_study::StepStudy;

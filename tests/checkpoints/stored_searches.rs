@@ -66,3 +66,22 @@ fn a_curve_opens_with_its_limit_and_its_work() -> Outcome {
     assert_agrees(curve.eigenvalue(-0.7)?, 0.5 * (1.0 - 2.4f64.sqrt()), 1e-4);
     Ok(())
 }
+
+/// Two particles on a ring of length 4, with one cosine of their distance.
+#[test]
+fn a_guide_with_pair_functions_opens_as_the_same_function() -> Outcome {
+    let text = r#"{"Version2":{"axes":[[4.0,[null,null]],[4.0,[null,null]]],"expansion":{"variables":[],"products":[]},
+        "jastrow":{"bodies":{"axes":1,"sides":[4.0],"species":[0,0],"centres":[],"is_free":true},
+        "functions":[[[0,0],{"range":2.0,"core":[],"cosines":[0.5]}]]},"walls":{"faces":[],"features":[]}}}"#;
+    let guide: LearntGuide = serde_json::from_str(text)?;
+    assert_near(guide.logarithm(&[0.5, 3.5])?, 0.5, 1e-9);
+    assert!(guide == postcard::from_bytes(&postcard::to_stdvec(&guide)?)?);
+    for (sound, damaged) in [
+        ("[0,0],\"centres", "[0,0,0],\"centres"),
+        ("2.0,\"core\":[]", "2.0,\"core\":[[1.0,0.0]]"),
+        ("\"faces\":[]", "\"faces\":[[2,0.0,true]]"),
+    ] {
+        assert!(serde_json::from_str::<LearntGuide>(&text.replace(sound, damaged)).is_err(), "{damaged}");
+    }
+    Ok(())
+}

@@ -4,7 +4,7 @@ use crate::{
     catalogue::{oscillators, quartic, strong},
     support::*,
 };
-use feynman_kac::{LearntGuide, NoGuide, prelude::*};
+use feynman_kac::{Face, LearntGuide, NoGuide, prelude::*};
 use std::{
     convert::identity,
     ops::ControlFlow,
@@ -168,7 +168,9 @@ fn a_basis_or_a_guide_that_does_not_fit_is_refused() -> Outcome {
     for axes in [0, 3] {
         assert_refuses(Tolerance::new(1e-3, 1e7).basis(Basis::particles(axes)).solve(&scheme), "basis");
     }
-    assert_refuses(Tolerance::new(1e-3, 1e7).basis(Basis::particles(1)).solve(&ring), "basis");
+    let segment =
+        on(Euclidean.bounded(0, Face::Reflecting(-1.0), Face::Reflecting(1.0))?, |_| 0.0, 1.0, |_| 0.0)?;
+    assert_refuses(Tolerance::new(1e-3, 1e7).basis(Basis::particles(1)).solve(&segment), "basis");
     assert_refuses(Tolerance::new(1e-3, 1e7).guide(learnt()?).solve(&scheme), "dimension of the guide");
     assert_refuses(Tolerance::new(1e-3, 1e7).guide(learnt()?).solve(&ring), "domain of the guide");
     assert_refuses(learnt()?.logarithm(&vec![0.0; 2]), "dimension");
@@ -178,9 +180,15 @@ fn a_basis_or_a_guide_that_does_not_fit_is_refused() -> Outcome {
 #[test]
 fn where_no_guide_is_learnt_the_report_says_why() -> Outcome {
     let (dynamics, w) = (|| Diffusion::new(Euclidean, boxed(|_| 0.0), 1.0), || boxed(|q| -0.5 * q * q));
-    let walled =
-        FeynmanKacScheme::new(dynamics()?, Heun, Trapezoid::new(w()) + Absorption::new(boxed(|q| q)), 0.05)?;
-    let walled = assert_solves(&walled, -1.5, (2e-2, 1e8), |search| search.start(Start::point(1.0)));
+    let walled = FeynmanKacScheme::new(
+        dynamics()?,
+        Heun,
+        Trapezoid::new(w()) + Absorption::new(boxed(|q| q.min(3.0 - q))),
+        0.05,
+    )?;
+    let walled = assert_solves(&walled, ground_state(|q| -0.5 * q * q, 0.0..3.0), (2e-2, 1e8), |search| {
+        search.start(Start::point(1.0))
+    });
     assert_eq!(walled.learning().reason(), Some(NoGuide::Wall));
     let reason =
         |scheme: Line, budget: f64| Ok::<_, Error>(Tolerance::new(1e-3, budget).learn(&scheme)?.reason());

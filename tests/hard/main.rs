@@ -3,6 +3,7 @@
 //! Agreement means within four errors, which an honest error bar misses once in 15,000 times.
 
 mod averages;
+mod bodies;
 #[path = "../models/mod.rs"]
 mod catalogue;
 mod curves;
@@ -16,3 +17,4 @@ mod properties;
 mod random;
 mod scouts;
 mod support;
+mod walls;

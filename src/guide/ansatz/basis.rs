@@ -4,20 +4,20 @@ use crate::{
     Error,
     error::require,
     guide::features::{OwnFeature, own_feature},
-    model::{Domain, Guide, State},
+    model::{Domain, Guide, NumericalGuide, Observable, State},
 };
 use std::sync::Arc;
 
 /// The variables that a learnt guide may depend on; see [`Tolerance::basis`](crate::Tolerance::basis).
 ///
 /// By default they are the coordinates, coupled as the model couples them. A molecule of up to 32 atoms that
-/// translates and rotates freely is recognised, and gets its distances.
+/// translates and rotates freely is recognised, and gets its distances. So is a periodic box of seven or more alike particles.
 ///
 /// ```
 /// use feynman_kac::prelude::*;
 ///
 /// // Two atoms in three dimensions, and as a further variable the product of their first coordinates.
-/// let basis = Basis::particles(3).feature(NumericalGuide::new(|q: [f64; 6]| q[0] * q[3]));
+/// let basis = Basis::particles(3).variable(|q: [f64; 6]| q[0] * q[3]);
 /// let search = Tolerance::new(1e-4, 1e8).basis(basis);
 /// ```
 #[derive(Clone)]
@@ -38,8 +38,8 @@ impl<X: State> Default for Basis<'_, X> {
 
 impl<'a, X: State> Basis<'a, X> {
     /// Says that the coordinates are those of particles in `dimensions` dimensions, one particle
-    /// after another. The variables are then their distances, and their distances to the origin if
-    /// the model changes under a translation.
+    /// after another, in free space or in one periodic box. The search finds their species, the fixed centres that
+    /// they feel, and the cusps and cores of their pairs. The guide is then a function of distances.
     pub fn particles(dimensions: usize) -> Self {
         Self { axes: Some(dimensions), ..Self::default() }
     }
@@ -50,6 +50,12 @@ impl<'a, X: State> Basis<'a, X> {
     pub fn feature(mut self, feature: impl Guide<X> + 'a) -> Self {
         self.own.push(own_feature(feature));
         self
+    }
+
+    /// The same for a plain function of the state, such as an order parameter. Its derivatives are finite differences.
+    #[doc(alias = "collective variable")]
+    pub fn variable(self, variable: impl Observable<X> + 'a) -> Self {
+        self.feature(NumericalGuide::new(variable))
     }
 }
 

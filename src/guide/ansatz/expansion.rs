@@ -3,8 +3,7 @@
 use super::{Ansatz, Family, Richness};
 use crate::{
     guide::features::{
-        Batch, Collective, CoordinateMap, Expansion, Features, Functions, Jastrow, Jet, Layout, Mode,
-        Variable,
+        Batch, Collective, CoordinateMap, Expansion, Features, Functions, Jet, Layout, Mode, Variable,
     },
     math::linear::{Kind, eliminate},
 };
@@ -80,8 +79,8 @@ impl ExpansionAnsatz {
 }
 
 impl Ansatz for ExpansionAnsatz {
-    fn parts(&self) -> (&Expansion, Option<&Jastrow>) {
-        (&self.expansion, None)
+    fn expansion(&self) -> &Expansion {
+        &self.expansion
     }
 
     fn with_expansion(&self, expansion: ExpansionAnsatz) -> Arc<dyn Ansatz> {

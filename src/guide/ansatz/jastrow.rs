@@ -29,8 +29,12 @@ impl JastrowAnsatz {
 }
 
 impl Ansatz for JastrowAnsatz {
-    fn parts(&self) -> (&Expansion, Option<&Jastrow>) {
-        (self.details.parts().0, Some(&self.pairs.jastrow))
+    fn expansion(&self) -> &Expansion {
+        self.details.expansion()
+    }
+
+    fn jastrow(&self) -> Option<&Jastrow> {
+        Some(&self.pairs.jastrow)
     }
 
     fn with_expansion(&self, details: ExpansionAnsatz) -> Arc<dyn Ansatz> {

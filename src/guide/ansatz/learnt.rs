@@ -16,6 +16,10 @@ use std::{fmt, sync::Arc};
 /// It is a [`Guide`] for any state type of its dimension, on the domain where it was learnt. It is
 /// an approximation of the eigenfunction, up to a factor, where the replicas went.
 ///
+/// A search makes it vanish on absorbing faces and walls. As a [`Guide`] it leaves that factor out, since the steps of a
+/// plain population could not follow it. One that was learnt with an [`Absorption`](crate::Absorption) wall depends on
+/// the wall's distance, as its last [feature](Self::with_features).
+///
 /// ```
 /// use feynman_kac::prelude::*;
 ///
@@ -77,7 +81,7 @@ impl LearntGuide {
     pub(crate) fn with_factors(&self, jastrow: Option<Jastrow>, walls: Walls) -> Self {
         let dress = |jastrow: Jastrow| -> Arc<dyn Ansatz> {
             let details =
-                ExpansionAnsatz::new(self.axes.len(), self.ansatz.parts().0.clone(), Expansion::default());
+                ExpansionAnsatz::new(self.axes.len(), self.ansatz.expansion().clone(), Expansion::default());
             Arc::new(JastrowAnsatz::new(jastrow, details))
         };
         Self {
@@ -94,7 +98,7 @@ impl LearntGuide {
     }
 
     pub(crate) fn jastrow(&self) -> Option<&Jastrow> {
-        self.ansatz.parts().1
+        self.ansatz.jastrow()
     }
 
     pub(crate) fn walls(&self) -> &Walls {
@@ -106,8 +110,8 @@ impl LearntGuide {
     }
 
     fn form(&self) -> Form {
-        let (axes, (expansion, jastrow)) = (self.axes.to_vec(), self.ansatz.parts());
-        let (expansion, jastrow) = (expansion.clone(), jastrow.cloned());
+        let (axes, expansion, jastrow) =
+            (self.axes.to_vec(), self.ansatz.expansion().clone(), self.jastrow().cloned());
         match jastrow.is_none() && self.walls.is_empty() {
             true => Form::Expansion { axes, expansion },
             false => Form::Factored { axes, expansion, jastrow, walls: Walls::clone(&self.walls) },

@@ -23,8 +23,12 @@ use std::sync::Arc;
 
 /// A function u = ln ψ with parameters.
 pub(crate) trait Ansatz: Send + Sync + std::panic::RefUnwindSafe {
-    /// The guide as plain data, by which it is stored and compared.
-    fn parts(&self) -> (&Expansion, Option<&Jastrow>);
+    /// The guide as plain data, by which it is stored and compared: an expansion, and any pair functions.
+    fn expansion(&self) -> &Expansion;
+
+    fn jastrow(&self) -> Option<&Jastrow> {
+        None
+    }
 
     /// The guide with another expansion, and whatever else this one has.
     fn with_expansion(&self, expansion: ExpansionAnsatz) -> Arc<dyn Ansatz>;

@@ -281,3 +281,6 @@ impl PairSum {
         }
     }
 }
+
+#[cfg(test)]
+mod tests;

@@ -155,7 +155,7 @@ impl Contact {
         let inner = self.potentials.len();
         let deep = inner.checked_sub(tuning.deep_knots)?;
         let first = (0..inner)
-            .rfind(|&knot| !(source(knot).abs() < tuning.deepest_source))
+            .rfind(|&knot| source(knot).is_nan() || source(knot).abs() > tuning.deepest_source)
             .map_or(0, |knot| knot + 1);
         let is_steep = first > deep || source(deep) > tuning.least_source;
         if self.is_rigid || !is_steep {

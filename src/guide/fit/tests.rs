@@ -4,9 +4,9 @@ use super::{Probe, Structure, cloud::gaussian, lay_out, tails::is_confining, upd
 use crate::{
     guide::{
         LearntGuide, Richness,
-        ansatz::{Ansatz, Axis, Family, Form},
+        ansatz::{Ansatz, ExpansionAnsatz, Family},
         doob::{Doob, Generator, Outline, Values, generator_of},
-        features::{Batch, Jet, Layout, Variable},
+        features::{Batch, Expansion, Jet, Layout, Variable},
     },
     model::Rows,
     prelude::*,
@@ -123,7 +123,11 @@ impl Soliton {
 }
 
 impl Ansatz for Soliton {
-    fn form(&self, _: Vec<Axis>) -> Form {
+    fn with_expansion(&self, expansion: ExpansionAnsatz) -> Arc<dyn Ansatz> {
+        Arc::new(expansion)
+    }
+
+    fn expansion(&self) -> &Expansion {
         unreachable!("a test's guide is neither stored nor compared")
     }
 

@@ -31,10 +31,11 @@ impl<X: State, B: Field<X>> Integrator<Langevin<X, B>> for Baoab {
         let Langevin { force, friction, inverse_temperature, masses, .. } = dynamics;
         let Phase { position, momentum } = start.split();
         let kicked = Block::combine([(1.0, &momentum), (0.5 * dt, &force.vectors(&position)?)]);
-        let memory = exp(-friction * dt);
-        let variance = (1.0 - memory * memory) / inverse_temperature;
-        let noise = gaussians.draw(&momentum).scaled_by_coordinate(|index| (variance * masses[index]).sqrt());
-        let damped = Block::combine([(memory, &kicked), (1.0, &noise)]);
+        let memory = |index: usize| exp(-friction[index] * dt);
+        let variance =
+            |index: usize| (1.0 - memory(index).powi(2)) / inverse_temperature[index] * masses[index];
+        let noise = gaussians.draw(&momentum).scaled_by_coordinate(|index| variance(index).sqrt());
+        let damped = Block::combine([(1.0, &kicked.scaled_by_coordinate(memory)), (1.0, &noise)]);
         let flight = Block::combine([(1.0, &kicked), (1.0, &damped)])
             .scaled_by_coordinate(|index| 0.5 * dt / masses[index]);
         let pull = force.vectors(&Block::combine([(1.0, &position), (1.0, &flight)]))?;
