@@ -103,7 +103,9 @@ fn follow_here(executor: &mut Executor<'_>, continuation: Continuation<'_>) -> O
     }
     exploration.states.extend(known.cloned());
     exploration.shortlist(tolerance);
-    if known.is_some_and(|known| exploration.states.iter().all(|state| state.replicas == known.replicas)) {
+    if known
+        .is_some_and(|known| exploration.contenders().iter().all(|state| state.replicas == known.replicas))
+    {
         exploration.states.clear();
     }
     Some(Exploration { learning_work: executor.work(), ..exploration })

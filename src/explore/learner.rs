@@ -308,7 +308,11 @@ impl<'a> Learner<'a> {
             if is_abandoned(executor, state) {
                 return state.clone();
             }
-            let is_exact = state.is_exact(executor.outline().precision);
+            // A linear model has one such guide, whatever the samples do. Steps may heat its least damped modes.
+            let is_exact = state.is_exact(executor.outline().precision)
+                || (self.structure.is_linear
+                    && self.layout.is_solved
+                    && state.deviation < tuning.solved_share * self.options.tolerance);
             // Features that gain nothing would only shift the slow modes at random as τ grows, as over many wells.
             let is_poor = self.progress > tuning.fruitless && !self.structure.is_linear;
             let wants_more = self.level < self.options.least_level && self.is_cheap(executor, self.level + 1);

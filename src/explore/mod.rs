@@ -37,7 +37,7 @@ use std::sync::Arc;
 /// All that comes before a measurement.
 #[derive(Clone, Debug)]
 pub(crate) struct Exploration {
-    /// The states that may be the best, the surest first. With none, nothing is known.
+    /// The states that may be the best, the surest first, and perhaps a reserve. With none, nothing is known.
     pub(crate) states: Vec<Metastable>,
     /// The first look, if it was long enough and its weights even enough to be believed.
     pub(crate) plain: Option<Metastable>,
@@ -116,11 +116,19 @@ impl Exploration {
         self.lower_bound = self.lower_bound.max(lower_bound);
     }
 
-    /// Keeps the states that may be within `tolerance` of the best, the surest first.
+    /// Keeps the states that may be within `tolerance` of the best, the surest first, and the next as a reserve.
     fn shortlist(&mut self, tolerance: f64) {
         let bar = self.states.iter().map(Metastable::least).fold(f64::NEG_INFINITY, f64::max) - tolerance;
-        self.states.retain(|state| state.most() >= bar || !state.margin.is_finite());
-        self.states.sort_by(|a, b| b.least().total_cmp(&a.least()));
+        self.states
+            .iter_mut()
+            .for_each(|state| state.is_reserve = state.most() < bar && state.margin.is_finite());
+        self.states.sort_by(|a, b| a.is_reserve.cmp(&b.is_reserve).then(b.least().total_cmp(&a.least())));
+        self.states.truncate(self.contenders().len() + 1);
+    }
+
+    /// The states that may be the best.
+    pub(crate) fn contenders(&self) -> &[Metastable] {
+        &self.states[..self.states.partition_point(|state| !state.is_reserve)]
     }
 }
 
@@ -158,7 +166,9 @@ pub(crate) fn from_start(executor: &mut Executor<'_>) -> Exploration {
         };
         // The replicas may have left all that has any shape. The start shows it, unless it is only a poor place.
         let probes = obstacle.is_none().then(|| {
-            let cloud = tether::around(executor, None, &first).map(|(cloud, _)| cloud.live());
+            let cloud = executor
+                .unobserved(|executor| tether::around(executor, None, &first))
+                .map(|(cloud, _)| cloud.live());
             let samples = thinned(first.points.view(), 512);
             cloud.map_or_else(|| samples.to_owned(), |cloud| joined(cloud.view(), samples))
         });

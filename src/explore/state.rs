@@ -52,6 +52,8 @@ pub(crate) struct Metastable {
     pub(crate) margin: f64,
     /// Whether it is the state near the start.
     pub(crate) is_home: bool,
+    /// Whether short runs put it out of the running. It is measured only if they turn out to have misled.
+    pub(crate) is_reserve: bool,
     /// What tunnelling may add to λ, unseen by runs here.
     pub(crate) missed_tunnelling: f64,
     /// The time that runs must outlast: that of hopping between wells, if any, until the state is characterised.
@@ -193,6 +195,7 @@ impl Metastable {
             variance: f64::INFINITY,
             margin: f64::INFINITY,
             is_home: true,
+            is_reserve: false,
             missed_tunnelling: 0.0,
             slowest_time: 0.0,
             residuals: [f64::INFINITY; 2],
@@ -255,7 +258,7 @@ impl Metastable {
     }
 
     /// What λ is at least, if the replicas have settled. A poor guide may have let a transient raise the rate.
-    pub(super) fn lower_bound(&self) -> f64 {
+    pub(crate) fn lower_bound(&self) -> f64 {
         self.least() - self.deviation
     }
 
@@ -277,11 +280,9 @@ impl Metastable {
     ) -> bool {
         let Some(guide) = &self.guide else { return false };
         let growth = executor.values(guide, thinned(points, 512)).growth;
-        // Samples of one run are far from independent. The noise of the rate excuses a higher mean, and that of the
-        // mean does not.
-        let root = (executor.tuning().scouts.replicas as f64).sqrt();
-        let excess = (growth.std(0.0) - self.deviation).max(0.0);
-        growth.mean().is_some_and(|mean| mean <= self.rate() + slack + 2.0 * (self.deviation - excess) / root)
+        // Samples of one run are far from independent.
+        let noise = self.deviation / (executor.tuning().scouts.replicas as f64).sqrt();
+        growth.mean().is_some_and(|mean| mean <= self.rate() + slack + 2.0 * noise)
     }
 
     /// Whether the drift carries all its replicas one way, faster than selection could bring them back. A very

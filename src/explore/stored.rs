@@ -87,6 +87,7 @@ impl From<&Metastable> for schema::State {
                 ("slowest time", state.slowest_time),
                 ("near ripple", state.residuals[0]),
                 ("far ripple", state.residuals[1]),
+                ("is reserve", state.is_reserve.into()),
                 ("missed tunnelling", state.missed_tunnelling),
                 ("may be singular", state.may_be_singular.into()),
             ]),
@@ -98,6 +99,7 @@ impl From<&schema::State> for Metastable {
     fn from(schema::State { guide, is_home, replicas, time_step, run, figures }: &schema::State) -> Self {
         Self {
             is_home: *is_home,
+            is_reserve: flag(figures, "is reserve", false),
             variance: figure(figures, "variance", f64::INFINITY),
             margin: figure(figures, "margin", f64::INFINITY),
             deviation: figure(figures, "deviation", f64::INFINITY),

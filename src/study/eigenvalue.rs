@@ -87,22 +87,32 @@ pub(super) fn measure_each(
     };
     let mut kept = for_averages(executor);
     // Several states must be told apart, or all be covered, within the tolerance.
-    let is_alone = matches!(&exploration.states[..], [state] if state.missed_tunnelling == 0.0)
+    let is_alone = matches!(exploration.contenders(), [state] if state.missed_tunnelling == 0.0)
         && !exploration.is_unbound;
     let tolerance = settings.tolerance * if is_alone { 1.0 } else { 0.5 };
     let claim = |state: &Metastable| if is_one_well(executor, state) { runs.one_well_claim } else { 1.0 };
-    let claims: Vec<f64> = exploration.states.iter().map(claim).collect();
-    let claims = |from: usize| claims[from..].iter().sum::<f64>();
+    let claims: Vec<f64> = exploration.contenders().iter().map(claim).collect();
+    let claims = |from: usize| claims.iter().skip(from).sum::<f64>();
     let mut index = 0;
     while let Some(state) = exploration.states.get(index) {
         let beats = |Rate { budget, .. }: &Rate| {
-            budget.is_sound()
-                && budget.value() - distinct * budget.total() > state.most() + settings.tolerance
+            // The bias of a short run's step may have put another state ahead of the reserve.
+            match state.is_reserve {
+                true => {
+                    !budget.is_sound() || budget.value() + distinct * budget.total() > state.lower_bound()
+                }
+                false => {
+                    budget.is_sound()
+                        && budget.value() - distinct * budget.total() > state.most() + settings.tolerance
+                }
+            }
         };
         if !rates.iter().any(beats) {
             let request = Request {
                 tolerance: tolerance.max(0.5 * state.missed_tunnelling),
-                reserve: kept + (share(executor, 1.0) - kept) * claims(index + 1) / claims(index),
+                reserve: kept
+                    + (share(executor, 1.0) - kept) * claims(index + 1)
+                        / claims(index).max(f64::MIN_POSITIVE),
                 gives_way: index == 0 && exploration.may_refine(executor),
                 is_unbound: exploration.is_unbound && state.is_home,
             };

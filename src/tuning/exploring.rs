@@ -66,6 +66,8 @@ tuning! {
         closing: f64 = 0.4,
         /// They go on to this share of the tolerance, so that E is flat in the tails too.
         flat: f64 = 1e-3,
+        /// Riccati's equation has done its work if it leaves this share of the tolerance.
+        solved_share: f64 = 0.02,
         /// A level that leaves more than this share has not paid for its doubled cost.
         fruitless: f64 = 0.85,
         /// The deviation of E is noisy, so only a round that multiplies it by more than this is dropped.

@@ -3,7 +3,7 @@
 use super::{Search, tunnels::bridge};
 use crate::{
     executor::Executor,
-    explore::{Metastable, basin::Basin},
+    explore::{Metastable, basin::Basin, state::deviation},
     guide::fit::{Probe, Structure},
 };
 
@@ -12,7 +12,15 @@ impl Search<'_> {
     pub(super) fn conclude(self, executor: &mut Executor<'_>, mut home: Metastable) {
         let tuning = executor.tuning().scouts;
         let Self {
-            structure, options, bar, mut tunnels, spanning, mut others, mut slower, exploration, ..
+            structure,
+            options,
+            bar,
+            mut tunnels,
+            mut spanning,
+            mut others,
+            mut slower,
+            exploration,
+            ..
         } = self;
         let contends = |state: &Metastable| state.most() >= bar - options.tolerance;
         slower.extend(others.extract_if(.., |state| !contends(state)));
@@ -48,6 +56,12 @@ impl Search<'_> {
             Some(all) if others.is_empty() && all.most() + all.deviation >= bar => home = all,
             Some(all) => others.extend(Some(all).filter(contends)),
             None => {
+                // In many variables the maximum is often only a ripple within the base, whose guide then covers it.
+                let root = (tuning.replicas as f64).sqrt();
+                spanning.retain(|state| {
+                    let noise = deviation(executor, home.guide.as_ref(), state.points.view()) / root;
+                    !home.rules_out(executor, state.points.view(), options.tolerance + 2.0 * noise)
+                });
                 for mut state in spanning {
                     assess(executor, &mut state);
                     others.push(state);

@@ -281,6 +281,8 @@ pub(super) fn bridge(
     )?;
     learner.enrich(executor, tuning.bridging_level - 2);
     let mut state = learner.finish(executor, &mut |_, _| false);
+    // Every fit has failed, and balancing would only repeat them.
+    state.guide.as_ref().filter(|guide| guide.terms() > 0)?;
     let Some(tunnel) = tunnel else { return learner.is_steady.then_some(state) };
     let side = |point: ArrayView1<'_, f64>| {
         let place = tunnel.place(point);

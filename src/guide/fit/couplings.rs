@@ -76,6 +76,24 @@ impl Baseline {
         })
     }
 
+    /// Gives a coordinate of `other` the value, among those of the `points`, that changes E most. Returns whether any does.
+    pub(super) fn look_closer(
+        &mut self,
+        probe: &mut dyn Probe,
+        points: ArrayView2<'_, f64>,
+        index: usize,
+    ) -> bool {
+        let values = thinned(points, 16).column(index).to_owned();
+        let moved = Array2::from_shape_fn((values.len(), self.base.len()), |(row, column)| {
+            if column == index { values[row] } else { self.base[column] }
+        });
+        let changes = (probe.unguided(moved.view()).growth - self.growth).abs();
+        let most = (0..values.len())
+            .filter(|&row| changes[row] > self.growth_noise)
+            .max_by(|&a, &b| changes[a].total_cmp(&changes[b]));
+        most.map(|row| self.other[index] = values[row]).is_some()
+    }
+
     fn is_level(&self, change: f64) -> bool {
         change.abs() <= self.growth_noise
     }

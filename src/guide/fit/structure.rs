@@ -272,8 +272,16 @@ impl Structure {
 
     fn of_coordinates(probe: &mut dyn Probe, points: ArrayView2<'_, f64>) -> Self {
         let tuning = probe.tuning().structure;
-        let (baseline, dimension) = (Baseline::new(probe, points), points.ncols());
-        let (graph, matters) = couplings::find(probe, &baseline);
+        let (mut baseline, dimension) = (Baseline::new(probe, points), points.ncols());
+        let (mut graph, mut matters) = couplings::find(probe, &baseline);
+        // Both of the baseline's samples may lie on a plateau of one coordinate.
+        if (0..dimension)
+            .filter(|&index| !matters[index] && baseline.look_closer(probe, points, index))
+            .count()
+            > 0
+        {
+            (graph, matters) = couplings::find(probe, &baseline);
+        }
         let floats = floating(probe, points, &baseline, &matters);
         // Riccati's equation gives a linear model its exact guide, whose range may be the whole lattice.
         let is_linear = baseline.is_linear(probe);
