@@ -178,6 +178,12 @@ impl Search<'_> {
         !self.basins.iter().chain(&self.passed).any(|basin| basin.holds(executor, self.structure, points))
     }
 
+    /// Whether a state may be one that has not been seen. A broad basin may hold a faster state than its own.
+    fn is_other(&self, executor: &mut Executor<'_>, state: &Metastable) -> bool {
+        state.rate() - 4.0 * state.run.eigenvalue().std_error() > self.ceiling
+            || self.is_new(executor, state.points.view())
+    }
+
     /// Sends scouts from `base`, and follows up the best of what they find.
     fn search_around(&mut self, executor: &mut Executor<'_>, base: &Metastable) {
         let tuning = executor.tuning().scouts;
@@ -210,7 +216,10 @@ impl Search<'_> {
                 self.hold(executor, base, place.view());
             }
         }
-        for (place, rate) in self.unvisited(executor, base, maxima.wells, tuning.most_screened) {
+        // The climber from the base may have leapt to another well.
+        let has_leapt = self.is_new(executor, maxima.top.0.view().insert_axis(Axis(0)));
+        let wells = has_leapt.then_some(maxima.top).into_iter().chain(maxima.wells).collect();
+        for (place, rate) in self.unvisited(executor, base, wells, tuning.most_screened) {
             let place = place.view();
             // In many variables a maximum is often one of the base's own, turned by a symmetry.
             let is_small = self.structure.collectives.len() <= tuning.most_bridged;
@@ -218,7 +227,7 @@ impl Search<'_> {
             if self.has_time(executor, (place, rate))
                 && (!self.screen(executor, base, place, true)
                     || (self.structure.has_plateau() && !self.structure.is_molecule())
-                    || (rate > self.summit && !self.is_frequented(executor, (place, rate))))
+                    || (rate >= self.summit && !self.is_frequented(executor, (place, rate))))
                 && (is_small || stands_out(executor, base, rate))
             {
                 self.hold(executor, base, place);
@@ -262,7 +271,7 @@ impl Search<'_> {
 
     /// Whether a population has seen to a place. A slow one may only pass through a place that is higher than the base.
     fn is_frequented(&self, executor: &mut Executor<'_>, (place, rate): (ArrayView1<'_, f64>, f64)) -> bool {
-        let passed = self.passed.iter().filter(|_| rate <= self.summit);
+        let passed = self.passed.iter().filter(|_| rate < self.summit);
         self.basins
             .iter()
             .chain(passed)
@@ -299,7 +308,7 @@ impl Search<'_> {
             let Some(state) = latest else { break };
             let Some(basin) = Basin::new(executor, self.structure, state.points.view()) else { return true };
             let is_there = basin.frequents(executor, self.structure, point);
-            if (!is_there && !self.is_new(executor, state.points.view()))
+            if (!is_there && !self.is_other(executor, &state))
                 || state.is_in_transit(executor, self.structure)
             {
                 return false;
@@ -353,7 +362,7 @@ impl Search<'_> {
         self.vain_holds += 1;
         let is_wanted = |state: &Metastable| self.options.learning.is_some() && self.is_promising(state);
         if let Some(state) = release.state.filter(is_wanted)
-            && (state.least() > self.ceiling || self.is_new(executor, state.points.view()))
+            && self.is_other(executor, &state)
         {
             self.admit(executor, state);
         }
@@ -391,7 +400,7 @@ impl Search<'_> {
 
     /// Learns a state that is new and may be the best.
     fn settle(&mut self, executor: &mut Executor<'_>, mut state: Metastable) {
-        if !self.is_new(executor, state.points.view()) {
+        if !self.is_other(executor, &state) {
             return;
         }
         let Some(basin) = Basin::new(executor, self.structure, state.points.view()) else {
@@ -408,14 +417,14 @@ impl Search<'_> {
                 .and_then(|learning| Learner::new(executor, self.structure, state.clone(), None, learning))
             {
                 let mut is_abandoned = |executor: &mut Executor<'_>, state: &Metastable| {
-                    !self.is_promising(state) || !self.is_new(executor, state.points.view())
+                    !self.is_promising(state) || !self.is_other(executor, state)
                 };
                 let learnt = learner.finish(executor, &mut is_abandoned);
                 if learner.is_steady || is_abandoned(executor, &learnt) {
                     state = learnt;
                 }
             }
-            if self.is_new(executor, state.points.view()) {
+            if self.is_other(executor, &state) {
                 self.admit(executor, state);
             }
         } else {
