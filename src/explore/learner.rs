@@ -239,10 +239,16 @@ impl<'a> Learner<'a> {
             state.deviation / deviation(executor, self.state.guide.as_ref(), state.points.view())
         });
         let (progress, precision) = (self.progress, executor.outline().precision);
+        // Replicas that escape to where both guides are bad would make that look like progress.
+        let is_astray = self.is_steady
+            && next.as_ref().is_some_and(|state| {
+                let is_far_worse = |before: f64| state.deviation > tuning.ruin * before;
+                is_far_worse(self.state.deviation)
+                    && is_far_worse(deviation(executor, self.state.guide.as_ref(), self.state.points.view()))
+            });
         let is_progress = |state: &Metastable| {
             state.is_exact(precision)
-                || progress.is_nan()
-                || progress <= tuning.setback
+                || (!is_astray && (progress.is_nan() || progress <= tuning.setback))
                 || state.least() - state.deviation > bar
         };
         let is_kept = next.filter(is_progress).and_then(|state| self.accept(executor, state)).is_some();

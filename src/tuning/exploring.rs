@@ -72,6 +72,8 @@ tuning! {
         fruitless: f64 = 0.85,
         /// The deviation of E is noisy, so only a round that multiplies it by more than this is dropped.
         setback: f64 = 2.0,
+        /// So is one that leaves a steady state for samples on which it is so many times larger, unless the rate has risen.
+        ruin: f64 = 100.0,
         /// Samples that widen by more than this factor, or move by the next share of a width, have not settled.
         steady_widening: f64 = 1.6,
         /// Noise moves the centre of a few hundred replicas by a tenth of this.

@@ -146,7 +146,7 @@ tuning! {
         least_source: f64 = 0.1,
         /// Where the source is this large ψ² has fallen by e⁻⁴⁰, so the table may begin.
         deepest_source: f64 = 1e4,
-        /// The distances of a rigid molecule spread by a tenth at most. Its atoms never feel their cores.
+        /// The distances of a rigid molecule spread by a tenth at most.
         rigid_share: f64 = 0.15,
         /// Past the usual distance the pair's own equation fades within this change of ln r.
         fading: f64 = 0.4,

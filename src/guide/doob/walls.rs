@@ -75,8 +75,8 @@ fn has_kink<F: Real>(
     [from, to]: [ArrayView1<'_, f64>; 2],
 ) -> Result<bool, Error> {
     const STOPS: usize = 33;
-    /// Each look spans an eighth of the last. `f32` resolves three.
-    const LOOKS: [usize; 2] = [3, 5];
+    /// Each look spans an eighth of the last. `f32` resolves three, and seven tell a ridge from a near miss of a point.
+    const LOOKS: [usize; 2] = [3, 7];
     let precision = crate::math::precision::<F>();
     let (mut first, mut spacing, mut changes) = (0.0, 1.0 / (STOPS - 1) as f64, Vec::new());
     for _ in 0..LOOKS[usize::from(precision < 1e-10)] {

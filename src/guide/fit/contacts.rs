@@ -20,14 +20,20 @@ use std::collections::BTreeMap;
 pub(super) fn jastrow(probe: &mut dyn Probe, points: ArrayView2<'_, f64>, bodies: Bodies) -> Jastrow {
     let mut kinds = BTreeMap::<[usize; 2], Vec<[usize; 2]>>::new();
     bodies.pairs().for_each(|pair| kinds.entry(bodies.kind(pair)).or_default().push(pair));
-    let (mut functions, tuning) = (Vec::new(), probe.tuning().particles);
+    let tuning = probe.tuning().particles;
     let may_probe = kinds.len() <= tuning.most_kinds;
-    for (kind, pairs) in kinds {
+    let contacts: Vec<Option<Contact>> = kinds
+        .values()
+        .map(|pairs| may_probe.then(|| Contact::probe(probe, points, &bodies, pairs))?)
+        .collect();
+    // The atoms of a molecule never feel their cores.
+    let is_bonded = contacts.iter().flatten().any(|contact| contact.is_rigid);
+    let function = |(kind, contact): ([usize; 2], Option<Contact>)| {
         let plain = Radial { range: bodies.reach(), core: Vec::new(), cosines: Vec::new() };
-        let cored =
-            may_probe.then(|| Contact::probe(probe, points, &bodies, &pairs)?.core(&tuning)).flatten();
-        functions.extend(cored.or(plain.range.is_finite().then_some(plain)).map(|radial| (kind, radial)));
-    }
+        let cored = contact.and_then(|contact| contact.core(&tuning, is_bonded));
+        Some((kind, cored.or(plain.range.is_finite().then_some(plain))?))
+    };
+    let functions = kinds.into_keys().zip(contacts).filter_map(function).collect();
     Jastrow { bodies, functions }
 }
 
@@ -117,8 +123,8 @@ impl Contact {
         self.potentials.len() + self.outer_knots
     }
 
-    fn core(&self, tuning: &ParticleTuning) -> Option<Radial> {
-        let mut core = self.cusp(tuning).or_else(|| self.repulsion(tuning))?;
+    fn core(&self, tuning: &ParticleTuning, is_bonded: bool) -> Option<Radial> {
+        let mut core = self.cusp(tuning).or_else(|| self.repulsion(tuning).filter(|_| !is_bonded))?;
         // The slope must end at zero. This takes what is left of it off the last third of the range.
         let (last, len) = (core.last()?[0], core.len());
         for (knot, [p, slope]) in core.iter_mut().enumerate() {
@@ -158,7 +164,7 @@ impl Contact {
             .rfind(|&knot| source(knot).is_nan() || source(knot).abs() > tuning.deepest_source)
             .map_or(0, |knot| knot + 1);
         let is_steep = first > deep || source(deep) > tuning.least_source;
-        if self.is_rigid || !is_steep {
+        if !is_steep {
             return None;
         }
         // In a deep well the solution at this energy would have a node, so it must end sooner.
