@@ -62,4 +62,5 @@ pub mod prelude {
 #[doc = include_str!("../docs/errors.md")]
 #[doc = include_str!("../docs/learning.md")]
 #[doc = include_str!("../docs/operator.md")]
+#[doc = include_str!("../docs/particles.md")]
 mod manual {}

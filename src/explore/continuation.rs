@@ -12,7 +12,7 @@ use super::{
 use crate::{
     executor::Executor,
     guide::{
-        LearntGuide, NoGuide,
+        NoGuide,
         fit::{Probe, Structure},
     },
 };
@@ -39,10 +39,13 @@ pub(crate) struct Continuation<'a> {
 pub(crate) fn follow(executor: &mut Executor<'_>, continuation: Continuation<'_>) -> Option<Exploration> {
     let (Continuation { known, neighbours, scope }, settings) = (continuation, executor.settings);
     let first = known.or(neighbours.first().copied())?;
-    // Pair functions belong to one model, and only a guide that has the walls can be run between them.
-    let base = first.guide.as_ref().and_then(LearntGuide::base);
+    // Pair functions belong to one model, and so may walls.
+    let carries_over = |state: &Metastable| match &state.guide {
+        Some(guide) => guide.jastrow().is_none() && executor.outline().suits(guide),
+        None => executor.outline().walls == 0,
+    };
     if !settings.learns
-        || base.as_ref().map_or(executor.outline().walls > 0, |base| base.jastrow().is_some())
+        || !known.iter().chain(neighbours).all(|state| carries_over(state))
         || guidance::obstacle_at(executor, first.replicas.states().view(), first.time_step).is_some()
     {
         return None;

@@ -43,7 +43,7 @@ pub(super) fn obstacle_at(
         Some(reason)
     } else if executor.ask(|model| model.limit_holds(thinned(points, 64), time_step)) != Some(true) {
         Some(NoGuide::OwnRule)
-    } else if executor.ask(|model| model.walls_are_smooth(thinned(points, 256))) != Some(true) {
+    } else if executor.ask(|model| model.may_vanish_on_walls(thinned(points, 256))) != Some(true) {
         Some(NoGuide::Wall)
     } else {
         (executor.ask(|model| model.currents_are_smooth(points, time_step, reach)) != Some(true))
@@ -128,7 +128,7 @@ impl Guidance {
             None => given.cloned(),
         };
         let given = given.and_then(|guide| {
-            let guide = guide.with_factors(None, executor.flat().walls().clone());
+            let guide = guide.rebased(&executor.flat());
             Metastable::visit(executor, Some(&guide), &first.replicas, first.time_step, effort)
         });
         let start = given.filter(|state| state.deviation < first.deviation).unwrap_or_else(|| first.clone());

@@ -270,6 +270,15 @@ fn from_first_look(
     } else {
         exploration.states.push(home);
     }
+    // A wall's distance may have a ridge in a state that the first look did not reach.
+    let has_walls = executor.outline().walls > 0 && executor.lens.base.is_some();
+    let has_ridge = |state: &Metastable| {
+        executor.ask(|model| model.may_vanish_on_walls(thinned(state.points.view(), 256))) != Some(true)
+    };
+    if has_walls && exploration.states.iter().any(has_ridge) {
+        exploration.states.iter_mut().for_each(|state| (state.guide, state.margin) = (None, f64::INFINITY));
+        (exploration.refusal, exploration.lower_bound) = (Some(NoGuide::Wall), f64::NEG_INFINITY);
+    }
     exploration.states.iter_mut().for_each(|state| state.characterise(executor, &guidance.structure));
     let guided = exploration.states.iter().filter(|state| state.guide.is_some());
     exploration.raise_bound(guided.map(Metastable::lower_bound).fold(f64::NEG_INFINITY, f64::max));

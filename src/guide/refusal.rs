@@ -26,8 +26,8 @@ pub enum NoGuide {
     /// A weight rule is the user's own, and states no [limit](crate::WeightRule::continuous_limit), or one
     /// that its weights contradict.
     OwnRule,
-    /// The distance to an [`Absorption`](crate::Absorption) wall has a ridge, as the lesser of two distances has, or
-    /// the noise depends on the state. A product of distances has no ridge.
+    /// A guide cannot vanish on an [`Absorption`](crate::Absorption) wall. Its distance has a ridge, as the lesser of two
+    /// distances has and their product has not; or the noise varies, or does not cross the wall; or a face reflects.
     Wall,
     /// A current jumps, or meets a reflecting face, so it cannot be moved into the drift.
     RoughCurrent,
@@ -44,7 +44,7 @@ impl fmt::Display for NoGuide {
             Self::Unbounded => "far out the weight gains on the drift, so λ may be infinite",
             Self::OwnIntegrator => "the user's own integrator states no limit",
             Self::OwnRule => "the user's own weight rule states no limit, or a wrong one",
-            Self::Wall => "the distance to a wall has a ridge, or the noise varies",
+            Self::Wall => "a wall's distance has a ridge, or the noise or a mirror does not suit it",
             Self::RoughCurrent => "the current jumps or meets a reflecting face",
         })
     }

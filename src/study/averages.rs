@@ -7,7 +7,8 @@ use crate::{
     executor::{Executor, Targets},
     explore::{Exploration, Metastable, guidance},
     guide::{doob::Doob, fit::Probe},
-    stats::{Estimate, Warnings},
+    population::Run,
+    stats::{Estimate, Warning, Warnings},
 };
 
 /// All the averages, in the order asked.
@@ -25,7 +26,7 @@ pub(super) fn measure(
     let all = Targets::Averages((0..asked.len()).collect());
     // Runs with no guide serve both kinds at once.
     let Some(guided @ Metastable { guide: Some(guide), .. }) = state else {
-        return on_shared_runs(executor, state, all, 0.0, &mut budgets).map(|()| budgets);
+        return on_shared_runs(executor, state, all, 0.0, &mut budgets).map(|_| budgets);
     };
     let (driven, ends): (Vec<usize>, Vec<usize>) =
         (0..asked.len()).partition(|&place| asked[place].is_driven);
@@ -44,31 +45,38 @@ pub(super) fn measure(
             on_shared_runs(executor, state, Targets::Switched(ends, switching), reserve, &mut budgets)?;
         } else {
             // A guide that is half switched off would neither keep replicas from a wall nor absorb them.
-
-            on_shared_runs(
+            let growth = on_shared_runs(
                 executor,
                 Some(&guided.unguided()),
-                Targets::Averages(ends),
+                Targets::Averages(ends.clone()),
                 reserve,
                 &mut budgets,
             )?;
+            // Plain replicas may leave a state that only the guide holds.
+            let slack = guided.margin + tuning.errors.leaving_share / guided.slowest_time;
+            let has_left = growth
+                .is_some_and(|growth| growth.value() + 4.0 * growth.std_error() < guided.rate() - slack);
+            for place in ends {
+                budgets[place].noisy =
+                    budgets[place].noisy.warned(Warnings::default().with(Warning::HiddenState, has_left));
+            }
         }
     }
-    on_shared_runs(executor, state, Targets::Averages(driven), 0.0, &mut budgets).map(|()| budgets)
+    on_shared_runs(executor, state, Targets::Averages(driven), 0.0, &mut budgets).map(|_| budgets)
 }
 
-/// Measures some of the averages, and writes each to its place in `budgets`.
+/// Measures some of the averages, and writes each to its place in `budgets`. Returns the growth rate of the last run.
 fn on_shared_runs(
     executor: &mut Executor<'_>,
     state: Option<&Metastable>,
     targets: Targets,
     reserve: f64,
     budgets: &mut [ErrorBudget],
-) -> Result<(), Error> {
+) -> Result<Option<Estimate>, Error> {
     let (places, switching) = match &targets {
         Targets::Averages(places) if !places.is_empty() => (places.clone(), None),
         Targets::Switched(places, switching) => (places.clone(), Some(*switching)),
-        _ => return Ok(()),
+        _ => return Ok(None),
     };
     let tolerances = places.iter().map(|&place| executor.settings.averages[place].tolerance).collect();
     let (mut options, tuning) = (options(executor, state, &targets, tolerances), executor.tuning().runs);
@@ -82,11 +90,11 @@ fn on_shared_runs(
         (options.least_replicas, options.cost) = (tuning.switching_replicas, 2.0);
     }
     let Some(mut measurement) = measurement(executor, state, targets, options, reserve) else {
-        return Ok(());
+        return Ok(None);
     };
     executor.measure(&mut measurement, reserve)?;
     for (target, place) in places.into_iter().enumerate() {
         budgets[place] = measurement.planner.budget(target).unwrap_or(budgets[place]);
     }
-    Ok(())
+    Ok(measurement.runs.last().map(Run::eigenvalue))
 }

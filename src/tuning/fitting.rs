@@ -110,6 +110,8 @@ tuning! {
         bearable_excess: f64 = 0.2,
         /// Where a coordinate has no noise, a mode that grows at less than this share of the usual rate may be one that decays.
         undamped_share: f64 = 0.1,
+        /// A wall's factor levels off at so many mean distances, where it bends ln ψ little among the samples.
+        wall_range: f64 = 8.0,
         /// A cluster's tail falls by at least e to this power in its own size. One that has evaporated has no slope left.
         least_binding: f64 = 0.1,
         /// Replicas whose root-mean-square distance is so many of the samples' widths were not held.

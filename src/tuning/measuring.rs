@@ -75,6 +75,8 @@ tuning! {
         confirming_errors: f64 = 2.5,
         /// Two measurements that differ by less than this share of the tolerance agree, with that for their error.
         agreeing_share: f64 = 0.5,
+        /// A plain run that is slower than its state by this share of the slowest rate has left it. A step's bias is less.
+        leaving_share: f64 = 0.1,
         /// Tunnelling that may go unmeasured, over the tolerance. It leaves the runs three quarters of the square.
         bearable_tunnelling: f64 = 0.5,
         /// Less tunnelling than this share adds under 1% to the square, and is dropped.

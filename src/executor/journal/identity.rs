@@ -31,7 +31,7 @@ pub(super) fn settings(settings: &Settings<'_>, outline: &Outline) -> Vec<(&'sta
         ("choice to learn", settings.learns.to_string()),
         ("choice to scout", settings.scouts.to_string()),
         ("dimension of the particles", settings.axes.unwrap_or(0).to_string()),
-        ("number of features", outline.own_features.to_string()),
+        ("number of features", outline.users_features().to_string()),
     ]
 }
 
@@ -122,10 +122,9 @@ impl schema::Search {
         let state_is_sound = |state: &schema::State| {
             fits(state.replicas.states())
                 && is_positive(state.time_step)
-                && state
-                    .guide
-                    .as_ref()
-                    .is_none_or(|guide| guide.admit(&outline.domain, outline.dimension).is_ok())
+                && state.guide.as_ref().is_none_or(|guide| {
+                    guide.admit(&outline.domain, outline.dimension).is_ok() && outline.suits(guide)
+                })
         };
         let measurement_is_sound = |measurement: &schema::Measurement| {
             let count = match measurement.subject.quantity {

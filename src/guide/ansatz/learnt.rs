@@ -91,6 +91,19 @@ impl LearntGuide {
         }
     }
 
+    /// The guide with the walls and the cores of another model's `base`, in place of its own.
+    pub(crate) fn rebased(&self, base: &Self) -> Self {
+        let mut jastrow = base.jastrow().cloned();
+        for (new, old) in jastrow
+            .iter_mut()
+            .zip(self.jastrow())
+            .flat_map(|(new, old)| new.functions.iter_mut().zip(&old.functions))
+        {
+            new.1.cosines.clone_from(&old.1.cosines);
+        }
+        self.with_factors(jastrow, base.walls().clone())
+    }
+
     /// Its pair functions and its walls alone, if it has any.
     pub(crate) fn base(&self) -> Option<Self> {
         (self.jastrow().is_some() || !self.walls.is_empty())
@@ -174,10 +187,7 @@ impl LearntGuide {
         let states = Block::single(state);
         let smooth = self.logarithms(&states)?.coordinate(0)[0].into_f64();
         let states = states.cast::<Vec<X::Scalar>>().widened();
-        Ok(self
-            .walls
-            .face_distances(&states)
-            .fold(smooth, |sum, distance| sum + crate::math::ln(distance[0].max(0.0))))
+        Ok(smooth + self.walls.on_faces(&states))
     }
 
     /// The guide together with the [features](Basis::feature) of your own that it was learnt with.

@@ -1,6 +1,7 @@
-//! The factor of a guide that vanishes on absorbing walls: the product of the distances s to them.
+//! The factor of a guide that vanishes on absorbing walls: the product of s/√(1 + s²/L²), over the distances s to them.
 //!
-//! Its drift a∇s/s turns every path back, so no replica is absorbed and absorption adds no noise.
+//! Its drift a∇s/s turns every path back, so no replica is absorbed and absorption adds no noise. It levels off
+//! past L, since an unbounded guide could lead replicas away for good and make E constant at a wrong value.
 
 use crate::{
     guide::features::{Batch, Covariance, Jet},
@@ -17,6 +18,8 @@ pub(crate) struct Walls {
     pub(crate) faces: Vec<(usize, f64, bool)>,
     /// The features that are distances to walls of the user's.
     pub(crate) features: Vec<usize>,
+    /// The L of each face and then of each feature.
+    pub(crate) ranges: Vec<f64>,
 }
 
 /// A distance on a batch: s, a:∇∇s, and each component of ∇s that is not zero.
@@ -27,17 +30,33 @@ struct Distance<'a> {
 }
 
 impl Walls {
-    /// The absorbing faces of a domain, and these features.
+    /// The absorbing faces of a domain, and these features, with no ranges yet.
     pub(crate) fn new(domain: &Domain, features: impl IntoIterator<Item = usize>) -> Self {
         let mut faces = Vec::new();
         for &(coordinate, ends) in domain.bounds() {
-            for (face, is_lower) in ends.into_iter().zip([true, false]) {
-                if let Face::Absorbing(position) = face {
-                    faces.push((coordinate, position, is_lower));
+            for ([face, opposite], is_lower) in [(ends, true), ([ends[1], ends[0]], false)] {
+                let Face::Absorbing(position) = face else { continue };
+                faces.push((coordinate, position, is_lower));
+                // With the face's image, the factor is level across a mirror.
+                if let Face::Reflecting(mirror) = opposite {
+                    faces.push((coordinate, 2.0 * mirror - position, !is_lower));
                 }
             }
         }
-        Self { faces, features: features.into_iter().collect() }
+        Self { faces, features: features.into_iter().collect(), ranges: Vec::new() }
+    }
+
+    /// Whether two factors vanish in the same places.
+    pub(crate) fn are_those_of(&self, other: &Self) -> bool {
+        (&self.faces, &self.features) == (&other.faces, &other.features)
+    }
+
+    /// The logarithm of the faces' factors at the first of some states.
+    pub(super) fn on_faces(&self, states: &Rows<f64>) -> f64 {
+        self.face_distances(states)
+            .zip(&self.ranges)
+            .map(|(distances, &range)| logarithm(distances[0], range))
+            .sum()
     }
 
     pub(crate) fn is_empty(&self) -> bool {
@@ -52,7 +71,12 @@ impl Walls {
     /// Whether walls read from a file can be evaluated in this dimension.
     #[cfg(feature = "serde")]
     pub(super) fn is_sound(&self, dimension: usize) -> bool {
-        self.faces.iter().all(|&(coordinate, position, _)| coordinate < dimension && position.is_finite())
+        self.ranges.len() == self.faces.len() + self.features.len()
+            && self.ranges.iter().all(|range| range.is_normal())
+            && self
+                .faces
+                .iter()
+                .all(|&(coordinate, position, _)| coordinate < dimension && position.is_finite())
             && self.features.iter().all(|&feature| u16::try_from(feature).is_ok())
     }
 
@@ -82,15 +106,16 @@ impl Walls {
         self.face_distances(batch.states).zip(&self.faces).map(face).chain(self.features.iter().map(feature))
     }
 
-    /// Adds Σ ln s to a `jet`, which is then NaN outside. Returns the gradient that a step should follow instead: one
+    /// Adds the logarithm to a `jet`, which is then NaN outside. Returns the gradient that a step should follow instead: one
     /// that stops growing within `least` of a wall, in units of the noise, and leads back from outside.
     pub(super) fn add_to(&self, jet: &mut Jet, batch: &Batch<'_>, a: &Covariance, least: f64) -> Rows<f64> {
         let mut tamed = jet.gradient.clone();
-        for Distance { values, laplacians, slopes } in self.distances(batch) {
+        for (Distance { values, laplacians, slopes }, &range) in self.distances(batch).zip(&self.ranges) {
+            let damping = |s: f64| (1.0 + (s / range).powi(2)).recip();
             let variances = variances(a, &slopes);
             let inverses: Vec<f64> =
-                values.iter().map(|&s| if s > 0.0 { s.recip() } else { f64::NAN }).collect();
-            let bounded = |(s, variance): (&f64, &f64)| s.abs().max(least * variance.sqrt()).recip();
+                values.iter().map(|&s| if s > 0.0 { damping(s) / s } else { f64::NAN }).collect();
+            let bounded = |(s, variance): (&f64, &f64)| damping(*s) / s.abs().max(least * variance.sqrt());
             let bounded: Vec<f64> = values.iter().zip(&variances).map(bounded).collect();
             for (index, slopes) in &slopes {
                 for (gradient, factors) in [(&mut jet.gradient, &inverses), (&mut tamed, &bounded)] {
@@ -99,13 +124,18 @@ impl Walls {
                 }
             }
             for (lane, inverse) in inverses.into_iter().enumerate() {
-                jet.value.coordinate_mut(0)[lane] += ln(values[lane].max(0.0));
+                jet.value.coordinate_mut(0)[lane] += logarithm(values[lane], range);
+                let bend = (2.0 * damping(values[lane]) - 3.0) / values[lane];
                 jet.laplacian.coordinate_mut(0)[lane] +=
-                    (laplacians[lane] - variances[lane] * inverse) * inverse;
+                    (laplacians[lane] + variances[lane] * bend) * inverse;
             }
         }
         tamed
     }
+}
+
+fn logarithm(distance: f64, range: f64) -> f64 {
+    ln(distance.max(0.0)) - 0.5 * ln(1.0 + (distance / range).powi(2))
 }
 
 /// ∇s·a∇s, for a constant a.

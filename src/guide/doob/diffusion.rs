@@ -93,8 +93,8 @@ impl<F: Real> Generator for Model<'_, F> {
             .all(|distance| distance(&states).is_ok_and(|all| all.numbers(0).iter().all(|&d| d > 0.0)))
     }
 
-    fn walls_are_smooth(&self, samples: ArrayView2<'_, f64>) -> Result<bool, Error> {
-        Ok(!self.wall_has_ridge(samples)?)
+    fn may_vanish_on_walls(&self, samples: ArrayView2<'_, f64>) -> Result<bool, Error> {
+        self.walls_can_guide(samples)
     }
 
     fn currents_are_smooth(

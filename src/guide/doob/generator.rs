@@ -3,7 +3,7 @@
 use super::Switching;
 use crate::{
     Error,
-    guide::{LearntGuide, features::Batch},
+    guide::{LearntGuide, ansatz::Walls, features::Batch},
     model::Domain,
     population::{Options, Run, Snapshot},
     scheme::Orders,
@@ -35,6 +35,25 @@ pub(crate) struct Outline {
 }
 
 impl Outline {
+    /// The number of the user's own features.
+    pub(crate) fn users_features(&self) -> usize {
+        self.own_features - if self.is_additive { self.walls } else { 0 }
+    }
+
+    /// The faces and walls on which a guide can vanish.
+    pub(crate) fn vanishing(&self) -> Walls {
+        if self.is_additive {
+            Walls::new(&self.domain, self.users_features()..self.own_features)
+        } else {
+            Walls::default()
+        }
+    }
+
+    /// Whether runs under a guide would meet the model's own walls. One with no factor leaves faces to absorb.
+    pub(crate) fn suits(&self, guide: &LearntGuide) -> bool {
+        if guide.walls().is_empty() { self.walls == 0 } else { guide.walls().are_those_of(&self.vanishing()) }
+    }
+
     pub(crate) fn rounding(&self) -> f64 {
         (32.0 * self.precision).max(1e-10)
     }
@@ -116,8 +135,8 @@ pub(crate) trait Generator {
     /// Whether all the points are on the living side of the walls.
     fn is_open(&self, points: ArrayView2<'_, f64>) -> bool;
 
-    /// Whether the distances to the walls have derivatives, as far as some `samples` show.
-    fn walls_are_smooth(&self, samples: ArrayView2<'_, f64>) -> Result<bool, Error>;
+    /// Whether the distances to the walls can be factors of a guide, as far as some `samples` show.
+    fn may_vanish_on_walls(&self, samples: ArrayView2<'_, f64>) -> Result<bool, Error>;
 
     /// Whether the currents can be moved into the drift, as far as any number of `samples` show.
     /// Differences that reach this share of a step look for a jump.

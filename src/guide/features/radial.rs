@@ -130,6 +130,8 @@ impl Table {
     #[inline(always)]
     pub(super) fn at(&self, squares: Pack, wants_value: bool) -> Slopes {
         let (least, last) = (self.least_square, self.cubics.len() - 1);
+        // Within the first knot the gradient is linear.
+        let is_bent = squares.map(|square| f64::from(square > least));
         let squares = squares.map(|square| if square > least { square } else { least });
         let places = squares.map(|square| (0.5 * ln(square) - self.first) * self.cells_per_unit);
         let ([mut shares, mut value], mut cubic) = ([Pack::ZERO; 2], [Pack::ZERO; 4]);
@@ -146,6 +148,6 @@ impl Table {
         let ([a, b, c, d], inverses) = (cubic, squares.map(f64::recip));
         let p = a + shares * (b + shares * (c + shares * d));
         let slope = (b + shares * (c * 2.0 + shares * d * 3.0)) * self.cells_per_unit;
-        Slopes { value, pull: p * inverses, bend: (slope - p * 2.0) * inverses }
+        Slopes { value, pull: p * inverses, bend: (slope - p * 2.0) * inverses * is_bent }
     }
 }

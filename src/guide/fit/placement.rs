@@ -61,7 +61,7 @@ pub(crate) fn lay_out(
     }
     let guide = guide.cloned().unwrap_or_else(|| probe.flat());
     let drift = probe.values(&guide, thinned(points, 128)).drift;
-    let first_wall = probe.outline().own_features.saturating_sub(probe.outline().walls);
+    let first_wall = probe.outline().users_features();
     let slot = |((collective, &kind), &class): ((&Collective, &usize), &usize)| {
         let [count, centres, widths] = pooled[class];
         let mut slot = Slot::new(
