@@ -37,6 +37,8 @@ pub(crate) struct MeasurementOptions {
     pub(crate) scales: Option<[f64; 2]>,
     pub(crate) lag: f64,
     pub(crate) least_replicas: f64,
+    /// That of the first target at unit replica-time, if it is known roughly; or else 0.
+    pub(crate) variance: f64,
     /// If a better guide can be had, the work that is worth planning without. Any sign of a poor one then ends the
     /// measurement too.
     pub(crate) patience: Option<f64>,
@@ -109,6 +111,12 @@ impl Planner {
         };
         if let Some([decorrelation, slowest_time]) = planner.options.scales {
             planner.sizing.follow_guide(slowest_time, time_step, work_left);
+            // The bias of M replicas is half the variance over M.
+            planner.sizing.prefer_replicas(
+                planner.options.variance / planner.options.tolerances[0],
+                time_step,
+                work_left,
+            );
             planner.sizing.require_replicas(planner.options.least_replicas);
             let table = planner.begin_table(Level { time_step, samples: Vec::new() }, decorrelation);
             planner.advance(table);

@@ -109,6 +109,12 @@ impl Sizing {
         self.fewest_replicas = self.fewest_replicas.max(replicas).min(self.most_replicas);
     }
 
+    /// The same, as far as the `budget` pays for a whole table.
+    pub(super) fn prefer_replicas(&mut self, replicas: f64, time_step: f64, budget: f64) {
+        let steps = ((self.duration + self.burn_in) / time_step).max(self.tuning.fewest_steps);
+        self.require_replicas(replicas.min(self.tuning.first_run_share * budget / steps).floor());
+    }
+
     /// A run of about this replica-time.
     pub(super) fn task(&self, time_step: f64, replica_time: f64, work_left: f64) -> Task {
         let least_steps = (self.duration / time_step).max(self.tuning.fewest_steps);

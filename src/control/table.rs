@@ -20,7 +20,12 @@ impl Level {
     pub(super) fn add(&mut self, sample: Sample) {
         let is_sound = |sample: &Sample| sample.flaws() == Flaws::default();
         if is_sound(&sample) || sample.replica_time() > self.replica_time() {
-            self.samples.retain(is_sound);
+            // A far smaller population adds little but its bias.
+            let is_outgrown = |old: &Sample| {
+                old.targets[0][0].warnings.contains(Warning::PopulationBias)
+                    && 4.0 * old.replicas <= sample.replicas
+            };
+            self.samples.retain(|old| is_sound(old) && !is_outgrown(old));
             self.samples.push(sample);
         }
     }

@@ -13,7 +13,7 @@ mod switching;
 
 pub(crate) use measurement::{Measurement, Targets};
 pub(crate) use probing::ShortRun;
-pub(crate) use settings::{Average, LEAST_BUDGET, Settings};
+pub(crate) use settings::{Average, LEAST_BUDGET, MOST_VALUES, Settings};
 
 use crate::{
     Error,
@@ -229,6 +229,7 @@ impl<'a> Executor<'a> {
             time_step,
             options,
             averages: Vec::new(),
+            controls: None,
             #[cfg(feature = "serde")]
             image: None,
         }

@@ -5,13 +5,13 @@ use super::Executor;
 use crate::{
     Error,
     guide::{
-        LearntGuide,
+        Declared, LearntGuide,
         doob::{Doob, Generator, Launch, Outline, Values},
         features::{Batch, Covariance},
         fit::Probe,
     },
     model::Rows,
-    population::{Run, Snapshot, derived_seed},
+    population::{ResampleWhen, Run, Snapshot, derived_seed},
     tuning::Tuning,
 };
 use ndarray::{Array1, Array2, ArrayView2, Axis, s};
@@ -35,12 +35,25 @@ pub(crate) struct ShortRun<'a> {
     /// The replicas are sampled so many times, so many steps apart.
     pub(crate) samples: u64,
     pub(crate) spacing: u64,
+    /// If not, each replica keeps its row in the samples, whatever its weight.
+    pub(crate) resamples: bool,
 }
 
 impl Executor<'_> {
     /// Makes the probes that follow a measurement the same whether or not the search was resumed.
     pub(crate) fn begin_probing(&mut self, time_step: f64) {
         (self.probes, self.time_step) = ((self.runs as u64) << 32, time_step);
+    }
+
+    /// Does a `job` that is not saved, on random streams that are the same whenever it is done.
+    pub(crate) fn apart<R>(&mut self, time_step: f64, job: impl FnOnce(&mut Self) -> R) -> R {
+        /// No search has so many runs.
+        const STREAM: usize = 1 << 31;
+        let (runs, has_met_failure) = (std::mem::replace(&mut self.runs, STREAM), self.has_met_failure);
+        self.begin_probing(time_step);
+        let result = self.with_lens(job);
+        (self.runs, self.has_met_failure) = (runs, has_met_failure);
+        result
     }
 
     /// What the model says to a `question`, unless it fails.
@@ -84,7 +97,8 @@ impl Executor<'_> {
 
     /// The results of a short run, its last replicas, and the live ones at each sampling.
     pub(crate) fn sample(&mut self, request: ShortRun<'_>) -> Option<(Run, Snapshot, Array2<f64>)> {
-        let ShortRun { guide, start, time_step, replicas, burn_in_steps, samples, spacing } = request;
+        let ShortRun { guide, start, time_step, replicas, burn_in_steps, samples, spacing, resamples } =
+            request;
         let (stream, steered) = (self.new_stream(), guide.map(|guide| self.lens.steered(guide)));
         let mut launch = Launch {
             doob: steered.as_ref().map(|steered| steered.doob(time_step)),
@@ -94,6 +108,9 @@ impl Executor<'_> {
             start.map_or(launch.options.start, |start| self.lens.users_replicas(start).into());
         launch.options.burn_in = Some(burn_in_steps as f64 * time_step);
         launch.options.duration = Some((samples * spacing) as f64 * time_step);
+        if !resamples {
+            launch.options.resample_when = ResampleWhen::Never;
+        }
         let mut coordinates = Vec::new();
         let (run, end) = self.guarded(|this| {
             let (mut running, cadence) = (this.begin(launch)?, this.cadence(replicas, Some(spacing)));
@@ -135,6 +152,10 @@ impl Probe for Executor<'_> {
 
     fn tuning(&self) -> &Tuning {
         &self.settings.tuning
+    }
+
+    fn declared(&self) -> &Declared {
+        &self.settings.declared
     }
 
     fn values(&mut self, guide: &LearntGuide, points: ArrayView2<'_, f64>) -> Values {

@@ -3,8 +3,8 @@
 use crate::{
     Error,
     checks::Checks,
-    error::{require, require_positive},
-    guide::{LearntGuide, admit_basis, doob::Outline},
+    error::{require, require_one_to, require_positive},
+    guide::{Declared, LearntGuide, admit_basis, doob::Outline},
     population::{Ranks, StartLaw, Team},
     tuning::Tuning,
 };
@@ -12,6 +12,8 @@ use std::time::{Duration, Instant};
 
 /// The replica-steps of the smallest search that gives an error bar.
 pub(crate) const LEAST_BUDGET: f64 = 1e5;
+/// The most observables of one function. Each replica carries two sums for each.
+pub(crate) const MOST_VALUES: usize = 4096;
 
 /// See the methods of [`Tolerance`](crate::Tolerance).
 #[derive(Clone, Default)]
@@ -30,9 +32,12 @@ pub(crate) struct Settings<'a> {
     pub(crate) scouts: bool,
     /// The dimensions of a particle, if the coordinates are those of particles.
     pub(crate) axes: Option<usize>,
+    pub(crate) declared: Declared,
     pub(crate) guide: Option<LearntGuide>,
     /// In the order of the generator's observables.
     pub(crate) averages: Vec<Average>,
+    /// A number of observables that was asked for, and is out of range.
+    pub(crate) refused_count: Option<usize>,
     pub(crate) waived: Checks,
     pub(crate) ranks: Ranks,
     #[cfg(feature = "serde")]
@@ -65,6 +70,8 @@ opaque_debug!(
 pub(crate) struct Average {
     pub(crate) tolerance: f64,
     pub(crate) is_driven: bool,
+    /// Whether it is one of many values of a function, such as a bin, which replicas may never fill.
+    pub(crate) is_cell: bool,
 }
 
 impl Settings<'_> {
@@ -96,6 +103,9 @@ impl Settings<'_> {
 
     pub(crate) fn require_aims(&self) -> Result<(), Error> {
         require_positive("tolerance", self.tolerance)?;
+        self.refused_count
+            .iter()
+            .try_for_each(|&count| require_one_to("number of observables", count, MOST_VALUES))?;
         self.averages
             .iter()
             .try_for_each(|average| require_positive("tolerance of an average", average.tolerance))?;
@@ -113,7 +123,7 @@ impl Settings<'_> {
         )?;
         require(outline.orders[0].eigenvalue() > 0, "order of the scheme", 0, "at least 1")?;
         admit_basis(
-            self.axes,
+            (self.axes, &self.declared),
             outline.own_features > 0 && !outline.is_additive,
             &outline.domain,
             outline.dimension,

@@ -6,13 +6,10 @@
 use super::Executor;
 use crate::{
     Error,
-    guide::{
-        doob::{Doob, Launch, Switching, Values},
-        fit::cloud::{spread_out, thinned},
-    },
+    guide::doob::{Controls, Doob, Launch, Switching, Values},
     math::{ln, row::ROW_LEN},
     population::Snapshot,
-    stats::{Estimate, UNSEEN_COUNT, Warning, Warnings, series::Series},
+    stats::{Estimate, Warning, Warnings, series::Series},
 };
 use ndarray::{Axis, s};
 
@@ -21,32 +18,24 @@ pub(super) struct Ends {
     places: Vec<usize>,
     switching: Switching,
     pub(super) series: Vec<Series>,
-    /// How much each observable may change in a rare event.
-    ranges: Vec<f64>,
 }
 
 impl Ends {
     pub(super) fn new(places: Vec<usize>, switching: Switching) -> Self {
-        Self {
-            series: places.iter().map(|_| Series::new(Series::FINE)).collect(),
-            ranges: vec![0.0; places.len()],
-            places,
-            switching,
-        }
+        Self { series: places.iter().map(|_| Series::new(Series::FINE)).collect(), places, switching }
     }
 
     /// What is wrong with the weights behind the run's `growth` is wrong with these too, but not its length.
-    pub(super) fn means(&self, growth: Estimate, replicas: usize) -> Vec<Estimate> {
+    pub(super) fn means(&self, growth: Estimate) -> Vec<Estimate> {
         let unknown =
             Estimate::from_parts(0.0, f64::INFINITY, Warnings::default().with(Warning::TooShort, true));
         let shared = growth.warnings.without(Warning::TooShort).without(Warning::NotStationary);
-        let mean = |(series, range): (&Series, &f64)| {
-            let mean = series.mean().unwrap_or(unknown).warned(shared);
-            // The error bar of an average of rare events says nothing of those that were missed.
-            let unseen = UNSEEN_COUNT * range / (series.len().max(1) as f64 * replicas as f64);
-            mean.with_error(mean.std_error() + unseen)
-        };
-        self.series.iter().zip(&self.ranges).map(mean).collect()
+        self.series.iter().map(|series| series.mean().unwrap_or(unknown).warned(shared)).collect()
+    }
+
+    /// The protocols that have been completed.
+    pub(super) fn len(&self) -> u64 {
+        self.series.first().map_or(0, Series::len)
     }
 }
 
@@ -86,31 +75,12 @@ impl Executor<'_> {
         Ok(best.1)
     }
 
-    /// Notes the range of each observable that is constant on most of the `replicas`, as they are spread out.
-    pub(super) fn look_beyond(&mut self, replicas: &Snapshot, ends: &mut Ends) {
-        let near = thinned(replicas.live().view(), ROW_LEN).to_owned();
-        let far = spread_out(&self.generator.outline().domain, near.view(), 8.0);
-        for (&place, range) in ends.places.iter().zip(&mut ends.ranges) {
-            let [mut near, far] = [&near, &far]
-                .map(|points| self.ask(|model| model.observe(place, points.view())).unwrap_or_default());
-            near.sort_by(f64::total_cmp);
-            if let Some(&usual) = near.get(near.len() / 4).filter(|&&usual| usual == near[3 * near.len() / 4])
-            {
-                *range = far
-                    .iter()
-                    .map(|value| (value - usual).abs())
-                    .filter(|gap| gap.is_finite())
-                    .fold(0.0, f64::max);
-            }
-        }
-    }
-
     /// Switches the guide off in a copy of `replicas`, and adds what they then give to `ends`.
     pub(super) fn switch_off(
         &mut self,
         doob: Doob<'_>,
         replicas: Snapshot,
-        ends: &mut Ends,
+        (ends, controls): (&mut Ends, Option<&Controls>),
     ) -> Result<(), Error> {
         let (count, stream) = (replicas.log_weights().len(), self.new_stream());
         let mut launch = Launch {
@@ -127,22 +97,21 @@ impl Executor<'_> {
         let (end, log_mass) = (running.view().snapshot(), running.view().log_mass());
         let weights = end.weights();
         let live: Vec<usize> = (0..count).filter(|&replica| weights[replica] > 0.0).collect();
-        for (&place, series) in ends.places.iter().zip(&mut ends.series) {
-            let mut sum = 0.0;
-            for rows in live.chunks(ROW_LEN) {
-                let values = self.generator.observe(place, end.states().select(Axis(0), rows).view())?;
-                for (&replica, value) in rows.iter().zip(values) {
-                    if !value.is_finite() {
-                        let state = end.states().row(replica).to_vec();
-                        return Err(Error::NotFinite { quantity: "an observable".into(), step: None, state });
-                    }
-                    sum += weights[replica] * value;
+        let mut sums = vec![0.0; ends.places.len()];
+        for rows in live.chunks(ROW_LEN) {
+            let values =
+                self.generator.observe(&ends.places, controls, end.states().select(Axis(0), rows).view())?;
+            for ((target, lane), value) in values.indexed_iter() {
+                if !value.is_finite() {
+                    let state = end.states().row(rows[lane]).to_vec();
+                    return Err(Error::NotFinite { quantity: "an observable".into(), step: None, state });
                 }
+                sums[target] += weights[rows[lane]] * value;
             }
-            // Weighting each protocol by the mass that it gained removes its own population bias. The run's
-            // λ would not serve: it comes from the mean of the steps' gains, which vary along a protocol.
-            series.push(log_mass, sum);
         }
+        // Weighting each protocol by the mass that it gained removes its own population bias. The run's
+        // λ would not serve: it comes from the mean of the steps' gains, which vary along a protocol.
+        ends.series.iter_mut().zip(sums).for_each(|(series, sum)| series.push(log_mass, sum));
         Ok(())
     }
 }

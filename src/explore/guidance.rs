@@ -87,7 +87,9 @@ impl Guidance {
         };
         let (tolerance, mut plain) = (settings.tolerance.min(for_averages), first.clone());
         plain.characterise(executor, &structure);
+        // No time is known for coordinates with no noise, and heat is slow to cross many of them.
         let is_believed = first.is_healthy()
+            && !executor.outline().is_mostly_silent
             && tuning.first_steps as f64 * plain.time_step > tuning.settling_times * plain.slowest_time;
         let plain_work =
             if is_believed { first.work_for(&tuning, first.variance, tolerance) } else { f64::INFINITY };

@@ -1,5 +1,7 @@
 //! Rounds of fitting and sampling, until a richer guide would not pay.
 
+mod polish;
+
 use super::state::{Effort, Metastable, deviation};
 use crate::{
     executor::Executor,
@@ -7,7 +9,7 @@ use crate::{
         LearntGuide, Richness,
         features::{Layout, Spread},
         fit::{
-            Probe, Sides, Structure,
+            Probe, Sides, Stretches, Structure,
             cloud::{joined, thinned},
             lay_out, riccati, tails, update,
         },
@@ -40,6 +42,7 @@ pub(super) struct Learner<'a> {
     pub(super) sides: Option<Sides<'a>>,
     tuning: LearningTuning,
     level: usize,
+
     /// τ.
     time: f64,
     rounds: u32,
@@ -91,6 +94,7 @@ impl<'a> Learner<'a> {
             sides: None,
             tuning,
             level: 0,
+
             time,
             rounds: 0,
             progress: 1.0,
@@ -98,15 +102,19 @@ impl<'a> Learner<'a> {
             is_steady: false,
             has_leaked: false,
         };
-        // A guide to start from keeps its richness.
-        let terms = learner.state.guide.as_ref().map_or(0, LearntGuide::terms).max(1);
-        let size = |learner: &Self, level: usize| learner.size(executor, level);
-        while size(&learner, learner.level + 1).is_some_and(|[parameters, _]| parameters > 0)
-            && size(&learner, learner.level).is_some_and(|[_, most]| most < terms)
-        {
-            learner.level += 1;
-        }
+        learner.match_level(executor);
         Some(learner)
+    }
+
+    /// Takes the level of the present guide, so that it keeps its richness.
+    fn match_level(&mut self, executor: &Executor<'_>) {
+        let terms = self.state.guide.as_ref().map_or(0, LearntGuide::terms).max(1);
+        self.level = 0;
+        while self.size(executor, self.level + 1).is_some_and(|[parameters, _]| parameters > 0)
+            && self.size(executor, self.level).is_some_and(|[_, most]| most < terms)
+        {
+            self.level += 1;
+        }
     }
 
     fn guide(&self, executor: &Executor<'_>) -> LearntGuide {
@@ -148,16 +156,36 @@ impl<'a> Learner<'a> {
     }
 
     /// The next guide; `None` if the fit is singular or would let replicas escape.
-    fn fit(&mut self, executor: &mut Executor<'_>) -> Option<LearntGuide> {
+    fn fit(&mut self, executor: &mut Executor<'_>, stretches: Option<&Stretches>) -> Option<LearntGuide> {
         let tuning = self.tuning;
         let points = joined(self.state.points.view(), self.anchors.view());
         let (mut guide, mut time) = (self.guide(executor), self.time);
-        if self.rounds < tuning.riccati_rounds
-            && let Some(guess) = riccati::solve(executor, &self.layout, &guide, points.view(), time)
+        if stretches.is_some() {
+            time = f64::INFINITY;
+        } else if self.rounds < tuning.riccati_rounds
+            && let Some(guess) = riccati::solve(
+                executor,
+                (&self.layout, self.structure.is_linear),
+                &guide,
+                points.view(),
+                time,
+            )
         {
+            // It is stable by construction, and samples that noise has barely stirred could only spoil it.
+            if self.structure.is_linear
+                && deviation(executor, Some(&guess), points.view())
+                    < tuning.solved_share * self.options.tolerance
+            {
+                return Some(guess);
+            }
             (guide, time) = (guess, f64::INFINITY);
         }
-        for has_trend in [true, false] {
+        // No linear fit of a large Hamiltonian flow has a sign, so only runs can tell whether a guide holds it.
+        let is_conservative = executor.outline().is_mostly_silent
+            && !self.structure.is_linear
+            && self.layout.slots.len() > self.layout.tuning.0.few_variables;
+        // Stretches are those of the whole family.
+        for has_trend in [true, false].into_iter().filter(|&has_trend| has_trend || stretches.is_none()) {
             let richness = Richness { level: self.level.max(usize::from(!has_trend)), has_trend };
             let family = guide
                 .ansatz()
@@ -166,10 +194,14 @@ impl<'a> Learner<'a> {
             // The samples may be enough for the next level.
             let wanted = (tuning.points_per_parameter * family.degrees().len()).max(tuning.fewest_points);
             let points = joined(thinned(self.state.points.view(), 3 * wanted / 2), self.anchors.view());
-            for fitted in
-                update(executor, (&self.layout, &*family), &guide, (points.view(), self.sides), time)?
-            {
-                if tails::is_confining(executor, &fitted, points.view()) {
+            for fitted in update(
+                executor,
+                (&self.layout, &*family),
+                &guide,
+                (points.view(), self.sides, stretches),
+                time,
+            )? {
+                if is_conservative || tails::is_confining(executor, &fitted, points.view()) {
                     return Some(fitted);
                 }
             }
@@ -229,7 +261,7 @@ impl<'a> Learner<'a> {
     pub(super) fn round(&mut self, executor: &mut Executor<'_>) -> bool {
         let tuning = self.tuning;
         let bar = self.state.rate() + 4.0 * self.state.run.eigenvalue().std_error();
-        let next = self.fit(executor).and_then(|guide| self.visit(executor, &guide));
+        let next = self.fit(executor, None).and_then(|guide| self.visit(executor, &guide));
         // A failing run has a wide margin, which is no excuse. Only the doubt of the guide before it counts.
         let least = self.lower_bound - self.state.margin - self.state.deviation;
         let next = next.filter(|state| state.rate() >= least && state.is_possible(executor));
@@ -258,6 +290,7 @@ impl<'a> Learner<'a> {
             self.time.min(tuning.time_growth.powi(2) * self.slowest_time()) / tuning.time_growth.powi(2)
         };
         self.rounds += 1;
+
         executor.expect(
             self.state
                 .work_for(&tuning, self.state.variance, self.options.tolerance)

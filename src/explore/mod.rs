@@ -2,6 +2,7 @@
 
 mod basin;
 mod continuation;
+pub(crate) mod controls;
 pub(crate) mod guidance;
 mod home;
 mod learner;
@@ -29,7 +30,7 @@ use crate::{
 };
 use guidance::Guidance;
 use learner::LearningOptions;
-use ndarray::Array2;
+use ndarray::{Array2, Axis};
 use scouts::ScoutOptions;
 use state::Effort;
 use std::sync::Arc;
@@ -183,8 +184,16 @@ type Cloud = (Snapshot, Array2<f64>, f64);
 fn few_steps(executor: &mut Executor<'_>) -> Option<Cloud> {
     let (time_step, spacing, replicas) =
         (executor.outline().time_step, executor.tuning().step.look_steps, executor.tuning().scouts.replicas);
-    let request =
-        ShortRun { guide: None, start: None, time_step, replicas, burn_in_steps: 0, samples: 4, spacing };
+    let request = ShortRun {
+        guide: None,
+        start: None,
+        time_step,
+        replicas,
+        burn_in_steps: 0,
+        samples: 4,
+        spacing,
+        resamples: true,
+    };
     let (_, replicas, points) =
         (!executor.is_over() && !executor.is_fragile()).then(|| executor.sample(request))??;
     Some((replicas, points, time_step))
@@ -290,7 +299,21 @@ fn from_first_look(
 fn first_look(executor: &mut Executor<'_>) -> Option<Metastable> {
     let (effort, time_step) = (first_effort(executor), executor.outline().time_step);
     // A search that is stopped at once should still have an estimate to return.
-    executor.unobserved(|executor| Metastable::settle(executor, None, None, time_step, effort))
+    let mut state =
+        executor.unobserved(|executor| Metastable::settle(executor, None, None, time_step, effort))?;
+    // Noise travels along a chain, and no length can be taken from a site that it has not reached.
+    let tuning = executor.tuning().learning;
+    for _ in 0..if executor.outline().is_mostly_silent { tuning.most_arrivals } else { 0 } {
+        let Some(next) = Metastable::visit(executor, None, &state.replicas, state.time_step, effort) else {
+            break;
+        };
+        let widening = next.points.std_axis(Axis(0), 0.0)
+            / std::mem::replace(&mut state, next.clone()).points.std_axis(Axis(0), 0.0);
+        if !widening.iter().any(|&factor| factor > tuning.arrival_widening) {
+            break;
+        }
+    }
+    Some(state)
 }
 
 fn first_effort(executor: &Executor<'_>) -> Effort {

@@ -83,6 +83,9 @@ fn learn_again(
     {
         return None;
     }
+    if let Some(polished) = learner.polish(executor, state.clone(), old.slowest_time) {
+        state = polished;
+    }
     (state.is_home, state.missed_tunnelling, state.slowest_time) =
         (old.is_home, old.missed_tunnelling, old.slowest_time);
     state.characterise(executor, &structure);

@@ -112,6 +112,7 @@ impl Metastable {
                 burn_in_steps: 0,
                 samples: 1,
                 spacing,
+                resamples: true,
             };
             // Each panic is printed, so only one is tried again.
             let was_fragile = executor.is_fragile();
@@ -161,6 +162,7 @@ impl Metastable {
             burn_in_steps: spacing * samples.div_ceil(2),
             samples,
             spacing,
+            resamples: true,
         };
         let (outcome, time_step) = match attempt(executor, request) {
             // The replicas may have met a steeper region on their way.

@@ -91,6 +91,7 @@ pub(super) fn around(
         burn_in_steps: 0,
         samples: 1,
         spacing: 4,
+        resamples: true,
     };
     let (_, cloud, points) = executor.sample(request)?;
     Some((cloud, joined(points.view(), thinned(base.points.view(), replicas))))

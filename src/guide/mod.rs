@@ -9,5 +9,5 @@ pub(crate) mod fit;
 mod refusal;
 
 pub use ansatz::{Basis, LearntGuide};
-pub(crate) use ansatz::{Richness, admit_basis};
+pub(crate) use ansatz::{Declared, Richness, admit_basis};
 pub use refusal::NoGuide;

@@ -62,3 +62,8 @@ pub fn sin_2pi<F: Real>(x: F) -> F {
 pub fn cos_2pi<F: Real>(x: F) -> F {
     x.lane_cos_2pi()
 }
+
+/// A sequence between 1 and 2 with no pattern, so that a sum with these weights cancels only if its terms are zero.
+pub(crate) fn irregular(index: usize) -> f64 {
+    1.0 + (index as f64 * std::f64::consts::E).fract()
+}

@@ -1,8 +1,8 @@
 //! A model with its type of state erased. Each call covers a block, so closures stay inlined within it.
 
 use super::{
-    AdditiveNoise, Block, Domain, Dynamics, Measure, Observable, Rows, State, dynamics::through_blocks,
-    guide_identity::AppliedGuide,
+    AdditiveNoise, Block, Domain, Dynamics, Measure, Observable, Outcome, Rows, State,
+    dynamics::through_blocks, guide_identity::AppliedGuide,
 };
 use crate::{ModelError, math::Real};
 use std::sync::Arc;
@@ -15,6 +15,24 @@ pub(crate) type VectorFn<'a, F> = dyn Fn(&Rows<F>) -> Result<Rows<F>, ModelError
 
 pub(crate) fn erase<'a, X: State>(observable: impl Observable<X> + 'a) -> Arc<ScalarFn<'a, X::Scalar>> {
     Arc::new(move |states: &Rows<X::Scalar>| observable.values(states.cast()))
+}
+
+/// A `function` that writes so many values from a state's coordinates.
+pub(crate) fn erase_many<'a, F: Real, O: Outcome<()>>(
+    count: usize,
+    function: impl Fn(&[F], &mut [F]) -> O + Send + Sync + 'a,
+) -> Arc<VectorFn<'a, F>> {
+    Arc::new(move |states: &Rows<F>| {
+        let (mut rows, mut values) = (Rows::stale(states.len(), count), vec![F::zero(); count]);
+        let mut state = vec![F::zero(); states.dimension()];
+        for lane in 0..states.len() {
+            state.iter_mut().zip(states.rows()).for_each(|(x, row)| *x = row.lanes[lane]);
+            values.fill(F::zero());
+            function(&state, &mut values).into_result()?;
+            rows.rows_mut().iter_mut().zip(&values).for_each(|(row, &value)| row.lanes[lane] = value);
+        }
+        Ok(rows)
+    })
 }
 
 /// The drift and the noise of a [`Dynamics`], on rows.

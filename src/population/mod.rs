@@ -26,6 +26,7 @@ pub use builder::Population;
 #[cfg(feature = "serde")]
 pub(crate) use checkpoint::Format;
 pub use ensemble::Ensemble;
+pub(crate) use estimators::Source;
 pub use estimators::{BiasCorrection, Bins};
 pub(crate) use kernel::Kernel;
 pub(crate) use options::{Estimator, Options};

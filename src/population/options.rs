@@ -2,7 +2,7 @@
 
 use super::{
     BiasCorrection, Bins, Kernel, ResampleWhen, Resampling, StartLaw,
-    estimators::{Average, Binning, Collector, DrivenAverage, Plan, Recorder, steps_in},
+    estimators::{Average, Binning, Collector, DrivenAverage, Plan, Recorder, Source, steps_in},
     parallel::{Streams, Transport, derived_seed},
 };
 use crate::{
@@ -23,6 +23,8 @@ pub(crate) enum Estimator<'a, F: Real> {
     Reweighted(Arc<ScalarFn<'a, F>>, Reweighting<'a, Vec<F>>),
     /// With its lag.
     Driven(Arc<ScalarFn<'a, F>>, f64),
+    /// Either kind, with its lag if it is driven, whose values come with those of others.
+    Shared(Arc<ScalarFn<'a, F>>, Option<f64>, Source<'a, F>),
     Histogram(Vec<Bins<'a, Vec<F>>>),
 }
 
@@ -60,6 +62,10 @@ impl<'a> Options<'a> {
                 Estimator::Average(observable) => Box::new(average(observable)),
                 Estimator::Reweighted(observable, by) => Box::new(average(observable).reweighted(by)),
                 Estimator::Driven(observable, lag) => Box::new(DrivenAverage::new(average(observable), lag)),
+                Estimator::Shared(observable, None, source) => Box::new(average(observable).reading(source)),
+                Estimator::Shared(observable, Some(lag), source) => {
+                    Box::new(DrivenAverage::new(average(observable).reading(source), lag))
+                }
                 Estimator::Histogram(axes) => Box::new(Binning::new(axes, histograms.next().unwrap_or(0))),
             }
         };

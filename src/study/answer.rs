@@ -10,6 +10,9 @@ use crate::{
 };
 use std::fmt;
 
+/// With more averages, a report gives each one line.
+const MOST_DETAILED: usize = 8;
+
 /// λ and any averages with their total errors and the three parts of each, from
 /// [`Tolerance`](crate::Tolerance). It prints as a table.
 #[derive(Clone, Debug, PartialEq)]
@@ -191,7 +194,12 @@ impl Answer {
                 .are_driven
                 .get(index)
                 .map_or("", |&is_driven| if is_driven { " (driven)" } else { " (at the end)" });
-            breakdown.write(formatter, &format!("average {index}{kind}"), average)?;
+            let name = format!("average {index}{kind}");
+            if self.averages.len() > MOST_DETAILED {
+                writeln!(formatter, "{name:<24} {average}")?;
+            } else {
+                breakdown.write(formatter, &name, average)?;
+            }
         }
         Ok(())
     }

@@ -203,8 +203,10 @@ fn measure(
     let tuning = executor.tuning().learning;
     // Runs that are far noisier than the short ones were have met what the guide has not.
     options.patience = state.filter(|_| gives_way).map(|state| {
-        tuning.least_work + tuning.surprise * state.work_for(&tuning, state.variance, tolerance)
+        let dear = executor.tuning().polish.dear_share * (executor.work_left() - reserve);
+        tuning.least_work + (tuning.surprise * state.work_for(&tuning, state.variance, tolerance)).min(dear)
     });
+    options.variance = state.map_or(0.0, |state| state.variance);
     if let Some((state, [_, slowest_time])) = state.zip(options.scales.as_mut()) {
         let (tuning, precision, [near, far]) =
             (executor.tuning().errors, executor.outline().precision, state.residuals);

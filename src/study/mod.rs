@@ -8,6 +8,7 @@ mod energy;
 mod envelope;
 mod interpolation;
 mod large_deviations;
+mod particles;
 mod report;
 mod shortfall;
 mod solve;

@@ -1,6 +1,6 @@
 //! The course of a search.
 
-use super::{Answer, Learning, averages, eigenvalue};
+use super::{Answer, Learning, averages, eigenvalue, particles};
 use crate::{
     Check, Error,
     control::{MeasurementOptions, Planner, step},
@@ -17,39 +17,25 @@ pub(super) fn solve(
     observer: Observer<'_>,
 ) -> Result<Answer, Error> {
     Executor::with(settings, generator, observer, |executor| {
+        particles::admit(executor)?;
         // Look at the start, learn a guide there, and scout for other metastable states.
         let mut exploration = Exploration::saved_or(executor, explore::from_start);
         // Measure λ in each state that may be the best, with its guide frozen.
         let rates = eigenvalue::measure_each(executor, &mut exploration)
-            .map_err(|error| overlap(executor).unwrap_or(error))?;
+            .map_err(|error| particles::overlap(executor).unwrap_or(error))?;
         // The fastest wins, with an error that covers those that cannot be told from it.
         let (best, scouting) = eigenvalue::compare(executor, &exploration, rates)?;
         // Measure the averages in that state.
-        let averages = averages::measure(executor, &exploration, best.state.as_ref())?;
+        let averages = averages::measure(executor, &exploration, &best)?;
         let learning = Learning::of(&exploration, best.state.as_ref());
         Ok(Answer::new(executor, best, &averages, learning, scouting))
-    })
-}
-
-/// The error of a start at which W is infinite because two particles are on top of each other.
-fn overlap(executor: &mut Executor<'_>) -> Option<Error> {
-    let (axes, start) = (executor.settings.axes?, executor.starting_point()?.to_vec());
-    let places: Vec<&[f64]> = start.chunks(axes).collect();
-    let (i, j) =
-        (0..places.len()).flat_map(|j| (0..j).map(move |i| (i, j))).find(|&(i, j)| places[i] == places[j])?;
-    let weight = executor.unguided(ndarray::aview1(&start).insert_axis(ndarray::Axis(0))).growth[0];
-    (!weight.is_finite()).then(|| {
-        Error::invalid(
-            "start",
-            format_args!("one with the particles {i} and {j} on top of each other"),
-            "one with all particles apart: give it with Start::point",
-        )
     })
 }
 
 /// The first stage alone.
 pub(super) fn learn(settings: &Settings<'_>, generator: &dyn Generator) -> Result<Learning, Error> {
     Executor::with(settings, generator, &mut |_| ControlFlow::Continue(()), |executor| {
+        particles::admit(executor)?;
         let exploration = Exploration::saved_or(executor, explore::from_start);
         Ok(Learning::of(&exploration, exploration.states.first()))
     })
@@ -90,6 +76,7 @@ pub(super) fn options(
         scales: guided.map(|state| [decorrelation, state.slowest_time]),
         lag: tuning.runs.lag_times * state.map_or(time_step, |state| state.slowest_time),
         least_replicas: 0.0,
+        variance: 0.0,
         patience: None,
         cost: 1.0,
         unseen: 0.0,
@@ -110,6 +97,7 @@ pub(super) fn measurement(
         planner: Planner::new(options, *executor.tuning(), budget),
         targets,
         guide: state.and_then(|state| state.guide.clone()),
+        controls: None,
         flat: None,
         slow_error: None,
         is_unbound: false,

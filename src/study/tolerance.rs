@@ -4,12 +4,12 @@ use super::{Answer, LargeDeviations, Learning, curve, solve};
 use crate::{
     Error,
     checks::Check,
-    executor::{Average, Family, Progress, Settings},
+    executor::{Average, Family, MOST_VALUES, Progress, Settings},
     guide::{
         Basis, LearntGuide,
-        doob::{Generator, generator_of},
+        doob::{Generator, Observed, generator_of},
     },
-    model::{Dynamics, Observable, ScalarFn, State, erase},
+    model::{Dynamics, Observable, Outcome, Rows, State, VectorFn, erase, erase_many},
     population::Start,
     scheme::{FeynmanKacScheme, Integrator, WeightRule, stepper::Stepper},
 };
@@ -44,7 +44,7 @@ use std::{
 pub struct Tolerance<'a, X: State> {
     settings: Settings<'a>,
     basis: Basis<'a, X>,
-    observables: Vec<Arc<ScalarFn<'a, X::Scalar>>>,
+    observables: Vec<Observed<'a, X::Scalar>>,
 }
 
 opaque_debug!(Tolerance<'a, X: State>, settings);
@@ -133,7 +133,11 @@ impl<'a, X: State> Tolerance<'a, X> {
     /// Says what the coordinates are, such as the atoms of a molecule, so that a guide can be learnt
     /// in the right variables.
     pub fn basis(self, basis: Basis<'a, X>) -> Self {
-        Self { settings: Settings { axes: basis.axes, ..self.settings }, basis, ..self }
+        Self {
+            settings: Settings { axes: basis.axes, declared: basis.declared.clone(), ..self.settings },
+            basis,
+            ..self
+        }
     }
 
     /// Begins learning from a guide, such as that of a nearby model.
@@ -173,18 +177,62 @@ impl<'a, X: State> Tolerance<'a, X> {
     /// # Ok::<(), Error>(())
     /// ```
     #[doc(alias = "mixed")]
-    pub fn observe(mut self, observable: impl Observable<X> + 'a, tolerance: f64) -> Self {
-        self.observables.push(erase(observable));
-        self.settings.averages.push(Average { tolerance, is_driven: false });
-        self
+    pub fn observe(self, observable: impl Observable<X> + 'a, tolerance: f64) -> Self {
+        self.asking(1, as_row(observable), Average { tolerance, is_driven: false, is_cell: false })
     }
 
     /// Asks also for the average in the middles of long weighted paths, as in
     /// [`Population::observe_driven`](crate::Population::observe_driven). The search chooses the lag.
     #[doc(alias = "pure")]
-    pub fn observe_driven(mut self, observable: impl Observable<X> + 'a, tolerance: f64) -> Self {
-        self.observables.push(erase(observable));
-        self.settings.averages.push(Average { tolerance, is_driven: true });
+    pub fn observe_driven(self, observable: impl Observable<X> + 'a, tolerance: f64) -> Self {
+        self.asking(1, as_row(observable), Average { tolerance, is_driven: true, is_cell: false })
+    }
+
+    /// Like [`observe`](Self::observe) for `count` observables that one call gives, each to the `tolerance`. The
+    /// `function` reads the state's coordinates, and writes to as many zeros. It may return a `Result`.
+    pub fn observe_many<O: Outcome<()>>(
+        self,
+        count: usize,
+        function: impl Fn(&[X::Scalar], &mut [X::Scalar]) -> O + Send + Sync + 'a,
+        tolerance: f64,
+    ) -> Self {
+        self.asking(
+            count,
+            erase_many(count, function),
+            Average { tolerance, is_driven: false, is_cell: true },
+        )
+    }
+
+    /// The same in the middles of paths. This gives a histogram, such as the pair distribution g(r). A bin that no
+    /// replica enters has the error bar of an event that was never seen.
+    ///
+    /// ```
+    /// use feynman_kac::prelude::*;
+    ///
+    /// // The chance that |q| lies in each unit of length, in the oscillator's ground state.
+    /// let oscillator = FeynmanKacScheme::new(Diffusion::new(Euclidean, Zero, 1.0)?, Heun, Trapezoid::new(|q: f64| -0.5 * q * q), 0.1)?;
+    /// let count = |q: &[f64], bins: &mut [f64]| bins[(q[0].abs() as usize).min(5)] = 1.0;
+    /// let answer = Tolerance::new(1e-3, 1e8).observe_many_driven(6, count, 5e-3).solve(&oscillator)?;
+    /// assert!(answer.meets_tolerance() && (answer.averages()[0].value() - 0.8427).abs() < 2e-2);
+    /// # Ok::<(), Error>(())
+    /// ```
+    #[doc(alias = "histogram", alias = "pair distribution")]
+    pub fn observe_many_driven<O: Outcome<()>>(
+        self,
+        count: usize,
+        function: impl Fn(&[X::Scalar], &mut [X::Scalar]) -> O + Send + Sync + 'a,
+        tolerance: f64,
+    ) -> Self {
+        self.asking(count, erase_many(count, function), Average { tolerance, is_driven: true, is_cell: true })
+    }
+
+    fn asking(mut self, count: usize, function: Arc<VectorFn<'a, X::Scalar>>, average: Average) -> Self {
+        if !(1..=MOST_VALUES).contains(&count) {
+            self.settings.refused_count = Some(count);
+            return self;
+        }
+        self.observables.extend((0..count).map(|row| Observed { function: function.clone(), row }));
+        self.settings.averages.extend(vec![average; count]);
         self
     }
 
@@ -316,4 +364,9 @@ impl<'a, X: State> Tolerance<'a, X> {
     fn generator<'s>(&'s self, scheme: Stepper<'s, X::Scalar>) -> Box<dyn Generator + 's> {
         generator_of(scheme, &self.basis.own, &self.observables)
     }
+}
+
+fn as_row<'a, X: State>(observable: impl Observable<X> + 'a) -> Arc<VectorFn<'a, X::Scalar>> {
+    let function = erase(observable);
+    Arc::new(move |states: &Rows<X::Scalar>| Ok(function(states)?.with_shape(states.len(), 1)?.recast()))
 }

@@ -11,7 +11,11 @@ tuning! {
         budget_per_replica: f64 = 8e3,
         /// The first look spans about fifty of the fastest correlation times.
         first_steps: u64 = 192,
-        /// Its variance is believed only if it lasts so many of the slowest.
+        /// It is repeated up to so many times while noise spreads, which takes sound some two hundred sites along a chain.
+most_arrivals: usize = 16,
+/// A site that noise reaches widens by more than this. Selection alone changes widths by less.
+arrival_widening: f64 = 4.0,
+/// Its variance is believed only if it lasts so many of the slowest.
         settling_times: f64 = 4.0,
         /// What one guide may take of the budget, and of a plain measurement, so that failure is affordable.
         share: f64 = 0.3,
@@ -241,5 +245,27 @@ tuning! {
         learning_work: f64 = 3e6,
         /// The scouts' evaluations between the ends, where the sweeps bring the other states.
         brief_scouting: f64 = 8e3,
+    }
+}
+
+tuning! {
+    /// The fits along stretches of paths, for a guide that cannot make E flat.
+    struct PolishTuning {
+        /// What their runs may take of the budget that is left. The fits and the runs between them count as much again.
+        share: f64 = 0.15,
+        /// Newton's method takes three fits, and one more run judges the last.
+        most_rounds: usize = 4,
+        /// A stretch lasts so many correlation times, so that most of the slow variance shows in it.
+        stretch_times: f64 = 3.0,
+        /// The noise of a fit then adds an eighth to the variance.
+        stretches_per_parameter: usize = 8,
+        /// So many tell a variance to about 5%.
+        fewest_stretches: usize = 1024,
+        /// Paths are read at every other step, which still follows the fastest time.
+        spacing: u64 = 2,
+        /// A fit that divides the variance by less than this is the last.
+        least_gain: f64 = 1.3,
+        /// A measurement that would take this share of the budget that is left gives way to them.
+        dear_share: f64 = 0.5,
     }
 }

@@ -17,7 +17,9 @@ tuning! {
         most_solved: usize = 160,
         /// Distances grow as the square of the atoms, so a larger model is no molecule unless the user says so.
         most_atoms: usize = 32,
-        /// Natural axes take the square of the dimension in probes, and make each variable of a guide dense.
+        /// The bluntest peak of a field counts heights within about so many times its roughness, inverted. Two more are each twice as sharp.
+bluntest_peak: f64 = 0.7,
+/// Natural axes take the square of the dimension in probes, and make each variable of a guide dense.
         most_turned: usize = 32,
         /// Curvatures at so many samples share no axes by chance.
         curvature_points: usize = 8,
@@ -100,7 +102,9 @@ tuning! {
         negligible: f64 = 0.02,
         /// Slow tunnelling barely shows in E, so the equality of two wells' means outweighs all the points.
         balance_weight: f64 = 100.0,
-        /// The most variables for which a matrix sign is taken, in about a second.
+        /// Beside stretches, the residual at points counts as if it lasted so many steps. That keeps it from growing much.
+fast_steps: f64 = 4.0,
+/// The most variables for which a matrix sign is taken, in about a second.
         most_coordinates: usize = 400,
         /// The evaluations that average the coefficients of Riccati's equation: about one short run.
         riccati_probes: usize = 30_000,
@@ -154,5 +158,27 @@ tuning! {
         fading: f64 = 0.4,
         /// p then falls as this power of r, near the 5 of McMillan's function (Phys. Rev. 138, 1965).
         tail_power: f64 = 4.0,
+    }
+}
+
+tuning! {
+    /// The control variates of averages.
+    struct VariateTuning {
+        /// Their samples come from four packs of replicas, as short runs want steps more than replicas.
+        replicas: usize = 128,
+        /// Each is sampled so many times, which gives each half eight points for each of the most parameters.
+        samples: u64 = 32,
+        /// More would cost as much to fit as they save.
+        most_parameters: usize = 256,
+        /// Samples are a slowest time apart, or so many steps if that is less.
+        most_spacing: f64 = 48.0,
+        /// They may take this share of the work that is left.
+        share: f64 = 0.1,
+        /// A variate must divide the cost by this, since it also needs E and the drift once more.
+        least_gain: f64 = 2.0,
+        /// It keeps the normal equations definite, and leaves a residual of about its root.
+        ridge: f64 = 1e-10,
+        /// What the error of λ may add to an average, over its tolerance.
+        bias_share: f64 = 0.5,
     }
 }

@@ -7,8 +7,8 @@ mod exploring;
 mod fitting;
 mod measuring;
 
-pub(crate) use exploring::{CurveTuning, LearningTuning, ScoutTuning};
-pub(crate) use fitting::{FitTuning, ParticleTuning, StructureTuning};
+pub(crate) use exploring::{CurveTuning, LearningTuning, PolishTuning, ScoutTuning};
+pub(crate) use fitting::{FitTuning, ParticleTuning, StructureTuning, VariateTuning};
 pub(crate) use measuring::{ErrorTuning, RunTuning, StepTuning};
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -19,7 +19,9 @@ pub(crate) struct Tuning {
     pub(crate) structure: StructureTuning,
     pub(crate) particles: ParticleTuning,
     pub(crate) fit: FitTuning,
+    pub(crate) variates: VariateTuning,
     pub(crate) learning: LearningTuning,
+    pub(crate) polish: PolishTuning,
     pub(crate) scouts: ScoutTuning,
     pub(crate) curve: CurveTuning,
 }
@@ -34,7 +36,9 @@ impl Tuning {
             ("structure", name) => self.structure.set(name, value),
             ("particles", name) => self.particles.set(name, value),
             ("fit", name) => self.fit.set(name, value),
+            ("variates", name) => self.variates.set(name, value),
             ("learning", name) => self.learning.set(name, value),
+            ("polish", name) => self.polish.set(name, value),
             ("scouts", name) => self.scouts.set(name, value),
             ("curve", name) => self.curve.set(name, value),
             _ => None,

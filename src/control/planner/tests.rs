@@ -16,6 +16,7 @@ fn options(tolerance: f64) -> MeasurementOptions {
         scales: None,
         lag: 1.0,
         least_replicas: 0.0,
+        variance: 0.0,
         patience: None,
         cost: 1.0,
         unseen: 0.0,

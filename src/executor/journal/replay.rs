@@ -5,7 +5,7 @@ use crate::{
     CheckpointFault, Error,
     control::{Sample, Task},
     executor::{Executor, Measurement, Targets, switching::Ends},
-    guide::doob::{Launch, Running, Switching, View},
+    guide::doob::{Controls, Launch, Running, Switching, View},
     population::{Run, Snapshot},
     stats::series::Series,
 };
@@ -17,6 +17,12 @@ const FAR_FACTORS: [f64; 3] = [8.0, 64.0, 512.0];
 fn checksum(replicas: &Snapshot) -> u32 {
     let mut hasher = crc32fast::Hasher::new();
     replicas.states().iter().for_each(|coordinate| hasher.update(&coordinate.to_le_bytes()));
+    hasher.finalize()
+}
+
+fn mark(controls: &Controls) -> u32 {
+    let mut hasher = crc32fast::Hasher::new();
+    controls.variates.values().for_each(|variate| hasher.update(&variate.deviation.to_le_bytes()));
     hasher.finalize()
 }
 
@@ -68,11 +74,19 @@ impl<'a> Executor<'a> {
             Targets::Averages(_) => (Quantity::EndAverages, None),
             Targets::Switched(_, switching) => (Quantity::EndAverages, Some(switching)),
         };
-        let origin = measurement.warm.as_ref().map(checksum);
-        let (subject, all) = (
-            Subject { quantity, origin, is_guided: measurement.guide.is_some() },
-            &mut journal.own.measurements,
-        );
+        let (is_guided, all) = (measurement.guide.is_some(), &mut journal.own.measurements);
+        // Runs with other steps or other control variates have another bias, so one table cannot hold both.
+        let is_split = is_guided && self.generator.outline().is_mostly_silent;
+        let plain = Subject {
+            quantity,
+            origin: measurement.warm.as_ref().map(|warm| checksum(warm) ^ u32::from(is_split)),
+            is_guided,
+        };
+        measurement.controls.take_if(|_| all.iter().any(|stored| stored.subject == plain));
+        let subject = Subject {
+            origin: plain.origin.map(|origin| origin ^ measurement.controls.as_ref().map_or(0, mark)),
+            ..plain
+        };
         journal.current = all.iter().position(|stored| stored.subject == subject).unwrap_or(all.len());
         let planner = &mut measurement.planner;
         if let Some(stored) = all.get(journal.current) {

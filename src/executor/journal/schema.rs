@@ -83,7 +83,8 @@ pub(crate) enum Quantity {
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Subject {
     pub(crate) quantity: Quantity,
-    /// The CRC-32 of the coordinates of the state's replicas; none for the user's start.
+    /// The CRC-32 of the coordinates of the state's replicas; none for the user's start. Control variates and split steps
+    /// each flip some of its bits.
     pub(crate) origin: Option<u32>,
     pub(crate) is_guided: bool,
 }

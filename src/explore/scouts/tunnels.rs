@@ -157,6 +157,7 @@ impl Tunnel {
                 burn_in_steps: 0,
                 samples: 1,
                 spacing: steps as u64,
+                resamples: true,
             };
             let (run, ..) = executor.sample(request).filter(|(run, ..)| run.is_complete())?;
             Some(time * run.eigenvalue().value())

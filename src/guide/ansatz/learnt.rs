@@ -4,7 +4,7 @@ use super::{Ansatz, Basis, ExpansionAnsatz, Form, JastrowAnsatz, Walls};
 use crate::{
     Error, ModelError,
     error::require,
-    guide::features::{Batch, Covariance, Expansion, Jastrow, Jet, OwnFeatures},
+    guide::features::{Batch, Covariance, Expansion, Jastrow, Jet, OwnFeatures, Radial},
     math::Real,
     model::{AdditiveNoise, Block, Coefficients, Domain, Face, Guide, Rows, State},
 };
@@ -94,12 +94,16 @@ impl LearntGuide {
     /// The guide with the walls and the cores of another model's `base`, in place of its own.
     pub(crate) fn rebased(&self, base: &Self) -> Self {
         let mut jastrow = base.jastrow().cloned();
-        for (new, old) in jastrow
-            .iter_mut()
-            .zip(self.jastrow())
-            .flat_map(|(new, old)| new.functions.iter_mut().zip(&old.functions))
-        {
-            new.1.cosines.clone_from(&old.1.cosines);
+        if let Some((new, old)) = jastrow.as_mut().zip(self.jastrow()).filter(|(new, old)| {
+            new.bodies.sides.len() == old.bodies.sides.len()
+                && new.bodies.has_heading == old.bodies.has_heading
+        }) {
+            new.functions
+                .iter_mut()
+                .zip(&old.functions)
+                .for_each(|(new, old)| new.1.cosines.clone_from(&old.1.cosines));
+            (new.triplets, new.headings) =
+                (old.triplets.filter(|_| new.bodies.sides == old.bodies.sides), old.headings.clone());
         }
         self.with_factors(jastrow, base.walls().clone())
     }
@@ -108,6 +112,19 @@ impl LearntGuide {
     pub(crate) fn base(&self) -> Option<Self> {
         (self.jastrow().is_some() || !self.walls.is_empty())
             .then(|| self.with_expansion(Expansion::default(), Expansion::default()))
+    }
+
+    /// ψ = 1, in the form of this guide.
+    pub(crate) fn blank(&self) -> Self {
+        let blank = |jastrow: &Jastrow| {
+            let flat = |(kind, radial): &([usize; 2], Radial)| {
+                (*kind, Radial { range: radial.range, core: Vec::new(), cosines: Vec::new() })
+            };
+            Jastrow::new(jastrow.bodies.clone(), jastrow.functions.iter().map(flat).collect())
+        };
+        let jastrow = self.jastrow().filter(|jastrow| !jastrow.bodies.sides.is_empty()).map(blank);
+        let ansatz = ExpansionAnsatz::new(self.axes.len(), Expansion::default(), Expansion::default());
+        Self::new(self.axes.to_vec(), Arc::new(ansatz)).with_factors(jastrow, Walls::default())
     }
 
     pub(crate) fn jastrow(&self) -> Option<&Jastrow> {

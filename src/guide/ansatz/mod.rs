@@ -10,7 +10,7 @@ mod learnt;
 mod walls;
 
 pub use basis::Basis;
-pub(crate) use basis::admit_basis;
+pub(crate) use basis::{Declared, admit_basis};
 pub(crate) use expansion::ExpansionAnsatz;
 use jastrow::JastrowAnsatz;
 pub use learnt::LearntGuide;

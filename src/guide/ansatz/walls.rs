@@ -20,6 +20,9 @@ pub(crate) struct Walls {
     pub(crate) features: Vec<usize>,
     /// The L of each face and then of each feature.
     pub(crate) ranges: Vec<f64>,
+    /// For each, whether the model's drift already turns paths back, as under a guide of the user's that vanishes there. The
+    /// factor is then left out, and only the step is changed.
+    pub(crate) are_met: Vec<bool>,
 }
 
 /// A distance on a batch: s, a:∇∇s, and each component of ∇s that is not zero.
@@ -43,7 +46,7 @@ impl Walls {
                 }
             }
         }
-        Self { faces, features: features.into_iter().collect(), ranges: Vec::new() }
+        Self { faces, features: features.into_iter().collect(), ranges: Vec::new(), are_met: Vec::new() }
     }
 
     /// Whether two factors vanish in the same places.
@@ -54,9 +57,21 @@ impl Walls {
     /// The logarithm of the faces' factors at the first of some states.
     pub(super) fn on_faces(&self, states: &Rows<f64>) -> f64 {
         self.face_distances(states)
-            .zip(&self.ranges)
-            .map(|(distances, &range)| logarithm(distances[0], range))
+            .zip(self.ranges.iter().zip(&self.are_met))
+            .filter(|(_, (_, is_met))| !**is_met)
+            .map(|(distances, (&range, _))| logarithm(distances[0], range))
             .sum()
+    }
+
+    /// The factor of one face or feature by itself.
+    pub(crate) fn only(&self, wall: usize) -> Self {
+        let feature = wall.checked_sub(self.faces.len()).map(|feature| self.features[feature]);
+        Self {
+            faces: self.faces.get(wall).copied().into_iter().collect(),
+            features: feature.into_iter().collect(),
+            ranges: vec![self.ranges[wall]],
+            are_met: vec![false],
+        }
     }
 
     pub(crate) fn is_empty(&self) -> bool {
@@ -72,6 +87,7 @@ impl Walls {
     #[cfg(feature = "serde")]
     pub(super) fn is_sound(&self, dimension: usize) -> bool {
         self.ranges.len() == self.faces.len() + self.features.len()
+            && self.are_met.len() == self.ranges.len()
             && self.ranges.iter().all(|range| range.is_normal())
             && self
                 .faces
@@ -110,12 +126,21 @@ impl Walls {
     /// that stops growing within `least` of a wall, in units of the noise, and leads back from outside.
     pub(super) fn add_to(&self, jet: &mut Jet, batch: &Batch<'_>, a: &Covariance, least: f64) -> Rows<f64> {
         let mut tamed = jet.gradient.clone();
-        for (Distance { values, laplacians, slopes }, &range) in self.distances(batch).zip(&self.ranges) {
+        for (Distance { values, laplacians, slopes }, (&range, &is_met)) in
+            self.distances(batch).zip(self.ranges.iter().zip(&self.are_met))
+        {
             let damping = |s: f64| (1.0 + (s / range).powi(2)).recip();
             let variances = variances(a, &slopes);
-            let inverses: Vec<f64> =
-                values.iter().map(|&s| if s > 0.0 { damping(s) / s } else { f64::NAN }).collect();
-            let bounded = |(s, variance): (&f64, &f64)| damping(*s) / s.abs().max(least * variance.sqrt());
+            let inverse = |&s: &f64| match (s > 0.0, is_met) {
+                (true, false) => damping(s) / s,
+                (true, true) => 0.0,
+                (false, _) => f64::NAN,
+            };
+            let inverses: Vec<f64> = values.iter().map(inverse).collect();
+            let bounded = |(&s, variance): (&f64, &f64)| {
+                damping(s)
+                    * (s.abs().max(least * variance.sqrt()).recip() - if is_met { s.recip() } else { 0.0 })
+            };
             let bounded: Vec<f64> = values.iter().zip(&variances).map(bounded).collect();
             for (index, slopes) in &slopes {
                 for (gradient, factors) in [(&mut jet.gradient, &inverses), (&mut tamed, &bounded)] {
@@ -123,7 +148,7 @@ impl Walls {
                     terms.for_each(|((entry, slope), factor)| *entry += slope * factor);
                 }
             }
-            for (lane, inverse) in inverses.into_iter().enumerate() {
+            for (lane, inverse) in inverses.into_iter().enumerate().filter(|_| !is_met) {
                 jet.value.coordinate_mut(0)[lane] += logarithm(values[lane], range);
                 let bend = (2.0 * damping(values[lane]) - 3.0) / values[lane];
                 jet.laplacian.coordinate_mut(0)[lane] +=

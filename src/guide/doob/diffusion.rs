@@ -1,23 +1,22 @@
 //! The [`Generator`] of a diffusion: the only part of a search that depends on the state's scalar.
 
 use super::{
-    Doob, Generator, Launch, Outline, Running, Values, View,
+    Controls, Doob, Generator, Launch, Outline, Running, Values, View,
     decorrelation::decorrelation,
     kernel::GuidedKernel,
+    observables::Observables,
     transform::{Model, Transform},
 };
 use crate::{
     Error,
     guide::features::{Batch, OwnFeatures, PACK_LEN},
     math::{Precompiled, Real},
-    model::{Rows, ScalarFn},
-    population::{Estimator, Kernel, Run, Simulation, Snapshot},
+    model::{Face, Rows, face::interval},
+    population::{Kernel, Run, Simulation, Snapshot},
     scheme::stepper::Stepper,
 };
-use ndarray::ArrayView2;
-use std::{ops::ControlFlow, sync::Arc};
-
-pub(super) type Observables<'a, F> = [Arc<ScalarFn<'a, F>>];
+use ndarray::{Array2, ArrayView2};
+use std::ops::ControlFlow;
 
 /// The generator of a scheme, with the user's features and observables.
 pub(crate) fn generator_of<'a, F: Real>(
@@ -62,7 +61,7 @@ impl<F: Real> Generator for Model<'_, F> {
             for (index, pack) in (0..points.ncols())
                 .flat_map(|index| (0..len).step_by(PACK_LEN).map(move |pack| (index, pack)))
             {
-                for (lane, variance) in (pack..len).zip(a.entry([index; 2], pack).0) {
+                for (lane, variance) in (pack..len).zip(a.entry::<PACK_LEN>([index; 2], pack).0) {
                     values.drift[[first + lane, index]] = local.drift.coordinate(index)[lane].into_f64();
                     values.gradient[[first + lane, index]] =
                         local.gradient.coordinate(index)[lane].into_f64();
@@ -82,15 +81,32 @@ impl<F: Real> Generator for Model<'_, F> {
         })?)
     }
 
-    fn observe(&self, place: usize, points: ArrayView2<'_, f64>) -> Result<Vec<f64>, Error> {
-        Ok(self.observables[place](&Rows::from_points(points))?.with_shape(points.nrows(), 1)?.numbers(0))
+    fn observe(
+        &self,
+        places: &[usize],
+        controls: Option<&Controls>,
+        points: ArrayView2<'_, f64>,
+    ) -> Result<Array2<f64>, Error> {
+        let rows = self.observed(places, controls, &Rows::from_points(points))?;
+        Ok(Array2::from_shape_fn((places.len(), points.nrows()), |(target, lane)| {
+            (target..rows.dimension())
+                .step_by(places.len())
+                .map(|row| rows.coordinate(row)[lane].into_f64())
+                .sum()
+        }))
     }
 
     fn is_open(&self, points: ArrayView2<'_, f64>) -> bool {
         let states = Rows::from_points(points);
-        self.walls
-            .iter()
-            .all(|distance| distance(&states).is_ok_and(|all| all.numbers(0).iter().all(|&d| d > 0.0)))
+        let is_inside = |&(coordinate, faces): &(usize, [Face; 2])| {
+            let [lower, upper] = interval(faces);
+            points.column(coordinate).iter().all(|x| (lower..=upper).contains(x))
+        };
+        self.outline.domain.bounds().iter().all(is_inside)
+            && self
+                .walls
+                .iter()
+                .all(|distance| distance(&states).is_ok_and(|all| all.numbers(0).iter().all(|&d| d > 0.0)))
     }
 
     fn may_vanish_on_walls(&self, samples: ArrayView2<'_, f64>) -> Result<bool, Error> {
@@ -125,7 +141,8 @@ impl<F: Real> Generator for Model<'_, F> {
         use crate::population::responses::{if_defined, responses};
         let mut all = responses(&self.scheme, &Rows::from_points(points)).unwrap_or_default();
         all.extend(
-            (0..self.observables.len()).filter_map(|place| if_defined(|| self.observe(place, points))),
+            (0..self.observables.len())
+                .filter_map(|place| if_defined(|| Ok(self.observe(&[place], None, points)?.row(0).to_vec()))),
         );
         all
     }
@@ -135,11 +152,7 @@ impl<F: Real> Generator for Model<'_, F> {
             Some(doob) => Box::new(GuidedKernel::new(Transform { model: self, doob }, launch.switching)),
             None => Box::new(self.scheme.rescaled(launch.time_step)?),
         };
-        let estimator = |&(place, lag): &(usize, Option<f64>)| match lag {
-            Some(lag) => Estimator::Driven(self.observables[place].clone(), lag),
-            None => Estimator::Average(self.observables[place].clone()),
-        };
-        let estimators: Vec<Estimator<'a, F>> = launch.averages.iter().map(estimator).collect();
+        let estimators = self.estimators(&launch.averages, launch.controls);
         #[cfg(feature = "serde")]
         if let Some(image) = launch.image {
             return Ok(Box::new((

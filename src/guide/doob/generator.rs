@@ -1,6 +1,6 @@
 //! A model as a search sees it: arrays of `f64` in and out, whatever its types.
 
-use super::Switching;
+use super::{Controls, Switching};
 use crate::{
     Error,
     guide::{LearntGuide, ansatz::Walls, features::Batch},
@@ -23,6 +23,8 @@ pub(crate) struct Outline {
     /// Those of the user's scheme, and those under a guide.
     pub(crate) orders: [Orders; 2],
     pub(crate) is_additive: bool,
+    /// Whether most coordinates have no noise, as in a chain between two baths.
+    pub(crate) is_mostly_silent: bool,
     pub(crate) has_current: bool,
     /// Whether a face or a wall may absorb replicas, and the number of walls.
     pub(crate) absorbs: bool,
@@ -108,6 +110,7 @@ pub(crate) struct Launch<'a> {
     pub(crate) options: Options<'a>,
     /// The places of the observables to average, each with its lag if it is driven.
     pub(crate) averages: Vec<(usize, Option<f64>)>,
+    pub(crate) controls: Option<&'a Controls>,
     /// The saved run to go on with, and the file that it came from.
     #[cfg(feature = "serde")]
     pub(crate) image: Option<(crate::stored::header::Image, &'a std::path::Path)>,
@@ -129,10 +132,15 @@ pub(crate) trait Generator {
     /// Does a `job` on the points, with the covariance and the user's features.
     fn with_batch(&self, points: ArrayView2<'_, f64>, job: &mut dyn FnMut(&Batch<'_>)) -> Result<(), Error>;
 
-    /// The values of the observable at this place.
-    fn observe(&self, place: usize, points: ArrayView2<'_, f64>) -> Result<Vec<f64>, Error>;
+    /// The observable at each of the `places`, one to a row, plus its control variate if it has one.
+    fn observe(
+        &self,
+        places: &[usize],
+        controls: Option<&Controls>,
+        points: ArrayView2<'_, f64>,
+    ) -> Result<Array2<f64>, Error>;
 
-    /// Whether all the points are on the living side of the walls.
+    /// Whether all the points are in the box, and on the living side of the walls.
     fn is_open(&self, points: ArrayView2<'_, f64>) -> bool;
 
     /// Whether the distances to the walls can be factors of a guide, as far as some `samples` show.

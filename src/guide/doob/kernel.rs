@@ -66,6 +66,28 @@ impl<'a, F: Real> GuidedKernel<'a, F> {
         let there = later.drifts(&Block::combine([(1.0, start), (dt, here), (dt.sqrt(), &noise)]))?;
         Ok(Motion::new(Block::combine([(0.5 * dt, here), (0.5 * dt, &there), (dt.sqrt(), &noise)])))
     }
+
+    /// Half the noise, a classical Runge–Kutta step of the drift, and the other half. Heun's step heats every
+    /// oscillation, and a mode far from all noise has too little friction to lose that heat.
+    fn split(
+        &self,
+        start: &Rows<F>,
+        midway: &Transform<'_, F>,
+        gaussians: &mut Gaussians<'_, F>,
+    ) -> Result<Motion<Vec<F>>, ModelError> {
+        let (dt, reach) = (self.time_step(), (0.5 * self.time_step()).sqrt());
+        let before = midway.noises(start, &gaussians.draw(start))?;
+        let after = midway.noises(start, &gaussians.draw(start))?;
+        let kicked = Block::combine([(1.0, start), (reach, &before)]);
+        let drift_after =
+            |time: f64, drift: &Rows<F>| midway.drifts(&Block::combine([(1.0, &kicked), (time, drift)]));
+        let first = midway.drifts(&kicked)?;
+        let second = drift_after(0.5 * dt, &first)?;
+        let third = drift_after(0.5 * dt, &second)?;
+        let fourth = drift_after(dt, &third)?;
+        let flow = Block::combine([(1.0, &first), (2.0, &second), (2.0, &third), (1.0, &fourth)]);
+        Ok(Motion::new(Block::combine([(reach, &before), (dt / 6.0, &flow), (reach, &after)])))
+    }
 }
 
 impl<F: Real> Kernel<F> for GuidedKernel<'_, F> {
@@ -99,7 +121,12 @@ impl<F: Real> Kernel<F> for GuidedKernel<'_, F> {
 
     fn audit(&self, states: &Rows<F>, waived: Checks) -> Result<Warnings, Error> {
         // The user's integrator takes no step here, so its stability does not matter.
-        self.transform.model.scheme.rescaled(self.time_step())?.audit(states, waived.with(Check::Stability))
+        let mut waived = waived.with(Check::Stability);
+        if self.transform.doob.guide.walls().are_met.contains(&true) {
+            // No step crosses the zero of the user's guide.
+            waived = waived.with(Check::GuideZeros);
+        }
+        self.transform.model.scheme.rescaled(self.time_step())?.audit(states, waived)
     }
 
     fn advance(
@@ -116,11 +143,14 @@ impl<F: Real> Kernel<F> for GuidedKernel<'_, F> {
             Some(kept) => kept,
             None => earlier.for_step(start)?,
         };
-        let mut motion = if later.model.outline.is_additive {
+        // The strength halfway through the step keeps the order.
+        let (midway, outline) = (self.at((0.5 * (before.0 + after.0), 0.0)), &later.model.outline);
+        let mut motion = if outline.is_mostly_silent && !outline.domain.has_faces() {
+            self.split(start, &midway, gaussians)?
+        } else if outline.is_additive {
             self.heun(start, &drift, &later, gaussians)?
         } else {
-            // The strength halfway through the step keeps the order.
-            platen_step(&self.at((0.5 * (before.0 + after.0), 0.0)), start, dt, gaussians)?
+            platen_step(&midway, start, dt, gaussians)?
         };
         if !later.doob.guide.walls().is_empty() {
             later.keep_inside(start, &mut motion.displacement)?;

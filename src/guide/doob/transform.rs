@@ -3,11 +3,11 @@
 //! With u = ln ψ and the total tilt g = f + ∇u, the weight exp(∫W dt + ∫f∘dq) becomes exp(∫E dt). No
 //! stochastic integral is left, so the eigenfunction makes the weights constant, with a current too.
 
-use super::{Doob, Outline, diffusion::Observables};
+use super::{Doob, Outline, observables::Observables};
 use crate::{
     ModelError,
     guide::features::{Covariance, Jet, OwnFeature, OwnFeatures},
-    math::{Real, precision},
+    math::{Real, irregular, precision},
     model::{
         Block, Coefficients, Domain, Measure, Rows, ScalarFn, VectorFn, doob::Steering,
         guide_identity::AppliedGuide,
@@ -19,6 +19,9 @@ use crate::{
     },
 };
 use std::sync::{Arc, OnceLock};
+
+/// Up to so many coordinates, a divergence costs little more than the test of whether it is zero.
+const FEW_COLUMNS: usize = 4;
 
 /// The continuous problem behind a scheme, as far as the scheme tells it.
 pub(super) struct Model<'a, F: Real> {
@@ -78,6 +81,7 @@ impl<'a, F: Real> Model<'a, F> {
             precision: precision::<F>(),
             orders: [scheme.orders(), guided],
             is_additive,
+            is_mostly_silent: is_additive && is_mostly_silent(&scheme),
             has_current: !currents.is_empty(),
             absorbs: scheme.has_walls(),
             walls: walls.len(),
@@ -120,6 +124,9 @@ impl<'a, F: Real> Model<'a, F> {
     pub(super) fn divergences(&self, states: &Rows<F>, offset: f64) -> Result<Block<F>, ModelError> {
         let mut sum = states.constant(0.0);
         for (field, _) in self.currents.iter().filter(|(_, is_constant)| !is_constant) {
+            if states.dimension() > FEW_COLUMNS && self.is_constant_along_itself(&**field, states, offset)? {
+                continue;
+            }
             for index in 0..states.dimension() {
                 let column = self.scheme.dynamics().noises(states, &states.unit_vector(index))?;
                 let at = |offset: f64| field(&Block::combine([(1.0, states), (offset, &column)]));
@@ -131,6 +138,36 @@ impl<'a, F: Real> Model<'a, F> {
             }
         }
         Ok(sum)
+    }
+
+    /// Whether a `field` does not depend on the coordinates along which it points, as with a heading or a force on a
+    /// momentum. It then has no divergence, which three calls show.
+    fn is_constant_along_itself(
+        &self,
+        field: &VectorFn<'_, F>,
+        states: &Rows<F>,
+        offset: f64,
+    ) -> Result<bool, ModelError> {
+        let (dynamics, (len, dimension)) = (self.scheme.dynamics(), (states.len(), states.dimension()));
+        let at = |direction: &Rows<F>| {
+            field(&Block::combine([(1.0, states), (offset, direction)]))?
+                .with_shape(len, dimension)
+                .map_err(ModelError::from)
+        };
+        let ones = Rows::filled(len, dimension, F::one());
+        let here = field(states)?.with_shape(len, dimension)?;
+        // The states may all lie on a zero of some component.
+        let near = at(&dynamics.noises(states, &ones.scaled_by_coordinate(irregular))?)?;
+        let points_along =
+            |index: usize| [&here, &near].iter().any(|field| !field.coordinate(index).iter().all(F::is_zero));
+        let kick =
+            ones.scaled_by_coordinate(|index| if points_along(index) { irregular(index) } else { 0.0 });
+        // It moves the coordinates that share noise with those, by about their own σ.
+        let pull = dynamics.covariances(states, &kick)?;
+        let there = at(&pull.scaled_by(&Block::zip([&pull.dot(&kick)], |[variance]| {
+            if variance > F::zero() { variance.sqrt().recip() } else { F::zero() }
+        })))?;
+        Ok((0..dimension).all(|index| here.coordinate(index) == there.coordinate(index)))
     }
 
     /// Calls `job` with a at these states.
@@ -149,6 +186,14 @@ impl<'a, F: Real> Model<'a, F> {
             &covariance
         })
     }
+}
+
+/// Whether most coordinates have no noise. That is additive, so any state tells.
+fn is_mostly_silent<F: Real>(scheme: &Stepper<'_, F>) -> bool {
+    let (dimension, origin) = (scheme.dimension(), Rows::filled(1, scheme.dimension(), F::zero()));
+    let kick = Block::from_fn(1, dimension, |_, index| F::from_f64(irregular(index)));
+    let noise = scheme.dynamics().noises(&origin, &kick);
+    noise.is_ok_and(|noise| 2 * noise.point(0).iter().filter(|&&x| x == 0.0).count() > dimension)
 }
 
 /// The transformed model. Its coefficients have the drift b + a g.

@@ -4,11 +4,11 @@ use super::transform::{Model, Transform};
 use crate::{
     Error, ModelError,
     guide::features::{OwnFeature, own_feature},
-    math::Real,
+    math::{Real, irregular},
     model::{Block, Domain, Face, NumericalGuide, Observable, Rows, ScalarFn},
 };
 use ndarray::{Array2, ArrayView1, ArrayView2, s};
-use std::{f64::consts::E, sync::Arc};
+use std::sync::Arc;
 
 /// A step may take a replica to this share of its distance from a wall, and no nearer. Paths under the guide almost
 /// never do more, and what the fit leaves of 1/s in E stays tame.
@@ -78,9 +78,8 @@ impl<F: Real> Model<'_, F> {
             (&self.outline.domain, Rows::from_points(samples.slice(s![..samples.nrows().min(64), ..])));
         for wall in &self.walls {
             // A guide steers through the noise, so it cannot turn back a coordinate that has none.
-            let kick = Block::from_fn(states.len(), states.dimension(), |_, index| {
-                F::from_f64(1.0 + (index as f64 * E).fract())
-            });
+            let kick =
+                Block::from_fn(states.len(), states.dimension(), |_, index| F::from_f64(irregular(index)));
             let kicked = Block::combine([
                 (1.0, &states),
                 (0.01 * self.outline.time_step.sqrt(), &self.scheme.dynamics().noises(&states, &kick)?),

@@ -1,11 +1,11 @@
 //! A block of states as a guide sees it, and what the guide gives there. Guides work in `f64`,
 //! whatever the state's scalar.
 
-use super::Pack;
+use super::pack::Lanes;
 use crate::{
     ModelError,
     error::require,
-    math::{Real, precision},
+    math::{Real, irregular, precision},
     model::{Additive, Block, Coefficients, Guide, Rows, State},
 };
 use ndarray::Array2;
@@ -99,7 +99,7 @@ impl Covariance {
         let (dimension, first) = (states.dimension(), is_additive.then(|| states.select(&[0])));
         let states = first.as_ref().unwrap_or(states);
         // A matrix is diagonal if it acts on a vector with no pattern as it does on ones.
-        let factor = |index: usize| F::from_f64(1.0 + (index as f64 * std::f64::consts::E).fract());
+        let factor = |index: usize| F::from_f64(irregular(index));
         let diagonal = dynamics.covariances(states, &Block::filled(states.len(), dimension, factor(0)))?;
         let image = dynamics
             .covariances(states, &Block::from_fn(states.len(), dimension, |_, index| factor(index)))?;
@@ -155,12 +155,12 @@ impl Covariance {
     }
 
     /// aᵢⱼ at the states from `first` on.
-    pub(crate) fn entry(&self, [i, j]: [usize; 2], first: usize) -> Pack {
+    pub(crate) fn entry<const LEN: usize>(&self, [i, j]: [usize; 2], first: usize) -> Lanes<LEN> {
         match self {
-            Self::Diagonal(_) if i != j => Pack::ZERO,
-            Self::Diagonal(diagonal) => Pack::load(&diagonal.coordinate(i)[first.min(diagonal.len() - 1)..]),
-            Self::Constant(matrix) => Pack::splat(matrix[[i, j]]),
-            Self::Columns(columns) => Pack::load(&columns[j].coordinate(i)[first..]),
+            Self::Diagonal(_) if i != j => Lanes::ZERO,
+            Self::Diagonal(diagonal) => Lanes::load(&diagonal.coordinate(i)[first.min(diagonal.len() - 1)..]),
+            Self::Constant(matrix) => Lanes::splat(matrix[[i, j]]),
+            Self::Columns(columns) => Lanes::load(&columns[j].coordinate(i)[first..]),
         }
     }
 }

@@ -7,24 +7,30 @@ use std::ops::{Add, AddAssign, Mul, Sub};
 pub(crate) const PACK_LEN: usize = 32;
 
 /// One number for each replica of a pack.
+pub(crate) type Pack = Lanes<PACK_LEN>;
+
+/// A formula with dozens of live values stays in registers only for so few replicas at a time.
+pub(super) const NARROW_LEN: usize = 8;
+pub(super) type Narrow = Lanes<NARROW_LEN>;
+
 #[derive(Clone, Copy, Debug)]
 #[repr(align(64))]
-pub(crate) struct Pack(pub(crate) [f64; PACK_LEN]);
+pub(crate) struct Lanes<const LEN: usize>(pub(crate) [f64; LEN]);
 
-impl Pack {
+impl<const LEN: usize> Lanes<LEN> {
     pub(crate) const ZERO: Self = Self::splat(0.0);
 
     #[inline(always)]
     pub(crate) const fn splat(value: f64) -> Self {
-        Self([value; PACK_LEN])
+        Self([value; LEN])
     }
 
     /// The first values. If there are too few, the first is repeated, so that every lane is a real state.
     #[inline(always)]
     pub(crate) fn load(values: &[f64]) -> Self {
         let mut pack = Self::splat(values[0]);
-        match values.first_chunk::<PACK_LEN>() {
-            Some(full) => (0..PACK_LEN).for_each(|lane| pack.0[lane] = full[lane]),
+        match values.first_chunk::<LEN>() {
+            Some(full) => (0..LEN).for_each(|lane| pack.0[lane] = full[lane]),
             None => pack.0.iter_mut().zip(values).for_each(|(lane, value)| *lane = *value),
         }
         pack
@@ -33,8 +39,8 @@ impl Pack {
     /// Writes as many values as fit.
     #[inline(always)]
     pub(crate) fn store(&self, values: &mut [f64]) {
-        match values.first_chunk_mut::<PACK_LEN>() {
-            Some(full) => (0..PACK_LEN).for_each(|lane| full[lane] = self.0[lane]),
+        match values.first_chunk_mut::<LEN>() {
+            Some(full) => (0..LEN).for_each(|lane| full[lane] = self.0[lane]),
             None => values.iter_mut().zip(self.0).for_each(|(value, lane)| *value = lane),
         }
     }
@@ -48,15 +54,15 @@ impl Pack {
     }
 
     #[inline(always)]
-    fn zip(mut self, other: Self, function: impl Fn(f64, f64) -> f64) -> Self {
-        for lane in 0..PACK_LEN {
+    pub(super) fn zip(mut self, other: Self, function: impl Fn(f64, f64) -> f64) -> Self {
+        for lane in 0..LEN {
             self.0[lane] = function(self.0[lane], other.0[lane]);
         }
         self
     }
 }
 
-impl Add for Pack {
+impl<const LEN: usize> Add for Lanes<LEN> {
     type Output = Self;
 
     #[inline(always)]
@@ -65,14 +71,14 @@ impl Add for Pack {
     }
 }
 
-impl AddAssign for Pack {
+impl<const LEN: usize> AddAssign for Lanes<LEN> {
     #[inline(always)]
     fn add_assign(&mut self, other: Self) {
         *self = *self + other;
     }
 }
 
-impl Sub for Pack {
+impl<const LEN: usize> Sub for Lanes<LEN> {
     type Output = Self;
 
     #[inline(always)]
@@ -81,7 +87,7 @@ impl Sub for Pack {
     }
 }
 
-impl Mul for Pack {
+impl<const LEN: usize> Mul for Lanes<LEN> {
     type Output = Self;
 
     #[inline(always)]
@@ -90,7 +96,7 @@ impl Mul for Pack {
     }
 }
 
-impl Mul<f64> for Pack {
+impl<const LEN: usize> Mul<f64> for Lanes<LEN> {
     type Output = Self;
 
     #[inline(always)]

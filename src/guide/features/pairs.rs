@@ -1,67 +1,13 @@
 //! Sums of radial functions over the pairs of some particles and fixed centres.
 
 use super::{
-    Batch, Covariance, Jet, PACK_LEN, Pack, Radial,
+    ANGULAR_TERMS, Batch, Bodies, Covariance, Jet, PACK_LEN, Pack, Radial, Triplets, headings,
+    positions::{Derivatives, Positions},
     radial::{Slopes, Table},
 };
 use crate::math::{cos_2pi, dispatch::vectorised, sin_2pi};
-use ndarray::{ArrayView1, ArrayView2, ArrayViewMut2};
+use ndarray::{ArrayView2, ArrayViewMut2};
 use std::f64::consts::PI;
-
-/// What a model's coordinates stand for. This is also its stored form, whose fields never change.
-#[derive(Clone, Debug, PartialEq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub(crate) struct Bodies {
-    /// The dimensions of space.
-    pub(crate) axes: usize,
-    /// The sides of the periodic box, or none in free space.
-    pub(crate) sides: Vec<f64>,
-    /// That of each particle. Particles that can change places share one, which is the first one's index.
-    pub(crate) species: Vec<usize>,
-    /// The places of the fixed bodies, which count after the particles. Each is a species of its own.
-    pub(crate) centres: Vec<Vec<f64>>,
-    /// Whether the model stays the same when all particles move together.
-    pub(crate) is_free: bool,
-}
-
-impl Bodies {
-    /// Each pair that has a particle, ordered by its second body and then its first.
-    pub(crate) fn pairs(&self) -> impl Iterator<Item = [usize; 2]> + use<> {
-        let count = self.species.len();
-        (0..count + self.centres.len()).flat_map(move |j| (0..j.min(count)).map(move |i| [i, j]))
-    }
-
-    /// The species of a pair, in rising order.
-    pub(crate) fn kind(&self, pair: [usize; 2]) -> [usize; 2] {
-        let [first, second] = pair.map(|body| self.species.get(body).copied().unwrap_or(body));
-        [first.min(second), first.max(second)]
-    }
-
-    pub(crate) fn place(&self, point: ArrayView1<'_, f64>, body: usize, axis: usize) -> f64 {
-        match body.checked_sub(self.species.len()) {
-            Some(centre) => self.centres[centre][axis],
-            None => point[body * self.axes + axis],
-        }
-    }
-
-    /// The vector from the second body of a pair to the nearest image of the first.
-    pub(crate) fn separation(&self, point: ArrayView1<'_, f64>, [i, j]: [usize; 2]) -> Vec<f64> {
-        let along = |axis: usize| {
-            let gap = self.place(point, i, axis) - self.place(point, j, axis);
-            self.sides.get(axis).map_or(gap, |side| gap - side * (gap / side).round_ties_even())
-        };
-        (0..self.axes).map(along).collect()
-    }
-
-    pub(crate) fn distance(&self, point: ArrayView1<'_, f64>, pair: [usize; 2]) -> f64 {
-        self.separation(point, pair).iter().map(|gap| gap * gap).sum::<f64>().sqrt()
-    }
-
-    /// The distance up to which a pair has one nearest image.
-    pub(crate) fn reach(&self) -> f64 {
-        0.5 * self.sides.iter().copied().fold(f64::INFINITY, f64::min)
-    }
-}
 
 /// A radial function for some kinds of pair. This is also its stored form, whose fields never change.
 #[derive(Clone, Debug, PartialEq)]
@@ -69,9 +15,16 @@ impl Bodies {
 pub(crate) struct Jastrow {
     pub(crate) bodies: Bodies,
     pub(crate) functions: Vec<([usize; 2], Radial)>,
+    pub(crate) triplets: Option<Triplets>,
+    /// For bodies with headings, the coefficients that take the place of the functions.
+    pub(crate) headings: Vec<[f64; ANGULAR_TERMS]>,
 }
 
 impl Jastrow {
+    pub(crate) fn new(bodies: Bodies, functions: Vec<([usize; 2], Radial)>) -> Self {
+        Self { bodies, functions, triplets: None, headings: Vec::new() }
+    }
+
     pub(crate) fn has_core(&self) -> bool {
         self.functions.iter().any(|(_, radial)| !radial.core.is_empty())
     }
@@ -101,6 +54,9 @@ impl Jastrow {
             && sides.iter().all(|side| side.is_normal())
             && centres.iter().all(|centre| centre.len() == axes && centre.iter().all(|x| x.is_finite()))
             && self.functions.iter().all(|(_, radial)| radial.is_sound())
+            && self.triplets.is_none_or(|triplets| triplets.is_sound(&self.bodies))
+            && if self.bodies.has_heading { sides.len() == 3 } else { self.headings.is_empty() }
+            && self.headings.as_flattened().iter().all(|entry| entry.is_finite())
     }
 }
 
@@ -110,73 +66,6 @@ pub(crate) struct PairSum {
     tables: Vec<Table>,
     /// Each pair that has a function, with that function's place.
     pairs: Vec<([usize; 2], usize)>,
-}
-
-/// The bodies of a pack of states.
-struct Positions<'a> {
-    bodies: &'a Bodies,
-    coordinates: Vec<Pack>,
-    /// The separation of the latest pair.
-    gaps: Vec<Pack>,
-    /// The covariance, the pack's first state, and each body's σ² if that is all there is to it.
-    noise: Option<(&'a Covariance, usize, Option<Vec<f64>>)>,
-}
-
-impl<'a> Positions<'a> {
-    #[inline(always)]
-    fn new(bodies: &'a Bodies, batch: &Batch<'a>, first: usize) -> Self {
-        let moving =
-            (0..batch.states.dimension()).map(|index| Pack::load(&batch.states.coordinate(index)[first..]));
-        let coordinates = moving.chain(bodies.centres.iter().flatten().map(|&x| Pack::splat(x))).collect();
-        let variances = |a: &Covariance| {
-            let Covariance::Diagonal(diagonal) = a else { return None };
-            let variance = |index: usize| diagonal.coordinate(index)[0];
-            let is_isotropic =
-                (0..diagonal.dimension()).all(|i| variance(i) == variance(i - i % bodies.axes));
-            let moving = (0..bodies.species.len()).map(|body| variance(body * bodies.axes));
-            (a.is_uniform() && is_isotropic)
-                .then(|| moving.chain(bodies.centres.iter().map(|_| 0.0)).collect())
-        };
-        let noise = batch.covariance.map(|a| (a, first, variances(a)));
-        Self { bodies, coordinates, gaps: vec![Pack::ZERO; bodies.axes], noise }
-    }
-
-    /// Finds the separation of a pair, and returns its square.
-    #[inline(always)]
-    fn separate(&mut self, [i, j]: [usize; 2]) -> Pack {
-        let (axes, mut squares) = (self.bodies.axes, Pack::ZERO);
-        for axis in 0..axes {
-            let mut gap = self.coordinates[i * axes + axis] - self.coordinates[j * axes + axis];
-            if let Some(&side) = self.bodies.sides.get(axis) {
-                let inverse = side.recip();
-                gap = gap.map(|x| x - side * (x * inverse).round_ties_even());
-            }
-            squares += gap * gap;
-            self.gaps[axis] = gap;
-        }
-        squares
-    }
-
-    /// The trace of the covariance of the latest pair's separation, and its part along that separation.
-    #[inline(always)]
-    fn diffusivities(&self, [i, j]: [usize; 2], squares: Pack) -> Option<[Pack; 2]> {
-        let (axes, (a, first, variances)) = (self.bodies.axes, self.noise.as_ref()?);
-        if let Some(variances) = variances {
-            let variance = variances[i] + variances[j];
-            return Some([Pack::splat(axes as f64 * variance), Pack::splat(variance)]);
-        }
-        let ([mut trace, mut along], count) = ([Pack::ZERO; 2], self.bodies.species.len());
-        for (k, l, sign) in
-            [(i, i, 1.0), (j, j, 1.0), (i, j, -2.0)].into_iter().filter(|&(_, l, _)| l < count)
-        {
-            for (row, column) in (0..axes * axes).map(|entry| (entry / axes, entry % axes)) {
-                let entry = a.entry([k * axes + row, l * axes + column], *first) * sign;
-                trace += entry * f64::from(row == column);
-                along += entry * self.gaps[row] * self.gaps[column];
-            }
-        }
-        Some([trace, along * squares.map(|square| square.max(f64::MIN_POSITIVE).recip())])
-    }
 }
 
 impl PairSum {
@@ -195,34 +84,34 @@ impl PairSum {
     /// Adds the sum's derivatives to a `jet`, and its value if that is wanted.
     pub(crate) fn add_to(&self, jet: &mut Jet, batch: &Batch<'_>, wants_value: bool) {
         let bodies = &self.jastrow.bodies;
-        let add = |sum: Pack, row: &mut [f64]| (Pack::load(row) + sum).store(row);
+        if let Some(triplets) = &self.jastrow.triplets {
+            triplets.add_to(bodies, jet, batch);
+        }
+        if !self.jastrow.headings.is_empty() {
+            headings::add_to(bodies, &self.jastrow.headings, jet, batch);
+        }
         vectorised(
             jet,
             #[inline(always)]
             |jet| {
                 for first in (0..batch.states.len()).step_by(PACK_LEN) {
                     let mut positions = Positions::new(bodies, batch, first);
-                    let mut gradient = vec![Pack::ZERO; positions.coordinates.len()];
-                    let [mut sum, mut laplacian] = [Pack::ZERO; 2];
+                    let mut sums = Derivatives::zeros(positions.coordinates.len());
                     for &(pair @ [i, j], function) in &self.pairs {
                         let squares = positions.separate(pair);
                         let Slopes { value, pull, bend } = self.tables[function].at(squares, wants_value);
                         for (axis, &gap) in positions.gaps.iter().enumerate() {
-                            gradient[i * bodies.axes + axis] += pull * gap;
-                            gradient[j * bodies.axes + axis] += pull * gap * -1.0;
+                            sums.gradient[i * bodies.axes + axis] += pull * gap;
+                            sums.gradient[j * bodies.axes + axis] += pull * gap * -1.0;
                         }
                         if let Some([trace, along]) = positions.diffusivities(pair, squares) {
-                            laplacian += trace * pull + along * bend;
+                            sums.laplacian += trace * pull + along * bend;
                         }
                         if wants_value {
-                            sum += value;
+                            sums.value += value;
                         }
                     }
-                    for (index, &sum) in gradient[..batch.states.dimension()].iter().enumerate() {
-                        add(sum, &mut jet.gradient.coordinate_mut(index)[first..]);
-                    }
-                    add(sum, &mut jet.value.coordinate_mut(0)[first..]);
-                    add(laplacian, &mut jet.laplacian.coordinate_mut(0)[first..]);
+                    sums.add_to(jet, first);
                 }
             },
         );
@@ -239,10 +128,7 @@ impl PairSum {
         let bodies = &self.jastrow.bodies;
         for first in (0..batch.states.len()).step_by(PACK_LEN) {
             let mut positions = Positions::new(bodies, batch, first);
-            let mut drifts = vec![Pack::ZERO; positions.coordinates.len()];
-            for (lane, drift) in drift.outer_iter().skip(first).take(PACK_LEN).enumerate() {
-                drifts.iter_mut().zip(drift).for_each(|(pack, &entry)| pack.0[lane] = entry);
-            }
+            let drifts = positions.drifts(drift);
             let mut sums = vec![Pack::ZERO; count * self.tables.len()];
             vectorised(
                 &mut sums[..],

@@ -217,7 +217,7 @@ impl<'a> Compiler<'a> {
                     .flat_map(|(axis, (weights, _))| weights.iter().map(move |&(_, weight)| (axis, weight)))
                     .collect()
             }
-            Collective::Linear(_) | Collective::Own(_) => return,
+            Collective::Linear(_) | Collective::Own(_) | Collective::Peak(_) => return,
         };
         let place = &mut self.program.places[variable];
         for link in &self.program.pairs[variable].links {

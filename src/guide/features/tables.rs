@@ -2,7 +2,7 @@
 
 use super::{Batch, Collective, CoordinateMap, Functions, Jet, PACK_LEN, Pack, Variable, program::Program};
 use crate::{
-    math::{cos_2pi, dispatch::vectorised, sin_2pi},
+    math::{cos_2pi, dispatch::vectorised, exp, ln, sin_2pi},
     model::Rows,
 };
 use ndarray::{ArrayView2, ArrayViewMut2};
@@ -172,6 +172,9 @@ impl Tables {
                             Collective::Distance { .. } | Collective::Radius(_) => {
                                 bend * square + rate * (tables.trace(program, k) - square) * z.map(f64::recip)
                             }
+                            Collective::Peak(sharpness) => {
+                                bend * square + rate * tables.scatter(program, k) * sharpness
+                            }
                             Collective::Own(index) => {
                                 bend * square + rate * tables.own[index * (program.dimension + 2) + 1]
                             }
@@ -239,6 +242,22 @@ impl Tables {
                 }
                 radius
             }
+            Collective::Peak(sharpness) => {
+                let (heights, even) = (&self.states[..program.dimension], (program.dimension as f64).recip());
+                let (mut top, mut total) = (heights[0] * sharpness, Pack::ZERO);
+                for &height in heights {
+                    (top, sum) = (top.zip(height * sharpness, f64::max), sum + height * even);
+                }
+                for (share, &height) in partials.iter_mut().zip(heights) {
+                    *share = (height * sharpness - top).map(exp);
+                    total += *share;
+                }
+                let inverse = total.map(f64::recip);
+                for share in partials {
+                    *share = *share * inverse - Pack::splat(even);
+                }
+                (top + total.map(ln)) * sharpness.recip() - sum
+            }
             Collective::Own(index) => {
                 let rows = &self.own[index * (program.dimension + 2)..][..program.dimension + 2];
                 partials.copy_from_slice(&rows[2..]);
@@ -254,6 +273,18 @@ impl Tables {
         for link in &program.pairs[pair].links {
             sum +=
                 self.partials[link.partials[0]] * self.entries[link.entry] * self.partials[link.partials[1]];
+        }
+        sum
+    }
+
+    /// Σ aᵢⱼ (δᵢⱼ pᵢ − pᵢ pⱼ), where p are the shares of the coordinates in a peak.
+    #[inline(always)]
+    fn scatter(&self, program: &Program, variable: usize) -> Pack {
+        let (mut sum, even) = (Pack::ZERO, Pack::splat((program.dimension as f64).recip()));
+        for link in &program.pairs[variable].links {
+            let [left, right] = link.partials;
+            let own = Pack::splat(f64::from(left == right)) - self.partials[right] - even;
+            sum += (self.partials[left] + even) * own * self.entries[link.entry];
         }
         sum
     }

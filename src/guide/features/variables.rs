@@ -18,6 +18,8 @@ pub(crate) enum Collective {
     Own(usize),
     /// The length of a vector, each of whose components is Σ weight × coordinate − centre.
     Radius(Vec<(Vec<(usize, f64)>, f64)>),
+    /// A soft maximum of the coordinates above their mean, ln Σ exp γ(qᵢ − q̄) over γ. It is a minimum if γ < 0.
+    Peak(f64),
 }
 
 /// The map from z to the argument of a variable's modes. With x = (z − centre)/scale:
@@ -90,7 +92,7 @@ impl Collective {
             Self::Distance { first, second, axes } => {
                 [first].into_iter().chain(second).flat_map(|start| start..start + axes).collect()
             }
-            Self::Own(_) => (0..dimension).collect(),
+            Self::Own(_) | Self::Peak(_) => (0..dimension).collect(),
             Self::Radius(ref components) => {
                 components.iter().flat_map(|(weights, _)| weights).map(|&(index, _)| index).collect()
             }
@@ -112,7 +114,7 @@ impl Collective {
             Self::Radius(components) => Some(Self::Radius(
                 components.iter().map(|(weights, centre)| (compose(weights), *centre)).collect(),
             )),
-            Self::Distance { .. } | Self::Own(_) => None,
+            Self::Distance { .. } | Self::Own(_) | Self::Peak(_) => None,
         }
     }
 }
@@ -205,6 +207,7 @@ impl Expansion {
                     fits(first, axes) && second.is_none_or(|second| fits(second, axes))
                 }
                 Collective::Own(index) => index < MOST_MODES,
+                Collective::Peak(sharpness) => sharpness.is_normal(),
             };
             source_is_sound && variable.centre.is_finite() && variable.scale.is_normal()
         };

@@ -14,11 +14,17 @@ pub(super) fn find(
     points: ArrayView2<'_, f64>,
     axes: Option<usize>,
 ) -> Option<Bodies> {
+    if let Some(swimmers) = swimmers(probe, points) {
+        return Some(swimmers);
+    }
     let axes = free_molecule(probe, points).or(axes).or_else(|| gas(probe, points))?;
     let (baseline, count) = (Baseline::new(probe, points), points.ncols() / axes);
+    let declared = probe.declared().clone();
     let mut species: Vec<usize> = (0..count).collect();
     for (i, j) in (0..count).flat_map(|j| (0..j).map(move |i| (i, j))) {
-        if species[i] == i && species[j] == j {
+        if !declared.species.is_empty() {
+            species[j] = species[j].min(if declared.species[i] == declared.species[j] { i } else { j });
+        } else if species[i] == i && species[j] == j {
             let mut swapped = baseline.base.clone();
             (0..axes).for_each(|axis| swapped.swap(i * axes + axis, j * axes + axis));
             if baseline.variances[i * axes] == baseline.variances[j * axes]
@@ -29,9 +35,16 @@ pub(super) fn find(
         }
     }
     let sides: Vec<f64> = (0..axes).filter_map(|axis| probe.outline().domain.period(axis)).collect();
-    let is_free = translates(probe, points, &baseline, axes);
-    let mut bodies = Bodies { axes, sides, species, centres: Vec::new(), is_free };
-    if !is_free {
+    let is_free = translates(probe, points, &baseline, [axes; 2]);
+    let mut bodies = Bodies {
+        axes,
+        sides,
+        species,
+        centres: declared.centres.into_iter().map(|(place, _)| place).collect(),
+        is_free,
+        has_heading: false,
+    };
+    if !is_free && bodies.centres.is_empty() {
         bodies.centres = centres(probe, points, &bodies);
         // A smooth trap has no centre to find.
         if bodies.centres.is_empty() && bodies.sides.is_empty() {
@@ -41,11 +54,17 @@ pub(super) fn find(
     Some(bodies)
 }
 
-/// Whether the model stays the same when all its particles move together.
-fn translates(probe: &mut dyn Probe, points: ArrayView2<'_, f64>, baseline: &Baseline, axes: usize) -> bool {
+/// Whether the model stays the same when all its particles, of so many `axes`, move together in `space`.
+fn translates(
+    probe: &mut dyn Probe,
+    points: ArrayView2<'_, f64>,
+    baseline: &Baseline,
+    [axes, space]: [usize; 2],
+) -> bool {
     let spreads = spreads(&probe.outline().domain, points);
-    let mut shifted =
-        Array1::from_shape_fn(points.ncols(), |index| baseline.base[index] + spreads[index % axes].width);
+    let mut shifted = Array1::from_shape_fn(points.ncols(), |index| {
+        baseline.base[index] + spreads[index % axes].width * f64::from(index % axes < space)
+    });
     confine(&probe.outline().domain, shifted.view_mut(), baseline.base.view());
     baseline.is_unchanged(probe, shifted)
 }
@@ -63,7 +82,7 @@ pub(super) fn free_molecule(probe: &mut dyn Probe, points: ArrayView2<'_, f64>) 
     let baseline = Baseline::new(probe, points);
     choices.into_iter().find(|&axes| {
         !baseline.is_linear(probe)
-            && translates(probe, points, &baseline, axes)
+            && translates(probe, points, &baseline, [axes; 2])
             && baseline.is_isotropic(probe, axes)
     })
 }
@@ -81,14 +100,54 @@ fn gas(probe: &mut dyn Probe, points: ArrayView2<'_, f64>) -> Option<usize> {
     };
     let choices: Vec<usize> = (1..=3).filter(fits).collect();
     let baseline = (!choices.is_empty()).then(|| Baseline::new(probe, points))?;
-    choices.into_iter().find(|&axes| {
-        // One swap and one cycle make every permutation.
-        let (mut swapped, mut cycled) = (baseline.base.to_vec(), baseline.base.to_vec());
-        swapped[..2 * axes].rotate_left(axes);
-        cycled.rotate_left(axes);
-        [swapped, cycled].into_iter().all(|point| baseline.has_same_growth(probe, point.into()))
-            && !baseline.has_same_growth(probe, baseline.other.clone())
-            && translates(probe, points, &baseline, axes)
+    choices
+        .into_iter()
+        .find(|&axes| are_alike(probe, &baseline, axes) && translates(probe, points, &baseline, [axes; 2]))
+}
+
+/// Whether particles of so many `axes` interact, and can all change places.
+fn are_alike(probe: &mut dyn Probe, baseline: &Baseline, axes: usize) -> bool {
+    // One swap and one cycle make every permutation.
+    let (mut swapped, mut cycled) = (baseline.base.to_vec(), baseline.base.to_vec());
+    swapped[..2 * axes].rotate_left(axes);
+    cycled.rotate_left(axes);
+    [swapped, cycled].into_iter().all(|point| baseline.has_same_growth(probe, point.into()))
+        && !baseline.has_same_growth(probe, baseline.other.clone())
+}
+
+/// The bodies, if they are alike particles (x, y, θ) in a periodic plane. Half a turn of the plane then changes nothing
+/// if the headings turn too, and something if they turn alone.
+fn swimmers(probe: &mut dyn Probe, points: ArrayView2<'_, f64>) -> Option<Bodies> {
+    let (domain, dimension) = (probe.outline().domain.clone(), points.ncols());
+    if dimension % 3 != 0
+        || dimension < 6
+        || (0..dimension).any(|index| domain.period(index) != domain.period(index % 3))
+    {
+        return None;
+    }
+    let sides: Vec<f64> = (0..3).map(|axis| domain.period(axis)).collect::<Option<_>>()?;
+    let baseline = Baseline::new(probe, points);
+    let turned = |sign: f64| {
+        Array1::from_shape_fn(dimension, |index| {
+            let x = baseline.base[index];
+            domain.wrap_coordinate(index, if index % 3 == 2 { x + 0.5 * sides[2] } else { sign * x })
+        })
+    };
+    let is_isotropic =
+        (0..dimension).step_by(3).all(|index| baseline.variances[index] == baseline.variances[index + 1]);
+    (is_isotropic
+        && probe.outline().is_additive
+        && are_alike(probe, &baseline, 3)
+        && translates(probe, points, &baseline, [3, 2])
+        && baseline.has_same_growth(probe, turned(-1.0))
+        && !baseline.is_unchanged(probe, turned(1.0)))
+    .then(|| Bodies {
+        axes: 3,
+        sides: sides.clone(),
+        species: vec![0; dimension / 3],
+        centres: Vec::new(),
+        is_free: true,
+        has_heading: true,
     })
 }
 

@@ -19,7 +19,10 @@ use std::collections::BTreeMap;
 /// A function for each kind of pair that needs one: all in a box, and else those with a singularity.
 pub(super) fn jastrow(probe: &mut dyn Probe, points: ArrayView2<'_, f64>, bodies: Bodies) -> Jastrow {
     let mut kinds = BTreeMap::<[usize; 2], Vec<[usize; 2]>>::new();
-    bodies.pairs().for_each(|pair| kinds.entry(bodies.kind(pair)).or_default().push(pair));
+    bodies
+        .pairs()
+        .filter(|_| !bodies.has_heading)
+        .for_each(|pair| kinds.entry(bodies.kind(pair)).or_default().push(pair));
     let tuning = probe.tuning().particles;
     let may_probe = kinds.len() <= tuning.most_kinds;
     let contacts: Vec<Option<Contact>> = kinds
@@ -34,7 +37,7 @@ pub(super) fn jastrow(probe: &mut dyn Probe, points: ArrayView2<'_, f64>, bodies
         Some((kind, cored.or(plain.range.is_finite().then_some(plain))?))
     };
     let functions = kinds.into_keys().zip(contacts).filter_map(function).collect();
-    Jastrow { bodies, functions }
+    Jastrow::new(bodies, functions)
 }
 
 /// The potential of one kind of pair, up to the distance at which they usually pass.
@@ -48,6 +51,8 @@ struct Contact {
     mean_distance: f64,
     /// Whether the pair keeps its distance, as the atoms of a molecule do.
     is_rigid: bool,
+    /// 2c/A, if the user has given the charges.
+    coulomb: Option<f64>,
 }
 
 fn median(mut values: Vec<f64>) -> f64 {
@@ -106,6 +111,7 @@ impl Contact {
         }
         let potential = |knot: usize| 2.0 / variance * median(lines.iter().map(|line| line[knot]).collect());
         Some(Self {
+            coulomb: probe.declared().coulomb(pairs[0]).map(|product| 2.0 * product / variance),
             axes,
             distance,
             outer_knots: outer_knots as usize,
@@ -146,7 +152,10 @@ impl Contact {
         let (inner, outer) = (charge(0), charge(tuning.octave_knots));
         let is_coulomb = (inner - outer).abs() < tuning.coulomb_share * inner.abs()
             && inner.abs() * self.distance > tuning.least_cusp;
-        let (cusp, length) = (inner / (self.axes as f64 - 1.0), tuning.cusp_range * self.mean_distance);
+        let (cusp, length) = (
+            self.coulomb.unwrap_or(inner) / (self.axes as f64 - 1.0),
+            tuning.cusp_range * self.mean_distance,
+        );
         let at = |knot: usize| {
             let (r, damping) = (self.radius(knot), (1.0 + self.radius(knot) / length).recip());
             let p = cusp * r * damping * damping;

@@ -7,7 +7,7 @@ use super::{
     Probe,
     bodies::free_molecule,
     cloud::{by_growth, is_line, thinned},
-    structure::{components, floats},
+    structure::{components, differences, grounded},
 };
 use crate::{
     guide::{
@@ -66,6 +66,8 @@ impl Frame {
         if !may_turn || outline.dimension > tuning.most_turned || free_molecule(probe, points).is_some() {
             return None;
         }
+        let points = grounded(probe, points);
+        let points = points.view();
         let mut noise = Array2::zeros((outline.dimension, outline.dimension));
         probe.for_each_batch(points.slice(s![..1, ..]), &mut |_, batch| {
             noise
@@ -98,11 +100,11 @@ impl Frame {
                 .dot(&axes);
             let after = Entanglement::of(&curvatures, tuning.weak_coupling);
             // The user's differences already split off a shift that is free, and follow its bonds better than any axes.
-            let gains = |floats: bool| {
+            let gains = |[floats, has_bonds]: [bool; 2]| {
                 after.parts > before.parts + usize::from(floats)
-                    || (!floats && after.coupling < tuning.turning_gain * before.coupling)
+                    || (!floats && !has_bonds && after.coupling < tuning.turning_gain * before.coupling)
             };
-            if pass == 0 && shared.is_empty() && !gains(floats(probe, points)) {
+            if pass == 0 && shared.is_empty() && !gains(differences(probe, points)) {
                 return None;
             }
         }

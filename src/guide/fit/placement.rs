@@ -62,7 +62,9 @@ pub(crate) fn lay_out(
     let guide = guide.cloned().unwrap_or_else(|| probe.flat());
     let drift = probe.values(&guide, thinned(points, 128)).drift;
     let first_wall = probe.outline().users_features();
-    let slot = |((collective, &kind), &class): ((&Collective, &usize), &usize)| {
+    let slot = |index: usize| {
+        let (collective, kind, class) =
+            (&structure.collectives[index], structure.kinds[index], classes[index]);
         let [count, centres, widths] = pooled[class];
         let mut slot = Slot::new(
             collective.clone(),
@@ -81,11 +83,26 @@ pub(crate) fn lay_out(
             slot.bounded.scale = slot.bounded.scale.min(tuning.map_distances * mean);
             slot.bounded.centre = mean - (tuning.map_distances * width).min(0.5 * mean);
         }
+        if structure.bodies.as_ref().is_some_and(|bodies| bodies.axes == 1)
+            && index < structure.ends.len()
+            && structure.is_pinned(index)
+        {
+            // Two bodies on a line that have no core pass each other. A slope there would put a δ in E, which no run would see.
+            let size = quadrature_sum(centres, widths) / count;
+            let slot = Slot::radial(collective, [tuning.map_radii * size, size], true, class);
+            return Slot {
+                plain: slot.plain.map(|plain| Variable { map: CoordinateMap::Plain, ..plain }),
+                ..slot
+            };
+        }
         match structure.far_fields[kind] {
             // The other variables decide the tails. A wall's distance may be a sum of them.
-            _ if matches!(*collective, Collective::Own(own) if own >= first_wall) => {
+            _ if structure.bonds.contains(&index)
+                || matches!(*collective, Collective::Own(own) if own >= first_wall) =>
+            {
                 Slot { plain: None, ..slot }
             }
+            _ if matches!(collective, Collective::Peak(_)) => Slot { powers: 0..1, ..slot },
             FarField::Pinned => slot,
             FarField::Level => {
                 Slot { plain: slot.plain.map(|plain| Variable { map: CoordinateMap::Root, ..plain }), ..slot }
@@ -111,7 +128,7 @@ pub(crate) fn lay_out(
     let mut layout = Layout {
         is_solved: false,
         tuning: (tuning, probe.tuning().fit),
-        slots: structure.collectives.iter().zip(&structure.kinds).zip(&classes).map(slot).collect(),
+        slots: (0..classes.len()).map(slot).collect(),
         neighbours: structure.neighbours.clone(),
         lattice: structure.lattice.clone(),
         ends: structure.ends.clone(),
@@ -139,8 +156,8 @@ pub(crate) fn lay_out(
     if let Some(bodies) = structure.bodies.as_ref().filter(|_| structure.is_fluid()) {
         // Noise takes a particle a part of the way to its neighbour, and evens out the longest wave of density.
         let variance = probe.unguided(thinned(points, 1)).variances.mean()?;
-        let longest = bodies.sides.iter().copied().fold(0.0, f64::max);
-        let spacing = longest / (bodies.species.len() as f64).powf((bodies.axes as f64).recip());
+        let (longest, spacing) =
+            (bodies.sides[..bodies.space()].iter().copied().fold(0.0, f64::max), bodies.spacing());
         let [fast, slow] = [0.25 * spacing, longest].map(|length| 2.0 * (length / TAU).powi(2) / variance);
         // Under the eigenfunction, a wave that is stiff relaxes sooner (Feynman, Phys. Rev. 94, 1954).
         layout.times = [fast, (slow * structure_factor(bodies, few)).max(fast)];
@@ -163,7 +180,7 @@ fn structure_factor(bodies: &Bodies, points: ArrayView2<'_, f64>) -> f64 {
     };
     let species = (0..bodies.species.len()).filter(|&particle| bodies.species[particle] == particle);
     species
-        .flat_map(|species| (0..bodies.axes).map(move |axis| of_wave(species, axis)))
+        .flat_map(|species| (0..bodies.space()).map(move |axis| of_wave(species, axis)))
         .fold(0.0, f64::max)
         .min(1.0)
 }

@@ -2,7 +2,7 @@
 
 use crate::{
     guide::{
-        LearntGuide,
+        Declared, LearntGuide,
         doob::{Outline, Values},
         features::Batch,
     },
@@ -16,6 +16,10 @@ pub(crate) trait Probe {
     fn outline(&self) -> &Outline;
 
     fn tuning(&self) -> &Tuning;
+
+    fn declared(&self) -> &Declared {
+        const { &Declared::NONE }
+    }
 
     /// Each point counts as a replica-step.
     fn values(&mut self, guide: &LearntGuide, points: ArrayView2<'_, f64>) -> Values;

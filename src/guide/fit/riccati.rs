@@ -13,9 +13,9 @@ use crate::{
             Collective, CoordinateMap, Expansion, Functions, Layout, Mode, Product, Variable, is_dense,
         },
     },
-    math::linear::{least_squares, sign},
+    math::linear::{self, Kind, least_squares, sign},
 };
-use ndarray::{Array2, ArrayView2, ArrayViewMut1, Axis, s};
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, ArrayViewMut1, Axis, s};
 
 /// The coordinate and the standardised variable of each slot that the equation covers; `None` if
 /// regression serves better.
@@ -37,10 +37,11 @@ pub(super) fn covered(layout: &Layout) -> Option<Vec<(usize, usize, Variable)>> 
     .then_some(covered)
 }
 
-/// A first guess: the quadratic part of the best guide, with the slope of `guide` at the samples' centre.
+/// A first guess: the quadratic part of the best guide, with the slope of `guide` at the samples' centre. A
+/// model that `is_linear` gets its exact slope.
 pub(crate) fn solve(
     probe: &mut dyn Probe,
-    layout: &Layout,
+    (layout, is_linear): (&Layout, bool),
     guide: &LearntGuide,
     points: ArrayView2<'_, f64>,
     time: f64,
@@ -82,9 +83,7 @@ pub(crate) fn solve(
         }
     });
     let mut hessian = Array2::from_diag(
-        &(0..size)
-            .map(|k| levels[2 * k + 1] + levels[2 * k + 2] - 2.0 * levels[0])
-            .collect::<ndarray::Array1<_>>(),
+        &(0..size).map(|k| levels[2 * k + 1] + levels[2 * k + 2] - 2.0 * levels[0]).collect::<Array1<_>>(),
     );
     for (&(k, l), both) in pairs.iter().zip(&levels[1 + 2 * size..]) {
         hessian[[k, l]] = both - levels[2 * k + 1] - levels[2 * l + 1] + levels[0];
@@ -115,11 +114,36 @@ pub(crate) fn solve(
             .find(|&&(_, coordinate, _)| coordinate == index)
             .map_or(points[[0, index]], |(_, _, variable)| variable.centre)
     });
-    let slope = probe.values(guide, centre.view()).gradient.remove_axis(Axis(0));
-    let linear = (0..size).map(|k| product(slope[covered[k].1] * variables[k].scale, &[(k, 0)]));
+    let slope = probe.values(guide, centre.view()).gradient;
+    let slope = Array1::from_shape_fn(size, |k| slope[[0, covered[k].1]] * variables[k].scale);
+    let exact = is_linear.then(|| {
+        exact_slope(probe, &covered, centre.row(0), [&solution, &(&jacobian + covariance.dot(&solution))])
+    });
+    let slope = exact.flatten().unwrap_or(slope);
+    let linear = (0..size).map(|k| product(slope[k], &[(k, 0)]));
     let [quadratic, slope] = [quadratic.collect(), linear.collect()]
         .map(|products| Expansion { variables: variables.clone(), products });
     Some(guide.with_expansion(quadratic.plus(1.0, &slope).compacted(), quadratic))
+}
+
+/// The g that leaves E no slope at the `centre`: (B + aA)ᵀg = −∇E − Ab.
+fn exact_slope(
+    probe: &mut dyn Probe,
+    covered: &[(usize, usize, Variable)],
+    centre: ArrayView1<'_, f64>,
+    [curvature, steered]: [&Array2<f64>; 2],
+) -> Option<Array1<f64>> {
+    let size = covered.len();
+    let mut points = centre.broadcast((2 * size + 1, centre.len()))?.to_owned();
+    for (k, (_, index, variable)) in covered.iter().enumerate() {
+        points[[2 * k, *index]] += variable.scale;
+        points[[2 * k + 1, *index]] -= variable.scale;
+    }
+    let values = probe.unguided(points.view());
+    let drift = Array1::from_shape_fn(size, |k| values.drift[[2 * size, covered[k].1]] / covered[k].2.scale);
+    let source = Array1::from_shape_fn(size, |k| 0.5 * (values.growth[2 * k] - values.growth[2 * k + 1]))
+        + curvature.dot(&drift);
+    Some(-linear::solve(Kind::General, steered.t(), source.view().insert_axis(Axis(1)))?.remove_axis(Axis(1)))
 }
 
 /// The matrix a of the standardised variables at the first point, as L(xₖxₗ) with no drift.

@@ -1,8 +1,12 @@
 //! The part of a guide that no fit could find, since it meets the model's singularities.
 
-use super::{Probe, bodies, cloud::project, contacts};
+use super::{
+    Probe, bodies,
+    cloud::{confine, project, thinned},
+    contacts,
+};
 use crate::guide::{LearntGuide, ansatz::Walls, features::Collective};
-use ndarray::ArrayView2;
+use ndarray::{ArrayView2, Axis};
 
 /// The guide with the model's cusps, cores and walls, if it has any or is a fluid. Every other guide is a multiple of
 /// it, and the model that it transforms is smooth. The coordinates are those of particles if `axes` is given.
@@ -14,7 +18,8 @@ pub(crate) fn base(
     let walls = walls(probe, points)?;
     let jastrow = bodies::find(probe, points, axes).map(|bodies| contacts::jastrow(probe, points, bodies));
     // A wall's factor would hide the bodies from later probes.
-    let jastrow = jastrow.filter(|jastrow| !(jastrow.functions.is_empty() && walls.is_empty()));
+    let jastrow = jastrow
+        .filter(|jastrow| jastrow.bodies.has_heading || !(jastrow.functions.is_empty() && walls.is_empty()));
     (jastrow.is_some() || !walls.is_empty()).then(|| probe.flat().with_factors(jastrow, walls))
 }
 
@@ -33,8 +38,31 @@ fn walls(probe: &mut dyn Probe, points: ArrayView2<'_, f64>) -> Option<Walls> {
     let mut means: Vec<f64> = walls.faces.iter().map(of_face).collect();
     if !walls.features.is_empty() {
         let features: Vec<Collective> = walls.features.iter().copied().map(Collective::Own).collect();
-        means.extend(project(probe, &features, points)?.0.mean_axis(ndarray::Axis(0))?);
+        means.extend(project(probe, &features, points)?.0.mean_axis(Axis(0))?);
     }
     let ranges: Vec<f64> = means.into_iter().map(|mean| reach * mean).collect();
-    ranges.iter().all(|range| range.is_normal()).then_some(Walls { ranges, ..walls })
+    let walls = ranges.iter().all(|range| range.is_normal()).then_some(Walls { ranges, ..walls })?;
+    let are_met = (0..walls.ranges.len()).map(|wall| is_met(probe, points, walls.only(wall))).collect();
+    Some(Walls { are_met, ..walls })
+}
+
+/// Whether the drift next to a wall is already the a∇s/s that its factor would add.
+fn is_met(probe: &mut dyn Probe, points: ArrayView2<'_, f64>, wall: Walls) -> bool {
+    /// Each of so many of Newton's steps goes this share of the way, which leaves a few thousandths of it.
+    const APPROACH: (usize, f64) = (4, 0.75);
+    let (factor, mut near) = (probe.flat().with_factors(None, wall), thinned(points, 16).to_owned());
+    for _ in 0..APPROACH.0 {
+        let gradients = probe.values(&factor, near.view()).gradient;
+        for (mut point, gradient) in near.outer_iter_mut().zip(gradients.outer_iter()) {
+            let inside = point.to_owned();
+            if gradient.dot(&gradient).is_normal() {
+                point.scaled_add(-APPROACH.1 / gradient.dot(&gradient), &gradient);
+            }
+            confine(&probe.outline().domain, point, inside.view());
+        }
+    }
+    let (walled, own) = (probe.values(&factor, near.view()), probe.unguided(near.view()).drift);
+    let [own, added] =
+        [&own, &(&walled.drift - &own)].map(|drift| (drift * &walled.gradient).sum_axis(Axis(1)));
+    2 * (own / added).iter().filter(|&&ratio| (ratio - 1.0).abs() < 0.1).count() > near.nrows()
 }

@@ -1,7 +1,7 @@
 //! What probing a model reveals: which variables matter, which interact, and which are alike.
 
 use super::{
-    Probe, bodies,
+    Probe, bodies, bonds,
     cloud::{is_line, project, thinned},
     couplings::{self, Baseline},
     pinning::{Core, FarField, core, far_field, stand_in_variances},
@@ -15,7 +15,7 @@ use crate::guide::{
     },
 };
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, s};
-use std::{collections::BTreeMap, f64::consts::FRAC_1_SQRT_2};
+use std::{collections::BTreeMap, f64::consts::FRAC_1_SQRT_2, ops::Range};
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Structure {
@@ -33,6 +33,10 @@ pub(crate) struct Structure {
     /// For each kind whose far field is level, where its well is.
     pub(super) cores: BTreeMap<usize, Core>,
     pub(super) spheres: Vec<Sphere>,
+    /// The collectives that are differences of others, and so need no trend.
+    pub(super) bonds: Range<usize>,
+    /// For a field that drifts as a whole, the root mean square of the differences between neighbours.
+    roughness: Option<f64>,
 
     pub(super) bodies: Option<Bodies>,
     is_cluster: bool,
@@ -56,28 +60,42 @@ impl Structure {
         time_step: f64,
         axes: Option<usize>,
     ) -> Self {
-        let tuning = probe.tuning().structure;
-        let base = probe.flat();
-        let plain = |bodies: Bodies| Jastrow { bodies, functions: Vec::new() };
+        let (tuning, base) = (probe.tuning().structure, probe.flat());
+        let plain = |bodies: Bodies| Jastrow::new(bodies, Vec::new());
         let jastrow = base.jastrow().cloned().or_else(|| bodies::find(probe, points, axes).map(plain));
         let mut structure = match jastrow {
-            Some(jastrow) if jastrow.bodies.sides.is_empty() => Self::of_molecule(&jastrow),
-            Some(jastrow) if base.jastrow().is_some() => Self::of_fluid(jastrow.bodies),
-            _ => Self::of_coordinates(probe, points),
+            // On a line, distances serve only bodies that cannot pass each other.
+            Some(jastrow)
+                if jastrow.bodies.sides.is_empty() && (jastrow.bodies.axes > 1 || jastrow.has_core()) =>
+            {
+                Self::of_molecule(&jastrow)
+            }
+            Some(jastrow) if base.jastrow().is_some() && !jastrow.bodies.sides.is_empty() => {
+                Self::of_fluid(jastrow.bodies)
+            }
+            _ => {
+                let points = grounded(probe, points);
+                Self::of_coordinates(probe, points.view())
+            }
         };
+        structure.lattice = Lattice::of(&structure.neighbours);
+        // A tilt may raise one peak or dig one trough, which can stand anywhere. No sum of local terms follows that.
+        if let Some(roughness) = structure.roughness.filter(|roughness| roughness.is_normal()) {
+            for factor in [1.0, -1.0, 2.0, -2.0, 4.0, -4.0] {
+                structure.push(Collective::Peak(factor * tuning.bluntest_peak / roughness), 0..0);
+            }
+        }
         for own in 0..probe.outline().own_features {
             let index = structure.collectives.len();
             let others = if index <= tuning.few_variables { 0..index } else { index - own..index };
-            others.clone().for_each(|other| structure.neighbours[other].push(index));
-            structure.neighbours.push(others.collect());
-            structure.kinds.push(structure.kinds.iter().max().map_or(0, |last| last + 1));
-            structure.collectives.push(Collective::Own(own));
+            structure.push(Collective::Own(own), others);
         }
-        structure.lattice = Lattice::of(&structure.neighbours);
+
         let stand_ins = stand_in_variances(probe, points, time_step);
-        for (collective, &kind) in structure.collectives.iter().zip(&structure.kinds) {
+        for (index, (collective, &kind)) in structure.collectives.iter().zip(&structure.kinds).enumerate() {
             if kind == structure.far_fields.len() {
                 structure.far_fields.push(match collective {
+                    _ if structure.bonds.contains(&index) => FarField::Pinned,
                     Collective::Linear(weights) if probe.outline().domain.period(weights[0].0).is_none() => {
                         let far_field = far_field(probe, points, &stand_ins, weights[0].0);
                         if far_field == FarField::Level && weights.len() == 1 {
@@ -92,6 +110,14 @@ impl Structure {
         }
         structure.spheres = spheres::find(probe, &structure, (points, &stand_ins), time_step);
         structure
+    }
+
+    /// Adds a variable that is a kind of its own.
+    fn push(&mut self, collective: Collective, neighbours: Range<usize>) {
+        neighbours.clone().for_each(|other| self.neighbours[other].push(self.collectives.len()));
+        self.neighbours.push(neighbours.collect());
+        self.kinds.push(self.kinds.iter().max().map_or(0, |last| last + 1));
+        self.collectives.push(collective);
     }
 
     /// Every coordinate by itself, for a model whose weight cannot be probed.
@@ -308,6 +334,16 @@ impl Structure {
                 partners.take(if is_dense(&graph, &tuning) { 1 } else { usize::MAX }).map(|&j| vec![i, j]),
             );
         }
+        let is_field = !is_linear
+            && !floats.contains(&false)
+            && kinds.iter().all(|&kind| kind == 0)
+            && !graph[0].is_empty()
+            && dimension > tuning.few_variables;
+        let first_bond = supports.len();
+        if !is_linear && !is_dense(&graph, &tuning) {
+            let candidates: Vec<bool> = (0..dimension).map(|i| matters[i] && !floats[i]).collect();
+            supports.extend(bonds::find(probe, &baseline, &graph, &candidates).into_iter().map(Vec::from));
+        }
         let mut owners = vec![Vec::new(); dimension];
         for (variable, support) in supports.iter().enumerate() {
             support.iter().for_each(|&index| owners[index].push(variable));
@@ -333,6 +369,10 @@ impl Structure {
         Self {
             collectives: supports.iter().map(collective).collect(),
             kinds: numbered(supports.iter().map(kind)),
+            roughness: is_field
+                .then(|| (&points.column(0) - &points.column(graph[0][0])).pow2().mean().map(f64::sqrt))
+                .flatten(),
+            bonds: first_bond..supports.len(),
             neighbours,
             is_linear,
             ..Self::default()
@@ -369,11 +409,26 @@ fn sharing(sets: &[Vec<usize>], count: usize) -> Graph {
     sets.iter().enumerate().map(others).collect()
 }
 
-/// Whether several coordinates can shift together for free, as those of a chain with open ends do.
-pub(super) fn floats(probe: &mut dyn Probe, points: ArrayView2<'_, f64>) -> bool {
-    let baseline = Baseline::new(probe, points);
-    floating(probe, points, &baseline, &vec![true; points.ncols()]).iter().filter(|&&floats| floats).count()
-        > 1
+/// Whether several coordinates can shift together for free, as those of a chain with open ends do; and whether some
+/// have bonds.
+pub(super) fn differences(probe: &mut dyn Probe, points: ArrayView2<'_, f64>) -> [bool; 2] {
+    let (baseline, all) = (Baseline::new(probe, points), vec![true; points.ncols()]);
+    let floats = floating(probe, points, &baseline, &all).iter().filter(|&&floats| floats).count() > 1;
+    let (graph, _) = couplings::find(probe, &baseline);
+    [floats, !floats && !bonds::find(probe, &baseline, &graph, &all).is_empty()]
+}
+
+/// The points, shifted to one height if that is free. Probes mix the coordinates of two, and a field that drifts as a whole
+/// would then be torn.
+pub(super) fn grounded(probe: &mut dyn Probe, points: ArrayView2<'_, f64>) -> Array2<f64> {
+    let (baseline, mut points) = (Baseline::new(probe, points), points.to_owned());
+    let floats = floating(probe, points.view(), &baseline, &vec![true; points.ncols()]);
+    let set: Vec<usize> = (0..floats.len()).filter(|&index| floats[index]).collect();
+    for mut point in points.outer_iter_mut().filter(|_| set.len() > 2) {
+        let height = set.iter().map(|&index| point[index]).sum::<f64>() / set.len() as f64;
+        set.iter().for_each(|&index| point[index] -= height);
+    }
+    points
 }
 
 /// Which coordinates can shift together without changing the model: all the free ones, or the

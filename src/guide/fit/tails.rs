@@ -35,9 +35,9 @@ pub(crate) fn is_confining(probe: &mut dyn Probe, guide: &LearntGuide, points: A
     let (count, tuning) = (variables.len(), probe.tuning().fit);
     let level: Vec<usize> = (0..count).filter(|&k| variables[k].map == CoordinateMap::Root).collect();
     // The differences round a ring add up to zero, so no linear fit in them is unique.
-    let is_redundant = count >= points.ncols()
-        && variables.iter().all(|variable| variable.collective.support(points.ncols()).len() == 2)
-        && count > 2;
+    let differences =
+        variables.iter().filter(|variable| variable.collective.support(points.ncols()).len() == 2).count();
+    let is_redundant = differences >= points.ncols() && differences > 2;
     let position =
         |variable: usize| vec![Product { coefficient: 1.0, modes: vec![Mode { variable, index: 0 }] }];
     let functions = Functions::new(points.ncols(), variables, (0..count).map(position).collect());

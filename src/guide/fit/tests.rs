@@ -80,7 +80,8 @@ fn fitted(
         let old = guide.clone();
         let family = old.ansatz().family(&layout, Richness { level, has_trend: true }).unwrap();
         [guide, _] =
-            update(probe, (&layout, &*family), &old, (points.view(), None), 0.1 * 3f64.powi(round)).unwrap();
+            update(probe, (&layout, &*family), &old, (points.view(), None, None), 0.1 * 3f64.powi(round))
+                .unwrap();
     }
     assert!(level > 0 || is_confining(probe, &guide, points.view()));
     let growth = probe.values(&guide, points.view()).growth;

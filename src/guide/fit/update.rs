@@ -9,7 +9,7 @@
 //! particular law, and each step may use new features.
 
 use super::{
-    Probe,
+    Probe, Stretches,
     cloud::{confine, gaussian, joined, pick, spreads, uniform},
 };
 use crate::{
@@ -70,6 +70,11 @@ fn tail_points(probe: &mut dyn Probe, layout: &Layout, points: ArrayView2<'_, f6
                 }
             }
         }
+        if let Some(bodies) = layout.bodies.as_ref().filter(|bodies| bodies.has_heading) {
+            // Few samples have two particles that overlap.
+            let reach = uniform(&mut generator) * 0.5 * bodies.spacing();
+            (0..2).for_each(|axis| tail[axis] = tail[3 + axis] + reach * gaussian(&mut generator));
+        }
         if !level.is_empty() && uniform(&mut generator) < 0.5 {
             let stretch = 1.0 + tuning.level_reach * uniform(&mut generator);
             level.iter().for_each(|&index| {
@@ -92,7 +97,7 @@ pub(crate) fn update(
     probe: &mut dyn Probe,
     (layout, family): (&Layout, &dyn Family),
     guide: &LearntGuide,
-    (samples, sides): (ArrayView2<'_, f64>, Option<Sides<'_>>),
+    (samples, sides, stretches): (ArrayView2<'_, f64>, Option<Sides<'_>>, Option<&Stretches>),
     time: f64,
 ) -> Option<[LearntGuide; 2]> {
     let tuning = probe.tuning().fit;
@@ -128,6 +133,10 @@ pub(crate) fn update(
     let mut gram = linear::gram(design.view());
     if let Some(balance) = balance {
         gram.scaled_add(tuning.balance_weight * total, &balance.dot(&balance.t()));
+    }
+
+    if let Some(stretches) = stretches {
+        gram.scaled_add(total / (tuning.fast_steps * stretches.time_step), &stretches.covariance);
     }
 
     // u is at least as large as what a step of this length, or of the slowest time, adds to it.

@@ -9,18 +9,38 @@ use crate::stored::Sections;
 use crate::{
     Error,
     math::{Real, ln},
-    model::{Block, Measure, Rows, ScalarFn},
+    model::{Block, Measure, Rows, ScalarFn, VectorFn},
     population::{parallel::Moment, results::Run, storage::BlockWeights},
     scheme::Reweighting,
     stats::{Estimate, Warning, Warnings, series::Series},
 };
 use std::sync::Arc;
 
+/// Where an average finds its values, among those that one call gives for all the averages of a run.
+#[derive(Clone)]
+pub(crate) struct Source<'a, F: Real> {
+    pub(crate) function: Arc<VectorFn<'a, F>>,
+    pub(crate) row: usize,
+    /// The row of a control variate: a function whose average at the ends of paths is zero.
+    pub(crate) control: Option<usize>,
+}
+
+impl<F: Real> Source<'_, F> {
+    fn read(&self, sample: &Sample<'_, F>, row: usize) -> Result<Block<F>, Error> {
+        if let Some(known) = sample.shared.get() {
+            return Ok(known.row(row));
+        }
+        let rows = (self.function)(sample.states)?;
+        Ok(sample.shared.get_or_init(|| rows).row(row))
+    }
+}
+
 /// A driven average builds on this one.
 #[derive(Clone)]
 pub(crate) struct Average<'a, F: Real> {
     observable: Arc<ScalarFn<'a, F>>,
     reweighting: Option<Reweighting<'a, Vec<F>>>,
+    source: Option<Source<'a, F>>,
     /// Its place among the run's averages.
     index: usize,
     pub(super) measure: Measure,
@@ -30,23 +50,48 @@ pub(crate) struct Average<'a, F: Real> {
 
 impl<'a, F: Real> Average<'a, F> {
     pub(crate) fn new(observable: Arc<ScalarFn<'a, F>>, index: usize) -> Self {
-        Self { observable, reweighting: None, index, measure: Measure::Tilted, series: Vec::new() }
+        Self {
+            observable,
+            reweighting: None,
+            source: None,
+            index,
+            measure: Measure::Tilted,
+            series: Vec::new(),
+        }
     }
 
     pub(crate) fn reweighted(self, by: Reweighting<'a, Vec<F>>) -> Self {
         Self { reweighting: Some(by), ..self }
     }
 
-    /// The observable's values on a block, and their sum under `weights`.
+    pub(crate) fn reading(self, source: Source<'a, F>) -> Self {
+        Self { source: Some(source), ..self }
+    }
+
+    pub(super) fn has_control(&self) -> bool {
+        self.source.as_ref().is_some_and(|source| source.control.is_some())
+    }
+
+    /// The observable's values on a block. Writes their sum under `weights`, and then that of any control variate.
     pub(super) fn evaluate(
         &self,
-        states: &Rows<F>,
+        sample: &Sample<'_, F>,
         weights: &BlockWeights<F>,
-        step: u64,
-    ) -> Result<(Block<F>, Moment), Error> {
-        let values = (self.observable)(states)?.with_shape(states.len(), 1)?;
-        let name = format_args!("observable {}", self.index);
-        weighted_sum(&values, weights, states, name, Some(step)).map(|moment| (values, moment))
+        moments: &mut [Moment],
+    ) -> Result<Block<F>, Error> {
+        let Sample { states, step, .. } = *sample;
+        let sum = |values: &Block<F>| {
+            weighted_sum(values, weights, states, format_args!("observable {}", self.index), Some(step))
+        };
+        let values = match &self.source {
+            Some(source) => source.read(sample, source.row)?,
+            None => (self.observable)(states)?.with_shape(states.len(), 1)?,
+        };
+        moments[0] = sum(&values)?;
+        if let Some(source @ &Source { control: Some(row), .. }) = self.source.as_ref() {
+            moments[1] = sum(&source.read(sample, row)?)?;
+        }
+        Ok(values)
     }
 
     /// The mean under one weighting of the steps.
@@ -67,18 +112,20 @@ impl<F: Real> Collector<F> for Average<'_, F> {
     }
 
     fn shape(&self, _: bool) -> Shape {
-        Shape { moments: 1, ..Shape::default() }
+        Shape { moments: 1 + usize::from(self.has_control()), ..Shape::default() }
     }
 
     fn measure(&self, sample: Sample<'_, F>, moments: &mut [Moment]) -> Result<(), Error> {
         let own = self.reweighting.as_ref().map(|by| multiplied(&sample, by)).transpose()?;
-        moments[0] = self.evaluate(sample.states, own.as_ref().unwrap_or(sample.weights), sample.step)?.1;
-        Ok(())
+        self.evaluate(&sample, own.as_ref().unwrap_or(sample.weights), moments).map(drop)
     }
 
     fn accumulate(&mut self, reading: &Reading<'_>) -> Option<f64> {
         let moment = reading.moments[0];
-        let (log_total, mean) = (moment.log_mean_weight(1), moment.mean());
+        let (log_total, mean) = (
+            moment.log_mean_weight(1),
+            reading.moments.get(1).map_or(moment.mean(), |control| moment.mean() + control.mean()),
+        );
         for (series, log_weight) in self.series.iter_mut().zip(reading.log_weights) {
             series.push(log_weight + log_total, mean);
         }

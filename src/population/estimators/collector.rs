@@ -10,6 +10,7 @@ use crate::{
     population::{parallel::Moment, results::Run, storage::BlockWeights},
     stats::{Estimate, Warnings},
 };
+use std::cell::OnceCell;
 
 /// An estimator: it measures each block, accumulates the totals of each step, and reports.
 ///
@@ -115,6 +116,8 @@ pub(crate) struct Sample<'a, F: Real> {
     pub(crate) states: &'a Rows<F>,
     pub(crate) weights: &'a BlockWeights<F>,
     pub(crate) lineage: &'a mut [Row<f64>],
+    /// What the run's [`Source`](super::Source) gives on this block, once an average has asked.
+    pub(crate) shared: &'a OnceCell<Rows<F>>,
     /// The number of the step in the run, and among those that count; the latter is 0 in burn-in.
     pub(crate) step: u64,
     pub(crate) averaged: u64,

@@ -21,6 +21,8 @@ const SHORTEST_LAG: f64 = 3.0;
 
 /// Each replica carries the sum of φ over its ancestors in the current window of one lag, and over
 /// those in the window before. At the end of a window the older sum is averaged.
+///
+/// A control variate has no known average over ancestors. So its averages at the ends, in the same window, are added.
 #[derive(Clone)]
 pub(crate) struct DrivenAverage<'a, F: Real> {
     /// The average at the ends, which gives the correlation time.
@@ -28,12 +30,14 @@ pub(crate) struct DrivenAverage<'a, F: Real> {
     lag: f64,
     lag_steps: u64,
     series: Series,
+    /// Their sums in the current window and in the one before.
+    controls: [f64; 2],
 }
 
 impl<'a, F: Real> DrivenAverage<'a, F> {
     pub(crate) fn new(mut average: Average<'a, F>, lag: f64) -> Self {
         average.measure = Measure::Driven;
-        Self { average, lag, lag_steps: 1, series: Series::new(Series::FINE) }
+        Self { average, lag, lag_steps: 1, series: Series::new(Series::FINE), controls: [0.0; 2] }
     }
 }
 
@@ -45,15 +49,15 @@ impl<F: Real> Collector<F> for DrivenAverage<'_, F> {
 
     fn restart(&mut self, windows: usize) {
         self.average.restart(windows);
-        self.series = Series::new(Series::FINE);
+        (self.series, self.controls) = (Series::new(Series::FINE), [0.0; 2]);
     }
 
     fn shape(&self, _: bool) -> Shape {
-        Shape { moments: 2, lineage: 2, cells: 0 }
+        Shape { moments: 2 + usize::from(self.average.has_control()), lineage: 2, cells: 0 }
     }
 
     fn measure(&self, sample: Sample<'_, F>, moments: &mut [Moment]) -> Result<(), Error> {
-        let (values, at_ends) = self.average.evaluate(sample.states, sample.weights, sample.step)?;
+        let values = self.average.evaluate(&sample, sample.weights, &mut moments[1..])?;
         let (mut over_ancestors, (current, previous)) = (Moment::EMPTY, sample.lineage.split_at_mut(1));
         let (current, previous) = (&mut current[0], &mut previous[0]);
         if sample.averaged == 1 {
@@ -68,14 +72,18 @@ impl<F: Real> Collector<F> for DrivenAverage<'_, F> {
                 *previous = std::mem::take(current);
             }
         }
-        moments.copy_from_slice(&[at_ends, over_ancestors]);
+        moments[0] = over_ancestors;
         Ok(())
     }
 
     fn accumulate(&mut self, reading: &Reading<'_>) -> Option<f64> {
-        let (at_ends, over_ancestors) = (&reading.moments[..1], reading.moments[1]);
-        if over_ancestors.weight > 0.0 && reading.steps >= 2 * self.lag_steps {
-            self.series.push(0.0, over_ancestors.mean() / self.lag_steps as f64);
+        let (over_ancestors, at_ends) = (reading.moments[0], &reading.moments[1..2]);
+        self.controls[0] += reading.moments.get(2).map_or(0.0, |control| control.mean());
+        if over_ancestors.weight > 0.0 {
+            if reading.steps >= 2 * self.lag_steps {
+                self.series.push(0.0, (over_ancestors.mean() + self.controls[1]) / self.lag_steps as f64);
+            }
+            self.controls = [0.0, self.controls[0]];
         }
         self.average.accumulate(&Reading { moments: at_ends, ..*reading })
     }
@@ -117,11 +125,17 @@ impl<F: Real> Collector<F> for DrivenAverage<'_, F> {
     fn save(&self, sections: &mut Sections) {
         self.average.save(sections);
         sections.put("driven", &self.series);
+        if self.average.has_control() {
+            sections.put("controls", &self.controls);
+        }
     }
 
     #[cfg(feature = "serde")]
     fn restore(&mut self, sections: &mut Sections) -> Option<()> {
         self.series = sections.take("driven")?;
+        if self.average.has_control() {
+            self.controls = sections.take("controls")?;
+        }
         self.average.restore(sections)
     }
 }

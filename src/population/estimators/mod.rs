@@ -13,6 +13,7 @@ mod plan;
 mod recorder;
 mod time_series;
 
+pub(crate) use average::Source;
 pub(super) use average::{Average, weighted_sum};
 pub(super) use collector::{Collector, Gain, Totals};
 pub use correction::BiasCorrection;

@@ -21,6 +21,7 @@ use crate::{
     stats::{Estimate, Warning},
     stored::embedded::Progress,
 };
+use std::cell::OnceCell;
 
 /// The length of the first round of an automatic burn-in, and its limit if there is no duration.
 const FIRST_ROUND: u64 = 32;
@@ -106,14 +107,14 @@ impl<'a, F: Real> Recorder<'a, F> {
         mut moments: &mut [Moment],
     ) -> Result<(), Error> {
         let averaged = if self.is_burning_in() { 0 } else { self.progress.averaged + 1 };
-        let (states, mut lineages) = (&group.points.states, &mut group.lineage[..]);
+        let (states, mut lineages, shared) = (&group.points.states, &mut group.lineage[..], &OnceCell::new());
         for collector in &self.collectors {
             let shape = collector.shape(self.is_burning_in());
             let (own, lineage);
             (own, moments) = moments.split_at_mut(shape.moments);
             (lineage, lineages) = lineages.split_at_mut(shape.lineage);
             if shape.moments + shape.lineage > 0 {
-                collector.measure(Sample { states, weights, lineage, step, averaged }, own)?;
+                collector.measure(Sample { states, weights, lineage, shared, step, averaged }, own)?;
             }
         }
         Ok(())

@@ -9,8 +9,10 @@ use crate::{
     executor::{Executor, Family, LEAST_BUDGET, Observer, Progress, Settings},
     explore::{self, Continuation, Exploration, Metastable, Scope},
     guide::NoGuide,
+    math::row::ROW_LEN,
 };
 use continuation::{Finding, Point, Sweep};
+use ndarray::Axis;
 use std::ops::RangeInclusive;
 
 pub(super) fn trace(
@@ -55,8 +57,19 @@ fn follow_sweep(
     let mut visited: Vec<f64> = Vec::new();
     while let Some(visit) = sweep.next().filter(|_| !is_stopped && settings.budget - work >= LEAST_BUDGET) {
         let (own, neighbours) = sweep.around(visit.tilt);
-        let neighbours: Vec<&Metastable> =
+        let mut neighbours: Vec<&Metastable> =
             neighbours.iter().filter_map(|point| point.state.as_ref()).collect();
+        family(visit.tilt, &mut |generator| {
+            // A face or a wall may have moved past a neighbour's replicas.
+            neighbours.retain(|state| {
+                state
+                    .replicas
+                    .live()
+                    .axis_chunks_iter(Axis(0), ROW_LEN)
+                    .all(|points| generator.is_open(points))
+            });
+            Ok(())
+        })?;
         let continuation = Continuation {
             known: own.and_then(|point| point.state.as_ref()),
             neighbours: &neighbours,

@@ -20,9 +20,10 @@ fn sum(cosines: &[f64], has_core: bool) -> PairSum {
         species: vec![0, 0, 2],
         centres: vec![vec![1.0, 0.5]],
         is_free: false,
+        has_heading: false,
     };
     let functions = [[0, 0], [0, 2], [0, 3]].map(|kind| (kind, radial.clone())).into();
-    PairSum::new(Jastrow { bodies, functions })
+    PairSum::new(Jastrow::new(bodies, functions))
 }
 
 fn jet(sum: &PairSum, point: [f64; 6], a: &Covariance) -> Jet {
