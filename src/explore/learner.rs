@@ -173,8 +173,9 @@ impl<'a> Learner<'a> {
         {
             // It is stable by construction, and samples that noise has barely stirred could only spoil it.
             if self.structure.is_linear
+                && self.rounds == 0
                 && deviation(executor, Some(&guess), points.view())
-                    < tuning.solved_share * self.options.tolerance
+                    < tuning.solved_share * self.state.deviation
             {
                 return Some(guess);
             }

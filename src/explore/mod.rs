@@ -62,7 +62,7 @@ pub(crate) struct Exploration {
     /// Whether replicas can leave for good. What binds them must then be judged anew for each model.
     pub(crate) is_open: bool,
     /// How often the first state's guide has been learnt again.
-    refinements: u32,
+    pub(crate) refinements: u32,
 }
 
 impl Exploration {
@@ -159,7 +159,9 @@ pub(crate) fn from_start(executor: &mut Executor<'_>) -> Exploration {
         let explore = |executor: &mut Executor<'_>, states: &[Metastable]| {
             Some(from_first_look(executor, &states[0], obstacle, began))
         };
-        let Some(first) = based.or(first) else {
+        let is_chain = may_learn && obstacle.is_none() && executor.outline().is_mostly_silent;
+
+        let Some(first) = based.or_else(|| is_chain.then(|| look_along_chain(executor))?).or(first) else {
             return Exploration::empty(
                 guidance::obstacle(executor).unwrap_or(NoGuide::Failed),
                 executor.work() - began,
@@ -299,21 +301,25 @@ fn from_first_look(
 fn first_look(executor: &mut Executor<'_>) -> Option<Metastable> {
     let (effort, time_step) = (first_effort(executor), executor.outline().time_step);
     // A search that is stopped at once should still have an estimate to return.
-    let mut state =
-        executor.unobserved(|executor| Metastable::settle(executor, None, None, time_step, effort))?;
-    // Noise travels along a chain, and no length can be taken from a site that it has not reached.
-    let tuning = executor.tuning().learning;
-    for _ in 0..if executor.outline().is_mostly_silent { tuning.most_arrivals } else { 0 } {
-        let Some(next) = Metastable::visit(executor, None, &state.replicas, state.time_step, effort) else {
-            break;
-        };
-        let widening = next.points.std_axis(Axis(0), 0.0)
-            / std::mem::replace(&mut state, next.clone()).points.std_axis(Axis(0), 0.0);
-        if !widening.iter().any(|&factor| factor > tuning.arrival_widening) {
+    executor.unobserved(|executor| Metastable::settle(executor, None, None, time_step, effort))
+}
+
+/// The first look again, for a model in which most coordinates have no noise. The user's integrator may have heated them,
+/// and no length can be taken from one that the noise has not yet reached.
+fn look_along_chain(executor: &mut Executor<'_>) -> Option<Metastable> {
+    let (effort, tuning, flat) = (first_effort(executor), executor.tuning().learning, executor.flat());
+    let mut state = Metastable::settle(executor, Some(&flat), None, executor.outline().time_step, effort)?;
+    for _ in 0..tuning.most_arrivals {
+        let widths = state.points.std_axis(Axis(0), 0.0);
+        state = Metastable::visit(executor, Some(&flat), &state.replicas, state.time_step, effort)?;
+        if !(state.points.std_axis(Axis(0), 0.0) / widths)
+            .iter()
+            .any(|&factor| factor > tuning.arrival_widening)
+        {
             break;
         }
     }
-    Some(state)
+    Some(state.unguided())
 }
 
 fn first_effort(executor: &Executor<'_>) -> Effort {

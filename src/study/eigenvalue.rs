@@ -114,6 +114,7 @@ pub(super) fn measure_each(
                     + (share(executor, 1.0) - kept) * claims(index + 1)
                         / claims(index).max(f64::MIN_POSITIVE),
                 gives_way: index == 0 && exploration.may_refine(executor),
+                is_thrifty: exploration.refinements == 0,
                 is_unbound: exploration.is_unbound && state.is_home,
             };
             let rate = measure_or_fall_back(executor, state, request)?;
@@ -138,7 +139,13 @@ pub(super) fn measure_each(
         rates.extend(measure(
             executor,
             None,
-            Request { tolerance: settings.tolerance, reserve: kept, gives_way: false, is_unbound: false },
+            Request {
+                tolerance: settings.tolerance,
+                reserve: kept,
+                gives_way: false,
+                is_thrifty: false,
+                is_unbound: false,
+            },
         )?);
     }
     Ok(rates)
@@ -152,6 +159,8 @@ struct Request {
     reserve: f64,
     /// Whether its guide is to be learnt again if it fails.
     gives_way: bool,
+    /// Whether it is also if the measurement would be dear. A second time would only repeat the first.
+    is_thrifty: bool,
     /// Whether nothing binds the replicas near the start.
     is_unbound: bool,
 }
@@ -196,14 +205,18 @@ fn measure_or_fall_back(
 fn measure(
     executor: &mut Executor<'_>,
     state: Option<&Metastable>,
-    Request { tolerance, reserve, gives_way, is_unbound }: Request,
+    Request { tolerance, reserve, gives_way, is_thrifty, is_unbound }: Request,
 ) -> Result<Option<Rate>, Error> {
     let (mut options, mut flat, mut slow_error) =
         (options(executor, state, &Targets::Eigenvalue, vec![tolerance]), None, None);
     let tuning = executor.tuning().learning;
     // Runs that are far noisier than the short ones were have met what the guide has not.
     options.patience = state.filter(|_| gives_way).map(|state| {
-        let dear = executor.tuning().polish.dear_share * (executor.work_left() - reserve);
+        let dear = if is_thrifty {
+            executor.tuning().polish.dear_share * (executor.work_left() - reserve)
+        } else {
+            f64::INFINITY
+        };
         tuning.least_work + (tuning.surprise * state.work_for(&tuning, state.variance, tolerance)).min(dear)
     });
     options.variance = state.map_or(0.0, |state| state.variance);

@@ -152,6 +152,8 @@ tuning! {
         most_screened: usize = 6,
         /// The same for points on cycles, of which most lie on one.
         most_cycles: usize = 2,
+/// Another shape of a molecule may be so many times as far from its harmonic rate as the base is.
+anharmonic_factor: f64 = 2.0,
         /// The best well may be a step away in each of some dozens of coordinates.
         most_relays: usize = 64,
         /// A model that has shown one better well is apt to have another, which one search may miss.
@@ -255,8 +257,8 @@ tuning! {
         share: f64 = 0.15,
         /// Newton's method takes three fits, and one more run judges the last.
         most_rounds: usize = 4,
-        /// A stretch lasts so many correlation times, so that most of the slow variance shows in it.
-        stretch_times: f64 = 3.0,
+        /// A stretch lasts so many correlation times, since the slowest part of the growth outlasts that mean time by far.
+stretch_times: f64 = 8.0,
         /// The noise of a fit then adds an eighth to the variance.
         stretches_per_parameter: usize = 8,
         /// So many tell a variance to about 5%.

@@ -4,6 +4,7 @@
 //! rate that holds is the answer.
 
 mod conclusion;
+mod isomers;
 mod maxima;
 pub(super) mod phases;
 mod running;
@@ -218,7 +219,10 @@ impl Search<'_> {
         }
         // The climber from the base may have leapt to another well.
         let has_leapt = self.is_new(executor, maxima.top.0.view().insert_axis(Axis(0)));
-        let wells = has_leapt.then_some(maxima.top).into_iter().chain(maxima.wells).collect();
+        let mut wells = has_leapt.then_some(maxima.top).into_iter().chain(maxima.wells).collect();
+        if self.structure.is_molecule() && !self.structure.is_cluster() && executor.lens.base.is_none() {
+            wells = isomers::contending(executor, base, wells);
+        }
         for (place, rate) in self.unvisited(executor, base, wells, tuning.most_screened) {
             let place = place.view();
             // In many variables a maximum is often one of the base's own, turned by a symmetry.

@@ -67,27 +67,65 @@ impl<'a, F: Real> GuidedKernel<'a, F> {
         Ok(Motion::new(Block::combine([(0.5 * dt, here), (0.5 * dt, &there), (dt.sqrt(), &noise)])))
     }
 
-    /// Half the noise, a classical Runge–Kutta step of the drift, and the other half. Heun's step heats every
-    /// oscillation, and a mode far from all noise has too little friction to lose that heat.
+    /// A kick, the model's own flow under a constant force, and another kick. The three have the moments in time of the
+    /// noise (Foster, dos Reis and Strange, SIAM J. Numer. Anal. 62, 2024), and the kicks carry the guide's pull. Heun's
+    /// step heats every oscillation, and a mode far from all noise has too little friction to lose that heat.
     fn split(
         &self,
         start: &Rows<F>,
-        midway: &Transform<'_, F>,
+        here: &Rows<F>,
+        later: &Transform<'_, F>,
         gaussians: &mut Gaussians<'_, F>,
     ) -> Result<Motion<Vec<F>>, ModelError> {
-        let (dt, reach) = (self.time_step(), (0.5 * self.time_step()).sqrt());
-        let before = midway.noises(start, &gaussians.draw(start))?;
-        let after = midway.noises(start, &gaussians.draw(start))?;
-        let kicked = Block::combine([(1.0, start), (reach, &before)]);
-        let drift_after =
-            |time: f64, drift: &Rows<F>| midway.drifts(&Block::combine([(1.0, &kicked), (time, drift)]));
-        let first = midway.drifts(&kicked)?;
-        let second = drift_after(0.5 * dt, &first)?;
-        let third = drift_after(0.5 * dt, &second)?;
-        let fourth = drift_after(dt, &third)?;
-        let flow = Block::combine([(1.0, &first), (2.0, &second), (2.0, &third), (1.0, &fourth)]);
-        Ok(Motion::new(Block::combine([(reach, &before), (dt / 6.0, &flow), (reach, &after)])))
+        let (dt, root, own) = (self.time_step(), self.time_step().sqrt(), later.model.scheme.dynamics());
+        let mut noise = || own.noises(start, &gaussians.draw(start));
+        let (whole, area, bend) = (noise()?, noise()?, noise()?);
+        let pull = Block::combine([(1.0, here), (-1.0, &own.drifts(start)?)]);
+        let kicked = Block::combine([
+            (1.0, start),
+            (0.5 * dt, &pull),
+            (root / 12f64.sqrt(), &area),
+            (-0.5 * root, &bend),
+        ]);
+        let force = Block::combine([(root.recip(), &whole), (root.recip(), &bend)]);
+        // A single step would damp the fastest modes more than the friction does.
+        let first = runge_kutta(own, &kicked, &force, 0.5 * dt)?;
+        let second = runge_kutta(
+            own,
+            &Block::combine([(1.0, &kicked), (1.0, &first), (0.5 * dt, &force)]),
+            &force,
+            0.5 * dt,
+        )?;
+        let moved = Block::combine([(1.0, &first), (1.0, &second), (root, &whole), (0.5 * dt, &pull)]);
+        let end = Block::combine([(1.0, start), (1.0, &moved), (0.5 * dt, &pull)]);
+        Ok(Motion::new(Block::combine([
+            (1.0, &moved),
+            (0.5 * dt, &later.drifts(&end)?),
+            (-0.5 * dt, &own.drifts(&end)?),
+        ])))
     }
+}
+
+/// What the drift adds in a classical Runge–Kutta step of this `time`, if a constant `force` acts too.
+fn runge_kutta<F: Real>(
+    dynamics: &dyn Coefficients<F>,
+    start: &Rows<F>,
+    force: &Rows<F>,
+    time: f64,
+) -> Result<Rows<F>, ModelError> {
+    let drift_after = |time: f64, drift: &Rows<F>| {
+        dynamics.drifts(&Block::combine([(1.0, start), (time, drift), (time, force)]))
+    };
+    let first = dynamics.drifts(start)?;
+    let second = drift_after(0.5 * time, &first)?;
+    let third = drift_after(0.5 * time, &second)?;
+    let fourth = drift_after(time, &third)?;
+    Ok(Block::combine([
+        (time / 6.0, &first),
+        (time / 3.0, &second),
+        (time / 3.0, &third),
+        (time / 6.0, &fourth),
+    ]))
 }
 
 impl<F: Real> Kernel<F> for GuidedKernel<'_, F> {
@@ -143,14 +181,14 @@ impl<F: Real> Kernel<F> for GuidedKernel<'_, F> {
             Some(kept) => kept,
             None => earlier.for_step(start)?,
         };
-        // The strength halfway through the step keeps the order.
-        let (midway, outline) = (self.at((0.5 * (before.0 + after.0), 0.0)), &later.model.outline);
+        let outline = &later.model.outline;
         let mut motion = if outline.is_mostly_silent && !outline.domain.has_faces() {
-            self.split(start, &midway, gaussians)?
+            self.split(start, &drift, &later, gaussians)?
         } else if outline.is_additive {
             self.heun(start, &drift, &later, gaussians)?
         } else {
-            platen_step(&midway, start, dt, gaussians)?
+            // The strength halfway through the step keeps the order.
+            platen_step(&self.at((0.5 * (before.0 + after.0), 0.0)), start, dt, gaussians)?
         };
         if !later.doob.guide.walls().is_empty() {
             later.keep_inside(start, &mut motion.displacement)?;
