@@ -36,6 +36,8 @@ pub(crate) struct MeasurementOptions {
     /// The step's decorrelation and the slowest time, if they are known and no pilot is needed.
     pub(crate) scales: Option<[f64; 2]>,
     pub(crate) lag: f64,
+    /// Whether any target is a driven average.
+    pub(crate) is_driven: bool,
     pub(crate) least_replicas: f64,
     /// That of the first target at unit replica-time, if it is known roughly; or else 0.
     pub(crate) variance: f64,
@@ -111,6 +113,9 @@ impl Planner {
         };
         if let Some([decorrelation, slowest_time]) = planner.options.scales {
             planner.sizing.follow_guide(slowest_time, time_step, work_left);
+            if planner.options.is_driven {
+                planner.sizing.hold_lags(time_step, work_left);
+            }
             // The bias of M replicas is half the variance over M.
             planner.sizing.prefer_replicas(
                 planner.options.variance / planner.options.tolerances[0],

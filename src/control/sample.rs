@@ -36,9 +36,14 @@ impl Flaws {
         }
     }
 
+    /// Whether a longer run or lag may remove one of them.
+    pub(crate) fn is_unsettled(self) -> bool {
+        self.is_short || self.has_short_lag
+    }
+
     /// Whether longer or larger runs may remove one of them.
     pub(super) fn are_curable(self) -> bool {
-        self.is_short || self.has_short_lag || self.has_heavy_tails
+        self.is_unsettled() || self.has_heavy_tails
     }
 
     /// Whether the guide, or the lack of one, has failed, and not only the budget.

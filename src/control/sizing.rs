@@ -104,6 +104,12 @@ impl Sizing {
         self.fewest_replicas = self.fewest_replicas.min(pack * (replicas / pack).floor());
     }
 
+    /// Makes runs last enough lags for an error bar, as far as the `budget` pays for a whole table.
+    pub(super) fn hold_lags(&mut self, time_step: f64, budget: f64) {
+        let affordable = 2.0 * self.tuning.first_run_share * budget * time_step / self.fewest_replicas;
+        self.duration = self.duration.max((self.tuning.fewest_lags * self.lag).min(affordable));
+    }
+
     /// Takes at least so many replicas from now on, as far as memory allows.
     pub(super) fn require_replicas(&mut self, replicas: f64) {
         self.fewest_replicas = self.fewest_replicas.max(replicas).min(self.most_replicas);

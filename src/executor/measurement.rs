@@ -7,15 +7,10 @@ use crate::{
     guide::{
         LearntGuide,
         doob::{Controls, Doob, Launch, Switching},
-        fit::{
-            Probe,
-            cloud::{spread_out, thinned},
-            tails::has_strayed,
-        },
+        fit::{Probe, cloud::thinned, tails::has_strayed},
     },
-    math::row::ROW_LEN,
     population::{Run, Snapshot},
-    stats::{Estimate, UNSEEN_COUNT, Warning, Warnings, quadrature_sum},
+    stats::{Estimate, Warning, Warnings, quadrature_sum},
 };
 use std::{
     any::Any,
@@ -84,32 +79,22 @@ impl Measurement {
         estimate
     }
 
-    /// The estimate and the population bias of each target, from a run and the `ends` of its protocols. Averages get
-    /// an error for `unseen` events, where that is known.
-    fn estimates(&self, run: &Run, ends: Option<&Ends>, unseen: &[Option<f64>]) -> Vec<[Estimate; 2]> {
+    /// The estimate and the population bias of each target, from a run and its `averages`.
+    fn estimates(&self, run: &Run, averages: Vec<Estimate>) -> Vec<[Estimate; 2]> {
         let growth = run.eigenvalue();
-        let averages = match (&self.targets, ends) {
-            (Targets::Eigenvalue, _) => return vec![[self.excused(growth), run.population_bias()]],
-            (_, Some(ends)) => ends.means(growth),
-            (_, None) => run.averages().to_vec(),
-        };
+        if matches!(self.targets, Targets::Eigenvalue) {
+            return vec![[self.excused(growth), run.population_bias()]];
+        }
         // An average's bias is its covariance with the total growth, which the two errors bound.
-        let with_bias = |(mut average, unseen): (Estimate, &Option<f64>)| {
+        let with_bias = |average: Estimate| {
             let bias = run.steps() as f64 * run.time_step() * average.std_error() * growth.std_error();
-            if let Some(unseen) = unseen {
-                // A few rare events look like a transient.
-                if average.std_error() < *unseen {
-                    average.warnings = average.warnings.without(Warning::NotStationary);
-                }
-                average = average.with_error(average.std_error() + unseen);
-                average.warnings = average.warnings.without(Warning::UnseenEvent);
-            }
+
             [
                 self.excused(average),
                 Estimate::from_parts(if bias.is_finite() { bias } else { 0.0 }, 0.0, Warnings::default()),
             ]
         };
-        averages.into_iter().zip(unseen).map(with_bias).collect()
+        averages.into_iter().map(with_bias).collect()
     }
 }
 
@@ -246,20 +231,9 @@ impl Executor<'_> {
         (run, end): (Run, Snapshot),
         ends: Option<Ends>,
     ) -> Sample {
-        // A rare event lasts a correlation time, or one protocol.
-        let draws = match &ends {
-            Some(ends) => ends.len() as f64,
-            None => run.steps() as f64 * run.time_step() / task.lag * self.tuning().runs.lag_times,
-        };
-        let unseen: Vec<Option<f64>> = self
-            .ranges(measurement, &end)
-            .into_iter()
-            .map(|range| Some(UNSEEN_COUNT * range? / (draws.max(1.0) * run.replicas() as f64)))
-            .collect();
-        let (mut sample, points) = (
-            Sample::new(measurement.runs.len(), &run, measurement.estimates(&run, ends.as_ref(), &unseen)),
-            end.live(),
-        );
+        let averages = self.averages(measurement, (&run, task.lag), ends.as_ref(), &end);
+        let (mut sample, points) =
+            (Sample::new(measurement.runs.len(), &run, measurement.estimates(&run, averages)), end.live());
         measurement.runs.push(run);
         sample.is_irregular = !self.outline().is_additive && self.noise_vanishes(thinned(points.view(), 256));
         sample.has_strayed = match (&measurement.flat, &measurement.guide) {
@@ -274,33 +248,6 @@ impl Executor<'_> {
             measurement.warm = Some(end);
         }
         sample
-    }
-
-    /// How much each average's observable may change in a rare event, unless its run has judged that. The error bar of an
-    /// observable that is constant on most of the `replicas` says nothing of the events that were missed.
-    fn ranges(&mut self, measurement: &Measurement, replicas: &Snapshot) -> Vec<Option<f64>> {
-        let (is_switched, asked) =
-            (matches!(measurement.targets, Targets::Switched(..)), &self.settings.averages);
-        let range = |&place: &usize| {
-            if let Some(variate) =
-                measurement.controls.as_ref().and_then(|controls| controls.variates.get(&place))
-            {
-                return Some(variate.range);
-            } else if !is_switched && !asked[place].is_cell {
-                return None;
-            }
-            let near = thinned(replicas.live().view(), ROW_LEN).to_owned();
-            let far = spread_out(&self.outline().domain, near.view(), self.tuning().learning.far_reach);
-            let [mut near, far] = [&near, &far].map(|points| {
-                self.ask(|model| Ok(model.observe(&[place], None, points.view())?.row(0).to_vec()))
-                    .unwrap_or_default()
-            });
-            near.sort_by(f64::total_cmp);
-            let usual = near.get(near.len() / 4).filter(|&&usual| usual == near[3 * near.len() / 4]);
-            let gaps = far.iter().filter_map(|value| Some((value - usual?).abs()));
-            Some(gaps.filter(|gap| gap.is_finite()).fold(0.0, f64::max))
-        };
-        measurement.targets.places().iter().map(range).collect()
     }
 
     /// Whether replicas reach places where a coordinate's noise dies out. There σ has no derivative, as for

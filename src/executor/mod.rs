@@ -3,6 +3,7 @@
 //! The executor alone owns the budget, the random streams, the observer and the checkpoint. Every rank
 //! gets the same results and errors from it, and has the same work.
 
+mod averages;
 #[cfg(feature = "serde")]
 pub(crate) mod journal;
 mod lens;

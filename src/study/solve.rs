@@ -77,6 +77,7 @@ pub(super) fn options(
         lag: tuning.runs.lag_times * state.map_or(time_step, |state| state.slowest_time),
         least_replicas: 0.0,
         variance: 0.0,
+        is_driven: targets.places().iter().any(|&place| executor.settings.averages[place].is_driven),
         patience: None,
         cost: 1.0,
         unseen: 0.0,

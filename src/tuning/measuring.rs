@@ -75,7 +75,9 @@ tuning! {
         confirming_errors: f64 = 2.5,
         /// Two measurements that differ by less than this share of the tolerance agree, with that for their error.
         agreeing_share: f64 = 0.5,
-        /// A plain run that is slower than its state by this share of the slowest rate has left it. A step's bias is less.
+        /// So large a share of the bins of a histogram may look unsettled by chance. Those that matter little get twice the error.
+chance_share: f64 = 0.25,
+/// A plain run that is slower than its state by this share of the slowest rate has left it. A step's bias is less.
         leaving_share: f64 = 0.1,
         /// Tunnelling that may go unmeasured, over the tolerance. It leaves the runs three quarters of the square.
         bearable_tunnelling: f64 = 0.5,
@@ -141,7 +143,9 @@ tuning! {
         negligible_share: f64 = 0.05,
         /// A driven average looks back so many slowest times, which leaves e⁻⁸ of the ends' bias.
         lag_times: f64 = 8.0,
-        /// An average has the slowest time in full, where the growth has a trace of it, so it runs longer.
+        /// Each lag gives it one sample, and an error bar needs thirty that are independent.
+fewest_lags: f64 = 48.0,
+/// An average has the slowest time in full, where the growth has a trace of it, so it runs longer.
         average_times: f64 = 3.0,
         /// The weights of a switching protocol are uneven, so it takes this many replicas.
         switching_replicas: f64 = 256.0,

@@ -17,6 +17,7 @@ fn options(tolerance: f64) -> MeasurementOptions {
         lag: 1.0,
         least_replicas: 0.0,
         variance: 0.0,
+        is_driven: false,
         patience: None,
         cost: 1.0,
         unseen: 0.0,
