@@ -106,6 +106,53 @@ fn an_average_out_of_reach_is_marked_and_bad_ones_are_refused() -> Outcome {
 }
 
 #[test]
+fn control_variates_take_out_the_noise() -> Outcome {
+    let answer = assert_solves(&strong_ring()?, strong::EIGENVALUE, (1e-4, 3e7), |search| {
+        search.observe(boxed(strong::phi), 5e-4).observe_driven(boxed(strong::phi), 5e-4)
+    });
+    (0..2).for_each(|place| assert_holds(answer.averages()[place], strong::AVERAGES[place], 5e-4));
+    Ok(())
+}
+
+/// A variate makes q² constant, and the shortest runs never meet the rest.
+#[test]
+fn a_control_variate_hides_no_rare_event() -> Outcome {
+    let observable = boxed(|q| q * q + if q.abs() > 3.0 { 300.0 } else { 0.0 });
+    let answer = assert_solves(&line(|_| 0.0, |q| -0.5 * q * q)?, -0.5, (1e-3, 1e8), |search| {
+        search.observe_driven(observable, 1e-3)
+    });
+    // erfc 3.
+    assert_holds(answer.averages()[0], 0.5 + 300.0 * 2.2090497e-5, 1e-3);
+    Ok(())
+}
+
+#[test]
+fn a_histogram_comes_from_one_set_of_runs_with_its_empty_bins() -> Outcome {
+    let (oscillator, count) = (line(|_| 0.0, |q| -0.5 * q * q)?, |q: &[f64], bins: &mut [f64]| {
+        bins[(q[0].abs() as usize).min(7)] = 1.0
+    });
+    let answer = assert_solves(&oscillator, -0.5, (1e-3, 1e8), |search| {
+        search.observe_many(8, count, 5e-3).observe_many_driven(8, count, 3e-3)
+    });
+    let ends = [0.6826895, 0.2718102, 0.0428005, 2.63645e-3, 6.27692e-5, 5.7133e-7, 2e-9, 0.0];
+    let middles = [0.8427008, 0.1526215, 4.65564e-3, 2.20751e-5, 1.54e-8, 0.0, 0.0, 0.0];
+    for (&average, exact) in answer.averages().iter().zip([ends, middles].concat()) {
+        assert_holds(average, exact, 5e-3);
+    }
+    assert_eq!(answer.to_string().matches("average ").count(), 16);
+    assert_refuses(
+        Tolerance::new(1e-3, 1e7).observe_many(0, count, 0.1).solve(&oscillator),
+        "number of observables",
+    );
+    let failing = |_: &[f64], _: &mut [f64]| Err::<(), _>("no table");
+    assert_refuses(
+        Tolerance::new(1e-3, 1e7).observe_many_driven(2, failing, 0.1).solve(&oscillator),
+        "no table",
+    );
+    Ok(())
+}
+
+#[test]
 #[ignore = "takes over ten minutes"]
 fn a_hundred_seeds() -> Outcome {
     let strong = strong_ring()?;

@@ -1,10 +1,10 @@
 //! Many bodies with no guide from the user.
 
 use crate::{
-    catalogue::{chain, hydrogen, kuramoto, positronium, sutherland},
+    catalogue::{helium, hydrogen, kuramoto, positronium, sutherland},
     support::*,
 };
-use feynman_kac::{MatrixNoise, prelude::*};
+use feynman_kac::prelude::*;
 
 fn particles(
     axes: usize,
@@ -86,40 +86,43 @@ fn a_start_with_two_particles_in_one_place_is_named() -> Outcome {
 }
 
 #[test]
-fn a_chain_conducts_between_baths_of_its_own() -> Outcome {
-    let point = chain::Point { sites: 16, quartic: 0.0, tilt: 0.2 };
-    let springs = |q: &[f64], force: &mut [f64]| {
-        (0..16).for_each(|i| {
-            force[i] = q.get(i + 1).unwrap_or(&0.0) + q.get(i.wrapping_sub(1)).unwrap_or(&0.0) - 2.0 * q[i]
-        })
-    };
-    let (mut frictions, mut temperatures) = ([0.0; 16], [0.0; 16]);
-    (frictions[0], frictions[15], temperatures[0], temperatures[15]) = (1.0, 1.0, 2.0, 1.0);
-    let chain = Langevin::with_dimension(16, Euclidean, springs, 1.0, 1.0)?;
-    assert_refuses(chain.clone().with_baths(&frictions[1..], &temperatures), "one per coordinate");
-    assert_refuses(chain.clone().with_baths(&frictions, &[0.0; 16]), "one above 0");
-    let flux = Trapezoid::new(|state: &Phase<Vec<f64>>| {
-        point.weight(&[&state.position[..], &state.momentum[..]].concat())
+fn what_is_declared_is_checked_against_the_weight() -> Outcome {
+    let (atom, start) = (free(6, helium::weight)?, || Start::point(helium::START.to_vec()));
+    let electrons = || Basis::particles(3).species([0, 0]).charges([-1.0; 2]);
+    assert_solves(&atom, helium::EIGENVALUE, (1e-3, 5e7), |search| {
+        search.start(start()).basis(electrons().centre([0.0; 3], 2.0))
     });
-    let scheme = FeynmanKacScheme::new(chain.with_baths(&frictions, &temperatures)?, Baoab, flux, 0.05)?;
-    assert_solves(&scheme, 0.0608169, (1e-4, 2e7), |search| search);
+    for (basis, cause) in [
+        (electrons().centre([0.0; 3], 3.0), "product of two charges"),
+        (electrons().centre([0.0; 2], 2.0), "fixed centre"),
+        (electrons().charges([1.0]), "number of charges"),
+        (Basis::default().species([0, 0]), "Basis::particles"),
+    ] {
+        assert_refuses(Tolerance::new(1e-3, 1e6).start(start()).basis(basis).solve(&atom), cause);
+    }
+    let alike = particles(3, &positronium::START)(Tolerance::new(1e-3, 1e6))
+        .basis(Basis::particles(3).species([0; 3]));
+    assert_refuses(alike.solve(&free(9, positronium::weight)?), "exchange changes W");
     Ok(())
 }
 
+/// A guide with a slope in their distance would have a kink where they meet.
 #[test]
-fn hestons_model_has_its_known_moments() -> Outcome {
-    // λ(k) = κθ(c − √(c² − ξ²k(k − 1)))/ξ², with c = κ − ρξk (Forde and Jacquier, Finance Stoch. 15, 2011).
-    let exact = 0.18 * (2.24 - (2.24f64.powi(2) - 0.08).sqrt()) / 0.04;
-    let drift = planar(|[_, v]| [-0.5 * v, 2.0 * (0.09 - v)]);
-    let sigma = MatrixNoise(|q: &[f64], sigma: &mut [f64]| {
-        sigma.copy_from_slice(&[1.0, 0.0, -0.12, 0.16].map(|x| x * q[1].max(0.0).sqrt()))
-    });
-    let scheme = FeynmanKacScheme::new(
-        Diffusion::with_dimension(2, Euclidean, drift, sigma)?,
-        Platen,
-        Current::constant(vec![2.0, 0.0]),
-        0.05,
-    )?;
-    assert_solves(&scheme, exact, (2e-4, 1e7), |search| search.start(Start::point(vec![0.0, 0.09])));
+fn particles_on_a_line_may_pass_each_other() -> Outcome {
+    // ψ = (1 + (x − y)²) exp(−(x² + y²)/2).
+    let weight = |q: &[f64]| 2.0 - 4.0 / (1.0 + (q[0] - q[1]).powi(2)) - 0.5 * (q[0] * q[0] + q[1] * q[1]);
+    assert_solves(&free(2, weight)?, -1.0, (2e-4, 2e7), particles(1, &[0.5, -0.4]));
+    Ok(())
+}
+
+/// Calogero, J. Math. Phys. 12 (1971). These cannot pass each other, but they do pass the centre of their trap.
+#[test]
+fn a_step_into_a_core_does_not_throw_a_pair_apart() -> Outcome {
+    let weight = |q: &[f64]| {
+        (0..4)
+            .map(|i| -0.5 * q[i] * q[i] - q[..i].iter().map(|x| 2.0 / (q[i] - x).powi(2)).sum::<f64>())
+            .sum()
+    };
+    assert_solves(&free(4, weight)?, -14.0, (5e-3, 1e7), particles(1, &[-2.0, -0.6, 0.7, 2.1]));
     Ok(())
 }

@@ -8,6 +8,7 @@ mod bodies;
 mod catalogue;
 mod curves;
 mod deserted;
+mod driven;
 mod faults;
 mod guides;
 mod limits;

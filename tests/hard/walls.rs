@@ -102,3 +102,14 @@ fn a_curve_follows_a_face_that_moves() -> Outcome {
     assert_holds(curve.eigenvalue(0.8)?, -0.9 * PI * PI, 1e-2);
     Ok(())
 }
+
+#[test]
+fn a_guide_of_the_users_that_vanishes_on_the_wall_is_improved() -> Outcome {
+    let psi = NumericalGuide::new(boxed(|q| math::ln(q) - 0.35 * q * q));
+    let guided = Guided::new(Diffusion::new(Euclidean, Zero, 1.0)?, psi);
+    let rule = Trapezoid::new(guided.weight(boxed(|q| -0.5 * q * q))) + Absorption::new(boxed(|q| q));
+    let scheme = FeynmanKacScheme::new(guided, Heun, rule, 0.01)?;
+    let answer = assert_solves(&scheme, -1.5, (1e-4, 1e7), |search| search.start(Start::point(1.0)));
+    assert!(answer.learning().guide().is_some());
+    Ok(())
+}

@@ -13,6 +13,7 @@ use crate::{
     },
     stats::Warnings,
 };
+use std::borrow::Cow;
 
 /// A switching protocol: a guide's strength tanh ω(T − t)/tanh ωT, which falls from 1 to 0 over a run of duration T. An
 /// oscillator of frequency ω keeps constant weights under it.
@@ -63,7 +64,9 @@ impl<'a, F: Real> GuidedKernel<'a, F> {
     ) -> Result<Motion<Vec<F>>, ModelError> {
         let dt = self.transform.doob.time_step;
         let noise = later.noises(start, &gaussians.draw(start))?;
+        let here = &*later.beside_cores(start, Cow::Borrowed(here))?;
         let there = later.drifts(&Block::combine([(1.0, start), (dt, here), (dt.sqrt(), &noise)]))?;
+        let there = later.beside_cores(start, Cow::Owned(there))?;
         Ok(Motion::new(Block::combine([(0.5 * dt, here), (0.5 * dt, &there), (dt.sqrt(), &noise)])))
     }
 

@@ -6,7 +6,7 @@
 use super::{Doob, Outline, observables::Observables};
 use crate::{
     ModelError,
-    guide::features::{Covariance, Jet, OwnFeature, OwnFeatures},
+    guide::features::{Covariance, Jastrow, Jet, OwnFeature, OwnFeatures},
     math::{Real, irregular, precision},
     model::{
         Block, Coefficients, Domain, Measure, Rows, ScalarFn, VectorFn, doob::Steering,
@@ -18,7 +18,10 @@ use crate::{
         terms::{Equation, Term},
     },
 };
-use std::sync::{Arc, OnceLock};
+use std::{
+    borrow::Cow,
+    sync::{Arc, OnceLock},
+};
 
 /// Up to so many coordinates, a divergence costs little more than the test of whether it is zero.
 const FEW_COLUMNS: usize = 4;
@@ -265,6 +268,31 @@ impl<F: Real> Transform<'_, F> {
         let Some(tamed) = tamed else { return Ok((growth, drift)) };
         let change = self.covariances(states, &Block::combine([(1.0, &tamed), (-1.0, &gradient)]))?;
         Ok((growth, Block::combine([(1.0, &drift), (1.0, &change)])))
+    }
+
+    /// The `drift` that a step follows at these `states`. One that lands deep in a core would throw the pair far apart, so
+    /// under such a guide it is capped, at a size that the step's going to zero makes ever rarer.
+    pub(super) fn beside_cores<'d>(
+        &self,
+        states: &Rows<F>,
+        mut drift: Cow<'d, Rows<F>>,
+    ) -> Result<Cow<'d, Rows<F>>, ModelError> {
+        /// A drift moves a coordinate by no more than so many deviations of its noise.
+        const MOST_KICKS: f64 = 3.0;
+        if !self.doob.guide.jastrow().is_some_and(Jastrow::has_core) {
+            return Ok(drift);
+        }
+        self.model.with_covariance(states, |a| {
+            for index in (0..states.dimension()).filter(|&index| a.first_entry([index; 2]) > 0.0) {
+                let most = F::from_f64(MOST_KICKS * (a.first_entry([index; 2]) / self.doob.time_step).sqrt());
+                drift
+                    .to_mut()
+                    .coordinate_mut(index)
+                    .iter_mut()
+                    .for_each(|b| *b = num_traits::clamp(*b, -most, most));
+            }
+            Ok(drift)
+        })
     }
 
     fn jet(

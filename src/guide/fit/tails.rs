@@ -72,7 +72,9 @@ pub(crate) fn is_confining(probe: &mut dyn Probe, guide: &LearntGuide, points: A
         if 10 * pulls.iter().filter(|&&pull| pull < 0.0).count() > pulls.len() {
             return false;
         } else if count > tuning.most_coordinates || is_redundant {
-            return (&positions * &inward).sum() > 0.0;
+            // One point may outweigh all the others in a sum.
+            let pulls = (&positions * &inward).sum_axis(Axis(0));
+            return 2 * pulls.iter().filter(|&&pull| pull > 0.0).count() > pulls.len();
         }
         // The best linear fit of the pull must have every eigenvalue on the right.
         let signs = least_squares(positions.t(), inward.t()).and_then(|pull| {
