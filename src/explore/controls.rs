@@ -44,7 +44,9 @@ pub(crate) fn learn(
         return None;
     }
     let guide = guide.cloned().unwrap_or_else(|| executor.flat());
-    executor.apart(state.time_step, |executor| {
+    // They are not saved, so an observer that always breaks would never get past them. It may wait if they are quick.
+    let is_quick = work * outline.dimension as f64 <= executor.tuning().runs.reporting_work;
+    let job = |executor: &mut Executor<'_>| {
         executor.lens.base = guide.base();
         let (_, _, points) = executor.sample(request).filter(|(run, ..)| {
             run.is_complete() && !Flaws::of(run.eigenvalue().warnings).are_in_the_weights()
@@ -66,7 +68,9 @@ pub(crate) fn learn(
                 && eigenvalue.std_error() * variate.deviation < tuning.bias_share * tolerance
         });
         Some(controls).filter(|controls| !controls.variates.is_empty())
-    })
+    };
+    executor
+        .apart(state.time_step, |executor| if is_quick { executor.unobserved(job) } else { job(executor) })
 }
 
 fn observe(

@@ -28,11 +28,13 @@ impl Exploration {
     }
 
     /// Learns that guide again, so that it holds at the `latest` replicas too, and saves the exploration. Later runs
-    /// outlast the `correlation_time` that the last ones had.
+    /// outlast the `correlation_time` that the last ones had. If a confirmation has failed, they halve the finest `refuted_step`,
+    /// since a second try at the same steps may pass by chance.
     pub(crate) fn refine(
         &mut self,
         executor: &mut Executor<'_>,
         (latest, correlation_time): (&Snapshot, f64),
+        refuted_step: Option<f64>,
     ) {
         self.states[0].slowest_time = self.states[0].slowest_time.max(correlation_time);
         let (old, began) = (self.states[0].clone(), executor.work());
@@ -49,6 +51,10 @@ impl Exploration {
             Some(state) => self.states[0] = state,
             // Its runs so far are not to be taken up again.
             None => self.states[0].replicas = latest.clone(),
+        }
+        if let Some(refuted_step) = refuted_step {
+            let most = 0.5 * refuted_step / executor.tuning().step.guided_share;
+            self.states[0].time_step = self.states[0].time_step.min(most);
         }
         self.learning_work += executor.work() - began;
         self.save(executor);

@@ -306,7 +306,8 @@ impl Metastable {
 
     /// Whether the weights grow so uneven within a step that one replica takes over, as in hundreds of dimensions.
     pub(super) fn has_collapsed(&self) -> bool {
-        self.deviation * self.time_step > 1.0
+        // The deviation alone may be that of a few strays with no weight.
+        self.deviation * self.time_step > 1.0 && 2 * self.run.resamplings() > self.run.steps()
     }
 
     /// Whether E is flat to rounding.

@@ -127,7 +127,10 @@ pub(super) fn measure_each(
                     .map(Run::correlation_time)
                     .filter(|time| time.is_finite())
                     .fold(0.0, f64::max);
-                exploration.refine(executor, (latest, correlation_time));
+                let is_refuted = rate.budget.noisy.warnings.contains(Warning::Unconfirmed);
+                let refuted_step =
+                    rate.runs.iter().map(Run::time_step).reduce(f64::min).filter(|_| is_refuted);
+                exploration.refine(executor, (latest, correlation_time), refuted_step);
                 kept = for_averages(executor);
                 continue;
             }

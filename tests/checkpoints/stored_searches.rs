@@ -71,8 +71,8 @@ fn a_curve_opens_with_its_limit_and_its_work() -> Outcome {
 #[test]
 fn a_guide_with_pair_functions_opens_as_the_same_function() -> Outcome {
     let text = r#"{"Version2":{"axes":[[4.0,[null,null]],[4.0,[null,null]]],"expansion":{"variables":[],"products":[]},
-        "jastrow":{"bodies":{"axes":1,"sides":[4.0],"species":[0,0],"centres":[],"is_free":true},
-        "functions":[[[0,0],{"range":2.0,"core":[],"cosines":[0.5]}]]},"walls":{"faces":[],"features":[],"ranges":[]}}}"#;
+        "jastrow":{"bodies":{"axes":1,"sides":[4.0],"species":[0,0],"centres":[],"is_free":true,"has_heading":false},
+        "functions":[[[0,0],{"range":2.0,"core":[],"cosines":[0.5]}]],"triplets":null,"headings":[]},"walls":{"faces":[],"features":[],"ranges":[],"are_met":[]}}}"#;
     let guide: LearntGuide = serde_json::from_str(text)?;
     assert_near(guide.logarithm(&[0.5, 3.5])?, 0.5, 1e-9);
     assert!(guide == postcard::from_bytes(&postcard::to_stdvec(&guide)?)?);

@@ -62,16 +62,16 @@ fn an_anharmonic_chain_keeps_the_fluctuation_theorem() -> Outcome {
 
 #[test]
 fn a_growing_interface_is_guided_by_its_peaks() -> Outcome {
-    let dynamics = Diffusion::with_dimension(kpz::SITES, Euclidean, Box::new(kpz::drift) as Drift, 1.0)?;
+    let dynamics = || Diffusion::with_dimension(kpz::SITES, Euclidean, Box::new(kpz::drift) as Drift, 1.0);
     let height = Current::constant(vec![2.0 / kpz::SITES as f64; kpz::SITES]);
     let answer = assert_solves(
-        &FeynmanKacScheme::new(dynamics.clone(), Heun, height, 0.02)?,
+        &FeynmanKacScheme::new(dynamics()?, Heun, height, 0.02)?,
         0.131484,
         (3e-3, 1e7),
         |search| search,
     );
     let profile = (0..kpz::SITES).map(|site| (site as f64).sin()).collect();
-    Guided::new(dynamics, answer.guide().unwrap().clone()).check_derivatives(&[profile])
+    Guided::new(dynamics()?, answer.guide().unwrap().clone()).check_derivatives(&[profile])
 }
 
 #[test]

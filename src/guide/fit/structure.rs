@@ -14,7 +14,7 @@ use crate::guide::{
         is_dense,
     },
 };
-use ndarray::{Array1, Array2, ArrayView1, ArrayView2, s};
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, s};
 use std::{collections::BTreeMap, f64::consts::FRAC_1_SQRT_2, ops::Range};
 
 #[derive(Clone, Debug, Default)]
@@ -424,9 +424,11 @@ pub(super) fn grounded(probe: &mut dyn Probe, points: ArrayView2<'_, f64>) -> Ar
     let (baseline, mut points) = (Baseline::new(probe, points), points.to_owned());
     let floats = floating(probe, points.view(), &baseline, &vec![true; points.ncols()]);
     let set: Vec<usize> = (0..floats.len()).filter(|&index| floats[index]).collect();
-    for mut point in points.outer_iter_mut().filter(|_| set.len() > 2) {
-        let height = set.iter().map(|&index| point[index]).sum::<f64>() / set.len() as f64;
-        set.iter().for_each(|&index| point[index] -= height);
+    let field = points.select(Axis(1), &set);
+    let Some(heights) = field.mean_axis(Axis(1)) else { return points };
+    // Particles that only diffuse together spread no further than each does by itself.
+    if heights.std(0.0) > (&field - &heights.view().insert_axis(Axis(1))).std(0.0) {
+        set.iter().for_each(|&index| points.column_mut(index).scaled_add(-1.0, &heights));
     }
     points
 }
