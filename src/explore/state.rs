@@ -10,7 +10,7 @@ use crate::{
     },
     population::{Run, Snapshot},
     stats::Warning,
-    tuning::LearningTuning,
+    tuning::{LearningTuning, PolishTuning},
 };
 use ndarray::{Array1, Array2, ArrayView2};
 
@@ -308,6 +308,11 @@ impl Metastable {
     pub(super) fn has_collapsed(&self) -> bool {
         // The deviation alone may be that of a few strays with no weight.
         self.deviation * self.time_step > 1.0 && 2 * self.run.resamplings() > self.run.steps()
+    }
+
+    /// Whether E varies enough over the `slowest_time` for a fit along paths to have anything to gain.
+    pub(crate) fn is_rough(&self, tuning: &PolishTuning, slowest_time: f64) -> bool {
+        self.deviation * slowest_time > tuning.least_spread
     }
 
     /// Whether E is flat to rounding.

@@ -114,7 +114,8 @@ pub(super) fn measure_each(
                     + (share(executor, 1.0) - kept) * claims(index + 1)
                         / claims(index).max(f64::MIN_POSITIVE),
                 gives_way: index == 0 && exploration.may_refine(executor),
-                is_thrifty: exploration.refinements == 0,
+                is_thrifty: exploration.refinements == 0
+                    && state.is_rough(&settings.tuning.polish, state.slowest_time),
                 is_unbound: exploration.is_unbound && state.is_home,
             };
             let rate = measure_or_fall_back(executor, state, request)?;

@@ -267,7 +267,9 @@ stretch_times: f64 = 8.0,
         spacing: u64 = 2,
         /// A fit that divides the variance by less than this is the last.
         least_gain: f64 = 1.3,
-        /// A measurement that would take this share of the budget that is left gives way to them.
+        /// Log-weights that spread by less in the slowest time are even, and rare events make most of the error.
+least_spread: f64 = 0.01,
+/// A measurement that would take this share of the budget that is left gives way to them.
         dear_share: f64 = 0.5,
     }
 }

@@ -27,14 +27,16 @@ fn a_model_that_differs_only_far_from_the_replicas_is_refused() -> Outcome {
 #[test]
 fn a_search_that_had_a_rough_guide_or_none_learns_one_when_it_needs_it() -> Outcome {
     let (folder, scheme) = (tempfile::tempdir()?, quartic(1.0));
-    let fresh = Tolerance::new(1e-4, 1e8).solve(&scheme)?;
+    // The step that a search happens to settle on moves its work by a factor of two.
+    let work = |seed: u64| Ok::<_, Error>(Tolerance::new(1e-4, 1e8).seed(seed).solve(&scheme)?.work());
+    let fresh = work(0)?.max(work(1)?).max(work(2)?);
     for (index, first) in [Tolerance::new(1e-1, 1e8), Tolerance::new(1e-4, 1e5)].into_iter().enumerate() {
         let path = folder.path().join(index.to_string());
         assert_eq!(first.checkpoint(&path).solve(&scheme)?.guide().is_none(), index == 1);
         let second = Tolerance::new(1e-4, 1e8).checkpoint(&path);
         let answer = second.solve(&scheme)?;
         assert!(answer.meets_tolerance() && answer.guide().is_some(), "{answer}");
-        assert!(answer.work() < 2.0 * fresh.work(), "{answer}\n{fresh}");
+        assert!(answer.work() < 2.0 * fresh, "{answer}\n{fresh}");
         assert_near(answer.eigenvalue().value(), EIGENVALUE, 4.0 * answer.eigenvalue().std_error());
         assert_eq!(second.solve(&scheme)?, answer);
     }

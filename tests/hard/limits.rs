@@ -39,7 +39,7 @@ fn a_budget_that_is_too_small_is_told_what_would_do() -> Outcome {
         Tolerance::new(1e-3, budget)
             .threads(1)
             .observe(square(), 1e-1)
-            .observe_driven(square(), 1e-3)
+            .observe_driven(square(), 3e-4)
             .solve(&scheme)
     };
     let report = solve(4e6)?.to_string();

@@ -22,7 +22,7 @@ impl Learner<'_> {
     ) -> Option<Metastable> {
         let (tuning, began) = (executor.tuning().polish, executor.work());
         // Paths with no selection go where the model may fail.
-        if executor.has_met_failure || state.is_exact(executor.outline().precision) {
+        if executor.has_met_failure || !state.is_rough(&tuning, correlation_time) {
             return None;
         }
         self.accept(executor, state)?;
