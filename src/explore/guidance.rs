@@ -1,7 +1,7 @@
 //! Whether a guide may be learnt, and whether it pays.
 
 use super::{
-    Exploration, Metastable,
+    Exploration, Metastable, harmonic,
     learner::{Learner, LearningOptions},
     state::Effort,
     structure_at, tether,
@@ -132,6 +132,18 @@ impl Guidance {
         let given = given.and_then(|guide| {
             let guide = guide.rebased(&executor.flat());
             Metastable::visit(executor, Some(&guide), &first.replicas, first.time_step, effort)
+        });
+        // In a large molecule the first look has collapsed, and a fit to it may melt the molecule.
+        let is_large = self.structure.is_molecule()
+            && self.structure.collectives.len() > executor.tuning().scouts.most_bridged;
+        let given = given.or_else(|| {
+            let point = is_large.then(|| executor.starting_point())??;
+            harmonic::state(
+                executor,
+                &self.structure,
+                (first, point.view()),
+                Effort { steps: tuning.first_steps, ..effort },
+            )
         });
         let start = given.filter(|state| state.deviation < first.deviation).unwrap_or_else(|| first.clone());
         let mut learner =

@@ -4,6 +4,7 @@ mod basin;
 mod continuation;
 pub(crate) mod controls;
 pub(crate) mod guidance;
+mod harmonic;
 mod home;
 mod learner;
 mod refinement;

@@ -154,6 +154,8 @@ tuning! {
         most_cycles: usize = 2,
 /// Another shape of a molecule may be so many times as far from its harmonic rate as the base is.
 anharmonic_factor: f64 = 2.0,
+/// Two peaks whose heights and rates agree to this share of the zero-point energy are one shape, with its atoms exchanged.
+copy_share: f64 = 0.003,
         /// The best well may be a step away in each of some dozens of coordinates.
         most_relays: usize = 64,
         /// A model that has shown one better well is apt to have another, which one search may miss.

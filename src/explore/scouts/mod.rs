@@ -4,7 +4,7 @@
 //! rate that holds is the answer.
 
 mod conclusion;
-mod isomers;
+
 mod maxima;
 pub(super) mod phases;
 mod running;
@@ -14,7 +14,10 @@ mod tunnels;
 pub(super) use conclusion::absorb;
 pub(super) use maxima::{climb_from, is_singular, stands_out};
 
-use super::tether::{self, Hold};
+use super::{
+    harmonic,
+    tether::{self, Hold},
+};
 use crate::{
     executor::Executor,
     explore::{
@@ -219,10 +222,8 @@ impl Search<'_> {
         }
         // The climber from the base may have leapt to another well.
         let has_leapt = self.is_new(executor, maxima.top.0.view().insert_axis(Axis(0)));
-        let mut wells = has_leapt.then_some(maxima.top).into_iter().chain(maxima.wells).collect();
-        if self.structure.is_molecule() && !self.structure.is_cluster() && executor.lens.base.is_none() {
-            wells = isomers::contending(executor, base, wells);
-        }
+        let wells = has_leapt.then_some(maxima.top).into_iter().chain(maxima.wells).collect();
+        let wells = harmonic::contending(executor, self.structure, base, wells);
         for (place, rate) in self.unvisited(executor, base, wells, tuning.most_screened) {
             let place = place.view();
             // In many variables a maximum is often one of the base's own, turned by a symmetry.
@@ -301,12 +302,25 @@ impl Search<'_> {
     ) -> bool {
         let (tuning, effort, point) =
             (executor.tuning().scouts, screening(executor), point.insert_axis(Axis(0)));
-        // A cluster would evaporate without the tails of a learnt guide.
-        let guide =
-            base.guide.clone().filter(|_| self.structure.is_cluster()).or_else(|| executor.lens.base.clone());
-        let start = evenly_weighted(point.to_owned());
-        let mut latest = start.and_then(|start| {
-            Metastable::settle(executor, guide.as_ref(), Some(&start), base.time_step, effort)
+        let is_large =
+            self.options.learning.is_some() && self.structure.collectives.len() > tuning.most_bridged;
+        let held = is_large
+            .then(|| harmonic::state(executor, self.structure, (base, point.row(0)), effort))
+            .flatten();
+        // A large molecule would melt with no guide, and a cluster would evaporate without the tails of a learnt one.
+        let guide = held
+            .as_ref()
+            .or(self.structure.is_cluster().then_some(base))
+            .and_then(|state| state.guide.clone())
+            .or_else(|| executor.lens.base.clone());
+        let mut latest = held.or_else(|| {
+            Metastable::settle(
+                executor,
+                guide.as_ref(),
+                Some(&evenly_weighted(point.to_owned())?),
+                base.time_step,
+                effort,
+            )
         });
         for _ in 0..tuning.most_waits {
             let Some(state) = latest else { break };
