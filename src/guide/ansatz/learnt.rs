@@ -141,7 +141,7 @@ impl LearntGuide {
 
     fn form(&self) -> Form {
         let (axes, expansion, jastrow) =
-            (self.axes.to_vec(), self.ansatz.expansion().clone(), self.jastrow().cloned());
+            (self.axes.to_vec(), self.ansatz.expansion().clone(), self.jastrow().cloned().map(Box::new));
         match jastrow.is_none() && self.walls.is_empty() {
             true => Form::Expansion { axes, expansion },
             false => Form::Factored { axes, expansion, jastrow, walls: Walls::clone(&self.walls) },

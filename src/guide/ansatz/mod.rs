@@ -103,7 +103,7 @@ pub(crate) enum Form {
     #[cfg_attr(feature = "serde", serde(rename = "Version1"))]
     Expansion { axes: Vec<Axis>, expansion: Expansion },
     #[cfg_attr(feature = "serde", serde(rename = "Version2"))]
-    Factored { axes: Vec<Axis>, expansion: Expansion, jastrow: Option<Jastrow>, walls: Walls },
+    Factored { axes: Vec<Axis>, expansion: Expansion, jastrow: Option<Box<Jastrow>>, walls: Walls },
 }
 
 #[cfg(feature = "serde")]
@@ -120,7 +120,7 @@ impl Form {
             && jastrow.iter().all(|jastrow| jastrow.is_sound(dimension));
         is_sound.then(|| {
             let ansatz = ExpansionAnsatz::new(dimension, expansion, Expansion::default());
-            LearntGuide::new(axes, Arc::new(ansatz)).with_factors(jastrow, walls)
+            LearntGuide::new(axes, Arc::new(ansatz)).with_factors(jastrow.map(|jastrow| *jastrow), walls)
         })
     }
 }

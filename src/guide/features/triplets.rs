@@ -141,8 +141,8 @@ impl Triplets {
             for row in 0..AXES {
                 sums.value += fields[i][row] * fields[i][row] * self.strength;
                 if let Some(variances) = &variances {
-                    for column in 0..=row {
-                        let (entry, copies) = (slopes[i][row][column], if row == column { 1.0 } else { 2.0 });
+                    for (column, &entry) in slopes[i][row][..=row].iter().enumerate() {
+                        let copies = if row == column { 1.0 } else { 2.0 };
                         sums.laplacian += entry * entry * (copies * twice * variances[i]);
                     }
                 }
