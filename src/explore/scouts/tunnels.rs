@@ -105,8 +105,10 @@ impl Tunnel {
                 let near = points
                     .outer_iter()
                     .filter(|point| (self.place(point.view()) - end as f64).abs() < WELL_SHARE);
+                // A population that has all but left a well still hides it from the scouts.
                 let (is_filled, place) = (
-                    near.count() as f64 > tuning.well_share * points.nrows() as f64,
+                    near.count() as f64
+                        > if is_small { 0.0 } else { tuning.well_share * points.nrows() as f64 },
                     self.ends.select(Axis(0), &[end]),
                 );
                 Basin::new(executor, structure, points).is_some_and(|basin| {
