@@ -72,7 +72,8 @@ pub fn guided_runs_are_shared_and_small_ones_compared(cluster: &Cluster) -> Outc
         Ok::<_, Error>((answer, calls.into_inner()))
     };
     let search = Tolerance::new(1e-3, 1e8).threads(1);
-    let averaging = search.clone().observe_driven(quadratic(1.0), 5e-4);
+    // No control variate follows so fast a wave.
+    let averaging = search.clone().observe_driven(|q: f64| math::sin(200.0 * q), 3e-4);
     let ((alone, all), (together, own)) =
         (solve(averaging.clone(), 0.0)?, solve(averaging.on(cluster), 0.0)?);
     assert!(together == alone && alone.guide().is_some());
